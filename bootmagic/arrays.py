@@ -1,0 +1,50 @@
+"""The array type and the few array helpers that every layer uses."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+EPSILON = float(np.finfo(float).eps)
+
+# Elements in one batch of resamples: a few such arrays stay in a core's cache.
+BATCH_ELEMENTS = 1 << 16
+
+
+def tally(codes: Array, size: int, weights: Array | None = None) -> Array:
+    """For each row of `codes`, the count (or total weight) of each of 0 … size − 1."""
+    if weights is not None:
+        codes, weights = np.broadcast_arrays(codes, weights)
+        weights = weights.ravel()
+    batch = len(codes)
+    offsets = np.arange(batch)[:, None] * size
+    totals = np.bincount((codes + offsets).ravel(), weights, minlength=batch * size)
+    return totals.reshape(batch, size).astype(float, copy=False)
+
+
+def positions_by_code(codes: Array) -> list[Array]:
+    """The positions of each code that occurs, in the codes' order."""
+    order = np.argsort(codes, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(codes[order])) + 1)
+
+
+def take_each(values: Array, positions: Array) -> Array:
+    """`values[i, positions[i]]` for each row i, where either may have one row shared by all."""
+    if len(values) == 1:
+        return values[0].take(positions, axis=0)
+    if len(positions) == 1:
+        return values.take(positions[0], axis=1)
+    return values[np.arange(len(values))[:, None], positions]
+
+
+def slices(total: int, size: int) -> list[slice]:
+    """Consecutive slices of at most `size` that cover 0 … total − 1."""
+    size = max(1, size)
+    return [slice(start, min(start + size, total)) for start in range(0, total, size)]
+
+
+def thinned(values: Array, most: int) -> Array:
+    """At most `most` evenly spaced elements."""
+    return values[:: max(1, -(-len(values) // most))]

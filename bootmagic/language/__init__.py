@@ -1,0 +1,1 @@
+"""From text to a syntax tree with a source span on every node."""

@@ -1,0 +1,43 @@
+"""Named declarations. Checking, help, completion and the reference page all read these."""
+
+from collections.abc import Iterator, Mapping
+from typing import Protocol, TypeVar
+
+
+class Declared(Protocol):
+    """What every declaration tells its reader."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def help(self) -> str: ...
+
+    @property
+    def example(self) -> str: ...
+
+
+D = TypeVar("D", bound=Declared)
+
+
+class Registry(Mapping[str, D]):
+    """The declarations of one kind, by name, in the order declared."""
+
+    def __init__(self, kind: str) -> None:
+        self.kind = kind
+        self._declared: dict[str, D] = {}
+
+    def add(self, declaration: D) -> D:
+        if declaration.name in self._declared:
+            raise ValueError(f"The {self.kind} {declaration.name} is declared twice.")
+        self._declared[declaration.name] = declaration
+        return declaration
+
+    def __getitem__(self, name: str) -> D:
+        return self._declared[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._declared)
+
+    def __len__(self) -> int:
+        return len(self._declared)
