@@ -1,0 +1,121 @@
+"""Least squares, from rows or from sums."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from bootmagic import algebra
+from bootmagic.arrays import Array
+from bootmagic.models.basis import Basis
+from bootmagic.models.declaration import (
+    RANK_DEFICIENT,
+    Cases,
+    Fitted,
+    Layout,
+    Model,
+    failed,
+    model,
+)
+
+
+class LinearPredictor(Model):
+    """Shared by the models whose predictions depend on Xβ."""
+
+    def __init__(self, original: Cases, layout: Layout) -> None:
+        self.names = layout.columns
+        self.basis = Basis(original)
+        self.basis.require_full_rank(layout)
+        self._find_constant(original)
+
+    def _find_constant(self, original: Cases) -> None:
+        q = self.basis.rotate(original.one(0)[0])
+        self.centred = bool(np.allclose(q @ q.mean(axis=0), 1))
+
+    def mean(self, linear: Array) -> Array:
+        return linear
+
+    def at(self, coefficients: Array) -> Fitted:
+        return Fitted(lambda x: self.mean(algebra.combine(x, coefficients)), coefficients)
+
+    def rotated_fit(self, rotated: Array) -> Fitted:
+        """The fit with these coefficients in the basis."""
+        return Fitted(
+            lambda x: self.mean(algebra.combine(self.basis.rotate(x), rotated)),
+            rotated @ self.basis.to_coefficients.T,
+            {RANK_DEFICIENT: failed(rotated)},
+        )
+
+    def _influence(self, cases: Cases, score: Array, curvature: Array | float) -> Array:
+        q = self.basis.rotate(cases.x)
+        bread = algebra.inverse(algebra.gram(q, cases.weights * curvature))
+        return q @ (bread @ self.basis.to_coefficients.T) * score[:, :, None]
+
+    def _unscaled_se(self, cases: Cases, curvature: Array | float) -> Array:
+        bread = algebra.inverse(algebra.gram(self.basis.rotate(cases.x), cases.weights * curvature))
+        back = self.basis.to_coefficients
+        return np.sqrt(np.diagonal(back @ bread @ back.T, 0, 1, 2))
+
+
+@model
+class LeastSquares(LinearPredictor):
+    """Linear regression by least squares."""
+
+    name = "ols"
+    example = 'bootstrap ols(amount ~ lot + hours) data="hormone"'
+    smooth = True
+
+    def __init__(self, original: Cases, layout: Layout, pilot: bool = False) -> None:
+        """A `pilot` is a part of the data: it only conditions the sums, and may lack full rank."""
+        self.names = layout.columns
+        self.basis = Basis(original)
+        if not pilot:
+            self.basis.require_full_rank(layout)
+        self._find_constant(original)
+        # Resamples are fitted to the residuals about this start, which are small and exact.
+        x, y, _ = original.one(0)
+        self._start = (y @ self.basis.rotate(x) / len(y))[None]
+        self._level = y.mean() if self.centred else 0.0
+        self._upper = np.triu_indices(len(self.names))
+
+    def fit(self, cases: Cases) -> Fitted:
+        q = self.basis.rotate(cases.x)
+        rest = cases.y - algebra.combine(q, self._start)
+        gram, target = algebra.gram(q, cases.weights), algebra.project(q, cases.weights * rest)
+        return self.rotated_fit(self._start + algebra.solve(gram, target))
+
+    @property
+    def sum_count(self) -> int:
+        return len(self._upper[0]) + len(self.names) + 4
+
+    def summands(self, x: Array, y: Array) -> Iterator[Array]:
+        """The row-wise terms whose sums, after the count of rows, determine the fit."""
+        q = np.ascontiguousarray(self.basis.rotate(x)[0].T)
+        rest, deviation = y - self._start @ q, y - self._level
+        yield from (deviation, deviation**2, rest**2)
+        yield from (column * rest for column in q)
+        yield from ((q[i] * q[j])[None] for i, j in zip(*self._upper, strict=True))
+
+    def from_sums(self, sums: Array) -> Fitted:
+        size = len(self.names)
+        count, deviation, total, rest = sums[:, :4].T
+        target = sums[:, 4 : 4 + size]
+        place = np.empty((size, size), np.intp)
+        place[self._upper] = place[self._upper[::-1]] = np.arange(4 + size, sums.shape[1])
+        step = algebra.solve(sums[:, place], target)
+        fitted = self.rotated_fit(self._start + step)
+        rss = rest - np.sum(step * target, axis=1)
+        tss = total - deviation**2 / count if self.centred else total
+        fitted.scatter = lambda: np.column_stack([np.where(rss.real < 0, 0, rss), tss])
+        return fitted
+
+    def influence(self, cases: Cases, fitted: Fitted) -> Array:
+        return self._influence(cases, cases.y - fitted.predict(cases.x), 1.0)
+
+    def textbook_se(self, cases: Cases, fitted: Fitted) -> Array:
+        rss = np.sum(cases.weights * (cases.y - fitted.predict(cases.x)) ** 2, axis=1)
+        freedom = cases.weights.sum(axis=1) - len(self.names)
+        return self._unscaled_se(cases, 1.0) * np.sqrt(rss / freedom)[:, None]
+
+    def leverage(self, cases: Cases) -> Array:
+        q = self.basis.rotate(cases.x)
+        return np.sum(q @ algebra.inverse(algebra.gram(q, cases.weights)) * q, axis=2)[0]

@@ -1,0 +1,1 @@
+"""The planned computation: samples of data, and a graph that evaluates statistics on resamples."""

@@ -1,0 +1,114 @@
+"""The design matrix of a model, as a row-wise node."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bootmagic.arrays import Array
+from bootmagic.language.errors import BootError
+from bootmagic.plan.nodes import Column, Node
+from bootmagic.plan.problem import Evaluation
+
+
+@dataclass(frozen=True, eq=False)
+class Predictors(Node):
+    """Columns side by side, as they are: what `nls` reads. Values are (batch, rows, columns)."""
+
+    names: tuple[str, ...]  # of the arguments, as the formula spells them
+
+    @property
+    def per_row(self) -> bool:
+        return True
+
+    def compute(self, run: Evaluation) -> Array:
+        columns = np.broadcast_arrays(*(run.value(arg) for arg in self.args))
+        flat = self.encode(run, [column.ravel() for column in columns])
+        return flat.reshape(*columns[0].shape, flat.shape[1])
+
+    def encode(self, run: Evaluation, columns: list[Array]) -> Array:
+        """Design rows for any values of the columns."""
+        return np.column_stack(columns).astype(float)
+
+    def column_names(self, original: Evaluation) -> tuple[str, ...]:
+        return self.names
+
+    def learns_from_rows(self, original: Evaluation) -> bool:
+        return False
+
+
+@dataclass(frozen=True, eq=False)
+class Design(Predictors):
+    """The columns that formulaic makes. Their levels, centres and knots are the original data's."""
+
+    formula: Any
+    context: Mapping[str, Any]  # the functions and constants that the formula uses
+    intercept: bool
+
+    def _learn(self, original: Evaluation) -> tuple[Any, list[Array | None]]:
+        columns = [original.value(arg)[0] for arg in self.args]
+        present = [
+            None if getattr(arg, "levels", None) is None else np.unique(values).astype(np.intp)
+            for arg, values in zip(self.args, columns, strict=True)
+        ]
+        return self._matrix(self.formula, columns, present).model_spec, present
+
+    def _matrix(self, formula: Any, columns: list[Array], present: list[Array | None]) -> Any:
+        parts = zip(self.names, self.args, columns, present, strict=False)
+        data = pd.DataFrame(
+            {name: _as_series(arg, values, kept) for name, arg, values, kept in parts},
+            index=pd.RangeIndex(len(columns[0])),
+        )
+        context = dict(self.context)
+        for owner, _, attribute in (name.rpartition(".") for name in self.names):
+            if owner.isidentifier():
+                setattr(
+                    context.setdefault(owner, SimpleNamespace()),
+                    attribute,
+                    data[f"{owner}.{attribute}"],
+                )
+        try:
+            return formula.get_model_matrix(
+                data, context=context, output="numpy", na_action="ignore"
+            )
+        except Exception as error:
+            raise BootError(f"The formula failed: {plain_message(error)}", self.span) from error
+
+    def encode(self, run: Evaluation, columns: list[Array]) -> Array:
+        spec, present = run.problem.prepared(self, self._learn)
+        matrix = np.asarray(self._matrix(spec, columns, present), float)
+        names = spec.column_names
+        return matrix[
+            :, [i for i, name in enumerate(names) if self.intercept or name != "Intercept"]
+        ]
+
+    def column_names(self, original: Evaluation) -> tuple[str, ...]:
+        names = original.problem.prepared(self, self._learn)[0].column_names
+        return tuple(name for name in names if self.intercept or name != "Intercept")
+
+    def learns_from_rows(self, original: Evaluation) -> bool:
+        """Whether a transform such as scale() or bs() took something from the data."""
+        return any(original.problem.prepared(self, self._learn)[0].transform_state.values())
+
+
+def _as_series(column: Node, values: Array, present: Array | None) -> Any:
+    if not isinstance(column, Column):
+        return values
+    if column.levels is None or present is None:
+        typed = values.astype(column.dtype)
+        # Integers stay so for names such as C(year)[T.1990], unless a power of them could overflow.
+        small = column.dtype is bool or abs(values).max(initial=0) < 1e4
+        return typed if small and np.array_equal(typed, values) else values
+    codes = pd.Index(present).get_indexer(values.astype(np.intp))
+    return pd.Categorical.from_codes(codes, column.levels[present])
+
+
+def plain_message(error: Exception) -> str:
+    """The first paragraph of a formulaic error, without terminal colours."""
+    return re.sub(r"\x1b\[[\d;]*m", "", str(error)).split("\n\n")[0]

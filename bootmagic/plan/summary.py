@@ -1,0 +1,180 @@
+"""A built-in statistic applied to rows."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property, reduce
+from typing import Any
+
+import numpy as np
+
+from bootmagic.arrays import Array, thinned
+from bootmagic.plan.nodes import Reader, condition_of, unfiltered
+from bootmagic.plan.problem import Evaluation
+from bootmagic.plan.sample import Linear
+from bootmagic.statistics.declaration import NOT_NEGATIVE, Bounds, Rows, Statistic
+from bootmagic.statistics.moments import Moments, Product, products
+from bootmagic.statistics.ranking import Sorted
+
+_Basis = tuple[list[Array], dict[str, Any]]  # the columns' centres; the statistic's keywords
+
+
+@dataclass(frozen=True, eq=False)
+class Summary(Reader):
+    statistic: Statistic
+    parameters: Mapping[str, Any]
+
+    @property
+    def smooth(self) -> bool:
+        return self.statistic.smooth
+
+    @property
+    def fractional(self) -> bool:
+        return not self.statistic.ordered
+
+    @property
+    def summable(self) -> bool:
+        return self.statistic.takes == "moments"
+
+    @property
+    def linearizable(self) -> bool:
+        return self.summable or self.statistic.influence is not None
+
+    @cached_property
+    def probabilities(self) -> tuple[float, ...]:
+        """The quantiles that it is a function of; none if it needs more than quantiles."""
+        asked: list[float] = []
+
+        def record(p: float) -> Array:
+            asked.append(p)
+            return np.zeros((1, 1))
+
+        if self.statistic.takes == "quantiles":
+            self.from_quantiles(record)
+        return tuple(asked)
+
+    def from_quantiles(self, quantile: Callable[[float], Array]) -> Array:
+        return self.statistic.compute(quantile, **self.parameters)
+
+    def compute(self, run: Evaluation) -> Array:
+        inputs, undefined = self._inputs(run)
+        if self.statistic.takes == "quantiles":
+            value = self.from_quantiles(Sorted(inputs[0]).quantile)
+        else:
+            value = self.statistic.compute(*self._given(inputs), **self._keywords(run))
+        return value if undefined is None else np.where(undefined, np.nan, value)
+
+    def _inputs(self, run: Evaluation) -> tuple[list[Rows], Array | None]:
+        inputs = [run.rows(arg) for arg in self.args]
+        faults = [fault for _, fault in inputs if fault is not None]
+        return [rows for rows, _ in inputs], reduce(np.logical_or, faults) if faults else None
+
+    def _given(self, inputs: list[Rows]) -> list[Any]:
+        if not self.summable:
+            return inputs
+        centres = [_centre(rows) for rows in inputs]
+        sums = _add_up(self._products(inputs, centres), inputs[0])
+        return [Moments(sums, centres, self.statistic.degree)]
+
+    def _keywords(self, run: Evaluation) -> dict[str, Any]:
+        find = self.statistic.reference
+        if find is None:
+            return dict(self.parameters)
+        reference = run.problem.prepared(
+            self, lambda original: find(*self._given(self._inputs(original)[0]), **self.parameters)
+        )
+        return {**self.parameters, "reference": reference}
+
+    def _products(self, inputs: list[Rows], centres: list[Array]) -> Iterator[Array | None]:
+        centred = [rows.values - centre for rows, centre in zip(inputs, centres, strict=True)]
+        for product in products(len(inputs), self.statistic.degree):
+            yield reduce(np.multiply, [centred[column] for column in product]) if product else None
+
+    def basis(self, run: Evaluation) -> _Basis:
+        return [_centre(rows) for rows in self._inputs(run)[0]], self._keywords(run)
+
+    def summand_keys(self, basis: _Basis) -> list[Hashable]:
+        condition = condition_of(self.args[0])
+
+        def key(product: Product) -> Hashable:
+            factors = tuple(unfiltered(self.args[column]) for column in product)
+            return (condition, factors) if factors or condition else None
+
+        return [key(product) for product in products(len(self.args), self.statistic.degree)]
+
+    def summands(self, run: Evaluation, basis: _Basis) -> Iterator[Array | None]:
+        return masked(self._products(self._inputs(run)[0], basis[0]), run, self)
+
+    def from_sums(self, sums: Array, basis: _Basis) -> Array:
+        centres, keywords = basis
+        return self.statistic.compute(Moments(sums, centres, self.statistic.degree), **keywords)
+
+    def linear(self, run: Evaluation) -> Linear:
+        if self.statistic.influence is not None:
+            influence = self.statistic.influence(*self._inputs(run)[0], **self.parameters)
+            return Linear(run.value(self), lambda value: {self: value}, influence)
+        basis = self.basis(run)
+        unmasked = Rows(run.value(self.args[0]), run.draw(self).weights)
+        summands = list(self.summands(run, basis))
+        ones = np.ones((1, unmasked.values.shape[1]))
+        features = np.broadcast_arrays(*(ones if part is None else part for part in summands))
+        return Linear(
+            _add_up(iter(summands), unmasked),
+            lambda sums: {self: self.from_sums(sums, basis)},
+            np.stack(features, axis=2),
+        )
+
+    def labels(self, original: Evaluation) -> list[str] | None:
+        if self.statistic.labels is None:
+            return None
+        names = self.statistic.labels([arg.span.text for arg in self.args], **self.parameters)
+        return names if len(names) > 1 else None
+
+    def bounds(self, original: Evaluation) -> Bounds:
+        if self.statistic.location:
+            return original.bounds(self.args[0])
+        if self.statistic.total and original.bounds(self.args[0])[0] >= 0:
+            return NOT_NEGATIVE
+        return self.statistic.bounds
+
+    def why_undefined(self) -> str:
+        reason = self.statistic.undefined
+        return super().why_undefined() + (f" ({reason})" if reason else "")
+
+
+def masked(summands: Iterator[Array | None], run: Evaluation, reader: Reader) -> Iterator[Any]:
+    """Summands that are 0 in the rows which the reader's filter leaves out."""
+    condition = condition_of(reader.args[0])
+    if condition is None:
+        return summands
+    kept = run.value(condition)
+    return (kept if summand is None else summand * kept for summand in summands)
+
+
+def _centre(rows: Rows) -> Array:
+    """A central value for each resample. For shared values it is a median, so that an outlier
+    does not swamp the sums of the resamples that lack it.
+    """
+    values, weights = rows
+    if len(values) > 1:
+        if weights is None:
+            return values.mean(axis=1, keepdims=True)
+        total = weights.sum(axis=1, keepdims=True)
+        return np.sum(values * weights, axis=1, keepdims=True) / np.where(total == 0, 1, total)
+    present = values[0] if weights is None else values[0, (weights != 0).any(axis=0)]
+    some = np.sort(thinned(present, 1001))
+    return some[len(some) // 2].reshape(1, 1) if len(some) else np.zeros((1, 1))
+
+
+def _add_up(summands: Iterator[Array | None], rows: Rows) -> Array:
+    weights = rows.weights
+
+    def total(summand: Array | None) -> Array:
+        if summand is None:
+            return np.array([float(rows.values.shape[1])]) if weights is None else weights.sum(1)
+        if weights is None:
+            return summand.sum(axis=1)
+        return weights @ summand[0] if len(summand) == 1 else np.sum(summand * weights, axis=1)
+
+    return np.column_stack(np.broadcast_arrays(*map(total, summands)))

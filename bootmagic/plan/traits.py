@@ -1,0 +1,88 @@
+"""What the planner can tell about statistics from their graphs."""
+
+from collections.abc import Iterable
+from functools import cached_property
+
+import numpy as np
+
+from bootmagic.plan.calls import Call
+from bootmagic.plan.fits import Fit
+from bootmagic.plan.nodes import Constant, Element, Node, Operation, Reader, walk
+from bootmagic.plan.problem import Problem
+from bootmagic.plan.summary import Summary
+
+
+class Traits:
+    def __init__(self, roots: Iterable[Node]) -> None:
+        self.nodes = walk(roots)
+        self.readers = [node for node in self.nodes if isinstance(node, Reader)]
+        self.summaries = [node for node in self.nodes if isinstance(node, Summary)]
+        self.fits = [node for node in self.nodes if isinstance(node, Fit)]
+        self.calls = [node for node in self.nodes if isinstance(node, Call)]
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Traits":
+        return problem.prepared(cls, lambda _: cls(s.node for s in problem.statistics))
+
+    @cached_property
+    def smooth(self) -> bool:
+        """Known to be differentiable in the row weights."""
+        return all(node.smooth for node in self.nodes)
+
+    @property
+    def rough(self) -> Node | None:
+        """A part that is known not to be smooth. A user's function is not known either way."""
+        return next((n for n in self.nodes if not n.smooth and not isinstance(n, Call)), None)
+
+    @property
+    def whole_only(self) -> Node | None:
+        """A part that cannot take fractional weights."""
+        return next((node for node in self.nodes if not node.fractional), None)
+
+    @cached_property
+    def costly(self) -> bool:
+        return any(node.costly for node in self.nodes)
+
+    @property
+    def series(self) -> Summary | None:
+        return next((node for node in self.summaries if node.statistic.ordered), None)
+
+    @property
+    def extreme(self) -> Summary | None:
+        return next((n for n in self.summaries if {0.0, 1.0} & set(n.probabilities)), None)
+
+    @cached_property
+    def linearizable(self) -> bool:
+        """Whether its influence values follow from its readers' by the chain rule."""
+        direct = all(r.linearizable and all(i.fixed for i in r.inputs) for r in self.readers)
+        return direct and all(node.analytic for node in self.nodes)
+
+    @property
+    def upper_tail(self) -> bool:
+        return any(node.statistic.upper_tail for node in self.summaries)
+
+
+def is_location(node: Node) -> bool:
+    """Whether it is a mean, median or the like, or a linear combination of them."""
+    if isinstance(node, Summary):
+        return node.statistic.location or node.statistic.total
+    if isinstance(node, Element):
+        return is_location(node.args[0])
+    if not isinstance(node, Operation):
+        return False
+    varying = [arg for arg in node.args if not isinstance(arg, Constant)]
+    name = node.function.name
+    scaled = len(varying) == 1 and (name == "*" or (name == "/" and varying[0] is node.args[0]))
+    return (scaled or name in ("+", "-", "negative")) and all(map(is_location, varying))
+
+
+def grows_with_size(problem: Problem) -> bool:
+    """Whether some term is like a total: found by counting every row many times, then twice that."""
+    traits = Traits.of(problem)
+    if traits.whole_only or not any(node.statistic.total for node in traits.summaries):
+        return False
+    once, twice = (
+        problem.evaluate([s.counted(s.counts_of(None) * times) for s in problem.samples])
+        for times in (1e4, 2e4)
+    )
+    return not np.allclose(once, twice, rtol=0.01, atol=0)

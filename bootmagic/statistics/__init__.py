@@ -1,0 +1,6 @@
+"""The built-in statistics, one module for each family. Importing a module declares its members."""
+
+from bootmagic.statistics import moments, order, multivariate, series, groups, density  # isort: skip
+from bootmagic.statistics.declaration import STATISTICS
+
+__all__ = ["STATISTICS", "density", "groups", "moments", "multivariate", "order", "series"]
