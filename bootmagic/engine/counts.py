@@ -1,0 +1,121 @@
+"""Random counts and subsets of many units, far faster than drawing the units one by one."""
+
+from functools import lru_cache
+
+import numpy as np
+from numpy.random import Generator
+
+from bootmagic.arrays import Array, slices
+from bootmagic.engine import kernels
+
+_SLOTS = 1 << 16
+_LARGEST_COUNT = 18  # a larger one has probability below 10⁻¹⁷, the resolution of a double
+_STEP_ELEMENTS = 1 << 21
+_FEW_UNITS = 64
+
+
+def _random_words(rng: Generator, count: int, dtype: type) -> Array:
+    per_draw = 8 // np.dtype(dtype).itemsize
+    return rng.bit_generator.random_raw(-(-count // per_draw)).view(dtype)[:count]
+
+
+class _Table:
+    """Draws from a discrete distribution with one 16-bit word each.
+
+    An outcome gets as many slots as its probability wholly fills. The slots left over draw again
+    from what remains of the probabilities, so nothing is rounded away.
+    """
+
+    def __init__(self, outcomes: Array, chances: Array, depth: int) -> None:
+        self._outcomes, self._rest = outcomes, None
+        if depth == 0:
+            self._cumulative = np.cumsum(chances)
+            return
+        scaled = chances * (_SLOTS / chances.sum())
+        filled = np.repeat(outcomes, scaled.astype(np.intp))
+        self._escape = len(filled)
+        self._slots = np.resize(filled, _SLOTS)
+        self._rest = _Table(outcomes, scaled % 1, depth - 1)
+
+    def draw(self, rng: Generator, count: int) -> Array:
+        if self._rest is None:
+            places = rng.random(count) * self._cumulative[-1]
+            return self._outcomes.take(self._cumulative.searchsorted(places), mode="clip")
+        words = _random_words(rng, count, np.uint16)
+        extras = self._rest.draw(rng, int(np.count_nonzero(words >= self._escape)))
+        return kernels.best().look_up(words, self._slots, self._escape, extras)
+
+
+@lru_cache(maxsize=16)
+def _poisson_table(rate: float) -> _Table:
+    """An outcome is four independent counts, one to a byte."""
+    values = np.arange(_LARGEST_COUNT + 1)
+    single = np.exp(-rate) * np.cumprod(np.append(1, rate / values[1:]))
+    fours = np.indices((len(values),) * 4, np.uint8).reshape(4, -1)
+    pairs = np.outer(single, single).ravel()
+    chances = np.outer(pairs, pairs).ravel()
+    possible = chances > 1e-22
+    outcomes = np.ascontiguousarray(fours.T[possible]).view(np.uint32)[:, 0]
+    return _Table(outcomes, chances[possible], depth=2)
+
+
+def poisson_counts(rng: Generator, size: int, units: int, rate: float = 1.0) -> Array:
+    """Bytes of shape (size, at least `units`)."""
+    fours = -(-units // 4)
+    return _poisson_table(rate).draw(rng, size * fours).view(np.uint8).reshape(size, 4 * fours)
+
+
+def poisson_sums(rng: Generator, values: Array, size: int, rate: float = 1.0) -> Array:
+    """The total of independent Poisson counts, then the counted sum of each row of `values`."""
+    sums = np.zeros((size, len(values) + 1))
+    for part in slices(values.shape[1], max(2048, _STEP_ELEMENTS // size // 4 * 4)):
+        width = part.stop - part.start
+        counts = poisson_counts(rng, size, width, rate)
+        kernels.best().add_counted(counts, values, part.start, width, sums)
+    return sums
+
+
+def resampled_sums(rng: Generator, values: Array, size: int) -> Array:
+    """The number of units, then each row of `values` summed over that many drawn with replacement.
+
+    Poisson counts that total N are distributed exactly as N uniform draws. So take counts whose
+    total falls a little short, reject the few that overshoot, and draw the missing units singly.
+    """
+    units = values.shape[1]
+    sums = np.zeros((size, len(values) + 1))
+    if units >= _FEW_UNITS:
+        # About two standard deviations short, in steps so that sizes share tables.
+        rate = 1 - 2.0 ** -(round(np.log2(units / 4)) / 2)
+        sums = poisson_sums(rng, values, size + size // 24 + 1, rate)
+        while np.count_nonzero(sums[:, 0] <= units) < size:
+            sums = np.vstack([sums, poisson_sums(rng, values, size // 24 + 1, rate)])
+        sums = sums[sums[:, 0] <= units][:size]
+    missing = units - sums[:, 0].astype(np.intp)
+    drawn = rng.integers(units, size=missing.sum(), dtype=np.uint32)
+    kernels.best().add_drawn(drawn, missing, values, sums)
+    sums[:, 0] = units
+    return sums
+
+
+def random_subsets(rng: Generator, size: int, units: int, chosen: int) -> Array:
+    """Masks of `chosen` units each, every subset being equally likely.
+
+    Toss a coin for each unit, then switch random units until the number is right. No step tells
+    one unit from another, so the subsets are uniform.
+    """
+    if 2 * chosen > units:
+        return ~random_subsets(rng, size, units, units - chosen)
+    # Units to add are easier to hit than units to remove, so a small subset starts short.
+    aim = chosen - 3 * np.sqrt(chosen) * (3 * chosen < units)
+    threshold = max(0, round(256 * aim / units))
+    masks = (_random_words(rng, size * units, np.uint8) < threshold).reshape(size, units)
+    lacking = chosen - np.array([np.count_nonzero(mask) for mask in masks])
+    flat = masks.reshape(-1)
+    while lacking.any():
+        owner = np.repeat(np.arange(size), abs(lacking))
+        places = owner * units + rng.integers(units, size=len(owner))
+        places = np.sort(places[flat[places] == (lacking[owner] < 0)])
+        places = places[np.diff(places, prepend=-1) > 0]
+        flat[places] ^= True
+        lacking -= np.sign(lacking) * np.bincount(places // units, minlength=size)
+    return masks

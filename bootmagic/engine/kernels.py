@@ -1,0 +1,57 @@
+"""The inner loops, in NumPy. compiled.py has a twin of each that takes the same random bits."""
+
+import os
+import sys
+from functools import cache
+from types import ModuleType
+
+import numpy as np
+
+from bootmagic.arrays import BATCH_ELEMENTS, Array, slices
+
+# Loading Numba takes about as long as it saves on this many drawn rows.
+_REPAYS_NUMBA = 1.5e8
+_rows_drawn = 0.0
+
+
+def look_up(words: Array, table: Array, escape: int, extras: Array) -> Array:
+    """`table[words]`, but words from `escape` up take the next of `extras`."""
+    found = table.take(words, mode="wrap")
+    found[np.flatnonzero(words >= escape)] = extras
+    return found
+
+
+def add_counted(counts: Array, values: Array, first: int, width: int, sums: Array) -> None:
+    """Add to `sums` the total count, then `counts @ values.T`, over `width` units from `first`."""
+    for part in slices(width, max(256, BATCH_ELEMENTS // len(counts))):
+        block = counts[:, part].astype(float)
+        sums[:, 0] += block @ np.ones(block.shape[1])
+        sums[:, 1:] += block @ values[:, first + part.start : first + part.stop].T
+
+
+def add_drawn(units: Array, lengths: Array, values: Array, sums: Array) -> None:
+    """Add to each row of `sums`, after its first column, the values of its run of `units`."""
+    filled = np.flatnonzero(lengths)
+    starts = (np.cumsum(lengths) - lengths)[filled]
+    for column, row in enumerate(values if len(filled) else (), 1):
+        sums[filled, column] += np.add.reduceat(row.take(units), starts)
+
+
+def expect(rows: float) -> None:
+    """Announce work. Numba is loaded once the process's work so far would have repaid it."""
+    global _rows_drawn
+    _rows_drawn += rows
+
+
+def best() -> ModuleType:
+    wanted = _rows_drawn >= _REPAYS_NUMBA and not os.environ.get("BOOTMAGIC_NO_NUMBA")
+    return (wanted and _compiled()) or sys.modules[__name__]
+
+
+@cache
+def _compiled() -> ModuleType | None:
+    try:
+        from bootmagic.engine import compiled
+    except (ImportError, RuntimeError):  # no Numba, or nowhere to keep its cache
+        return None
+    return compiled

@@ -1,0 +1,91 @@
+"""Run a job's chunks, on as many workers as pay off, and keep what an interrupt leaves."""
+
+import os
+import sys
+import time
+from collections.abc import Generator, Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from bootmagic.engine import remote, threads
+from bootmagic.engine.chunks import Chunk, Job, Output, Stream, add_totals, cut, merge
+from bootmagic.engine.progress import Progress
+
+_THREADS_PAY = 0.004  # seconds of work left
+_Finished = Generator[tuple[list[Chunk], Output], None, None]
+
+
+@dataclass
+class Runner:
+    jobs: int | None = None
+    client: Any = None
+    progress: Progress = field(default_factory=Progress)
+    interrupted: bool = False
+
+    def run(self, job: Job, stream: Stream, total: int, keep: int | None = None) -> Output:
+        """With `keep`, an interrupt after at least that many returns them, and sets `interrupted`."""
+        if self.interrupted:
+            raise KeyboardInterrupt
+        outputs: dict[int, Output] = {}
+        totals, done = Output(), 0
+        try:
+            with closing(self._finish(job, cut(stream, total, job.chunk_size))) as finished:
+                for chunks, output in finished:
+                    add_totals(totals, output)  # at once, as each may be as large as the data
+                    outputs[chunks[0].index] = Output(output.stacked, {}, output.causes)
+                    done += sum(chunk.size for chunk in chunks)
+                    self.progress.update(done, total)
+        except KeyboardInterrupt:
+            self.interrupted = True
+            if keep is None or done < keep:
+                raise
+        return merge([*(outputs[index] for index in sorted(outputs)), totals])
+
+    def _finish(self, job: Job, chunks: list[Chunk]) -> _Finished:
+        if self.client is not None:
+            yield from remote.on_cluster(self.client, job, chunks)
+            return
+        workers = self.jobs or cores()
+        pace = np.inf  # seconds a chunk takes, at best: the first also pays for setting up
+        for done, chunk in enumerate(chunks):
+            left = chunks[done:]
+            if workers > 1 and len(left) > 1 and done >= 1 + (self.jobs is None and pace < 0.05):
+                if job.threadable and (self.jobs or pace * len(left) > _THREADS_PAY):
+                    yield from threads.on_threads(job, left, workers)
+                    return
+                offered = not job.threadable and done <= 2
+                if offered and (self.jobs or remote.processes_pay(pace * len(left), workers)):
+                    yield from remote.on_processes(job, left, workers, pace)
+                    return
+            threads.stop_if_asked()
+            started = time.perf_counter()
+            output = job(chunk)
+            pace = min(pace, time.perf_counter() - started)
+            yield [chunk], output
+
+
+def cores() -> int:
+    affinity = getattr(os, "sched_getaffinity", None)
+    return len(affinity(0)) if affinity else os.cpu_count() or 1
+
+
+@contextmanager
+def tuned_process() -> Iterator[None]:
+    """Our own workers fill the cores, and our matrices are small: BLAS threads only get in the way."""
+    # Freeing one large block makes glibc keep later temporaries, in place of returning each to the
+    # system and faulting it in again, which takes several times longer than the arithmetic.
+    np.empty(30 << 20, np.uint8)
+    with _libraries(len(sys.modules)).limit(limits=1, user_api="blas"):
+        yield
+
+
+@cache
+def _libraries(modules_loaded: int) -> Any:
+    """Finding the BLAS libraries takes milliseconds, so look again only after an import."""
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()

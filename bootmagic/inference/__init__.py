@@ -1,0 +1,1 @@
+"""Intervals, p-values and diagnostics: pure functions of arrays."""

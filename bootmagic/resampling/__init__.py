@@ -1,0 +1,1 @@
+"""Jobs that evaluate a problem many times: on resamples, deletions and permutations."""

@@ -1,0 +1,86 @@
+"""Quantiles need only a few order statistics of each resample."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from bootmagic.arrays import Array
+from bootmagic.engine.chunks import Chunk
+from bootmagic.plan.nodes import Node, condition_of
+from bootmagic.plan.problem import Problem
+from bootmagic.plan.sample import Draw
+from bootmagic.plan.summary import Summary
+from bootmagic.schemes.sampler import LARGEST_BATCH, Sampler
+from bootmagic.statistics.ranking import interpolate
+
+
+def quantile_readers(problem: Problem, index: int) -> list[Summary]:
+    """The sample's readers that are functions of the quantiles of all its rows."""
+    return [
+        reader
+        for reader in problem.readers_of(index)
+        if isinstance(reader, Summary) and reader.probabilities
+        if problem.reads_alone(reader) and condition_of(reader.args[0]) is None
+    ]
+
+
+def _sorted(problem: Problem, column: Node) -> Array:
+    return problem.prepared((column, "sorted"), lambda original: np.sort(original.value(column)[0]))
+
+
+def _neighbours(p: float, size: int) -> tuple[int, int]:
+    position = (size - 1) * p
+    return int(position), int(np.ceil(position))
+
+
+def _from_ranks(reader: Summary, size: int, at_rank: Callable[[int], Array]) -> Array:
+    def quantile(p: float) -> Array:
+        low, high = _neighbours(p, size)
+        return interpolate(at_rank(low), at_rank(high), (size - 1) * p % 1)[:, None]
+
+    return reader.from_quantiles(quantile)
+
+
+def without_each(problem: Problem, reader: Summary, rows: Array) -> Array:
+    """The reader's value without each of `rows`: the ranks above a deleted value move down one."""
+    ordered = _sorted(problem, reader.args[0])
+    deleted = problem.original.value(reader.args[0])[0, rows]
+
+    def at_rank(rank: int) -> Array:
+        return np.where(deleted <= ordered[rank], ordered[rank + 1], ordered[rank])
+
+    return _from_ranks(reader, len(ordered) - 1, at_rank)
+
+
+class OrderStatistics(Sampler):
+    """A resample is the sorted data at sorted uniform variates, of which only a few are needed.
+
+    Those are ratios of cumulated Gamma variates: one alone is Beta distributed.
+    """
+
+    path = "sort once, and draw the order statistics directly"
+    gathers = False
+
+    def __init__(self, problem: Problem, index: int, draws: int) -> None:
+        super().__init__(problem.samples[index])
+        self._readers, self._draws = quantile_readers(problem, index), draws
+        self._ordered = _sorted(problem, self._readers[0].args[0])
+        wanted = (p for reader in self._readers for p in reader.probabilities)
+        self._ranks = sorted({rank for p in wanted for rank in _neighbours(p, draws)})
+
+    @property
+    def batch(self) -> int:
+        return max(1, 16 * LARGEST_BATCH // (len(self._ranks) + 1))
+
+    def draw(self, chunk: Chunk) -> Draw:
+        gaps = np.diff([-1, *self._ranks, self._draws])
+        reached = np.cumsum([chunk.rng.standard_gamma(gap, chunk.size) for gap in gaps], axis=0)
+        places = (len(self._ordered) * reached[:-1] / reached[-1]).astype(np.intp)
+        values = dict(zip(self._ranks, self._ordered.take(places, mode="clip"), strict=True))
+        known: dict[Node, Any] = {
+            r: _from_ranks(r, self._draws, values.__getitem__) for r in self._readers
+        }
+        return Draw(chunk.size, known=known)

@@ -1,0 +1,40 @@
+"""Choose, for each sample, the fastest sampler that gives what is needed."""
+
+from bootmagic.plan.problem import Problem
+from bootmagic.plan.traits import Traits
+from bootmagic.schemes.sampler import Sampler
+from bootmagic.shortcuts.order import OrderStatistics, quantile_readers
+from bootmagic.shortcuts.sums import Sums
+
+_COSTLY_BATCH = 8  # small, so that slow functions share out evenly and an interrupt loses little
+
+
+def quickest(problem: Problem, index: int, sampler: Sampler, with_spread: bool = False) -> Sampler:
+    """`with_spread`: each resample's delta-method standard error is needed too."""
+    readers = problem.readers_of(index)
+    if with_spread and not Traits.of(problem).linearizable:
+        return sampler
+    if all(reader.summable for reader in readers) and type(sampler).summed is not Sampler.summed:
+        sums = Sums.of(problem, index, with_spread)
+        if sums is not None and len(sums.readers) == len(readers):
+            return sampler.summed(sums) or sampler
+    quantiles = quantile_readers(problem, index)
+    one_column = len({reader.args[0] for reader in quantiles}) == 1
+    if one_column and len(quantiles) == len(readers) and sampler.uniform_draws:
+        return OrderStatistics(problem, index, sampler.uniform_draws)
+    return sampler
+
+
+def batch_size(problem: Problem, samplers: list[Sampler], repeats: int = 1) -> int:
+    """The size of a chunk, where each resample is evaluated `repeats` times."""
+    width = max(
+        (len(fit.design.column_names(problem.original)) for fit in Traits.of(problem).fits),
+        default=1,
+    )
+    size = min(s.batch // (max(1, width // 2) if s.gathers else 1) for s in samplers)
+    if problem.calls_singly:
+        size = min(size, _COSTLY_BATCH) // repeats
+    else:
+        size = size // max(1, repeats // 16)
+    step = max(sampler.least_batch for sampler in samplers)
+    return max(step, size - size % step)

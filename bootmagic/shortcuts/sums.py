@@ -1,0 +1,189 @@
+"""Statistics that are functions of sums need only the sums of each resample."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.random import Generator
+
+from bootmagic.arrays import BATCH_ELEMENTS, Array, thinned
+from bootmagic.engine import counts
+from bootmagic.engine.chunks import Chunk
+from bootmagic.plan.nodes import Node, Reader
+from bootmagic.plan.problem import Evaluation, Problem
+from bootmagic.plan.sample import Draw, Linear, Sample
+from bootmagic.schemes.sampler import LARGEST_BATCH, Sampler
+
+_LARGEST_TABLE = 1 << 25  # elements, where there are many summands
+_FEW_SUMMANDS = 12
+_ROWS_PER_CHUNK = 1 << 22
+_BINOMIAL_COST = 60  # drawn rows that take as long as one binomial variate
+
+
+class Sums:
+    """A table of what some readers add up: a row for each summand and a column for each unit.
+
+    Totals start with the number of units. With `with_covariance`, the products of the summands
+    follow them, and from those come each resample's standard errors.
+    """
+
+    def __init__(
+        self,
+        run: Evaluation,
+        readers: Sequence[Reader],
+        with_covariance: bool = False,
+        bases: Sequence[Any] | None = None,
+    ) -> None:
+        self.sample = run.sample(readers[0])
+        self.with_covariance = with_covariance
+        self.readers = list(readers)
+        self.bases = list(bases or [reader.basis(run) for reader in readers])
+        # Where a unit is one row, the count of rows is the count of units and needs no summand.
+        weighted = self.sample.clusters is not None or self.sample.row_weights is not None
+        places: dict[Hashable, int] = {} if weighted else {None: 0}
+        self._slots = [
+            [places.setdefault(key, len(places) + weighted) for key in reader.summand_keys(basis)]
+            for reader, basis in zip(readers, self.bases, strict=True)
+        ]
+        self.width = len(places) - (not weighted)
+        self._pairs = np.triu_indices(self.width if with_covariance else 0)
+        self.values = self._tabulate(run)
+
+    @classmethod
+    def of(cls, problem: Problem, index: int, with_covariance: bool = False) -> Sums | None:
+        """The table for those of a sample's readers that are functions of sums, if it is small."""
+
+        def build(original: Evaluation) -> Sums | None:
+            readers = [
+                r for r in problem.readers_of(index) if r.summable and problem.reads_alone(r)
+            ]
+            width = len({key for r in readers for key in r.summand_keys(r.basis(original))})
+            if not readers or (with_covariance and width > _FEW_SUMMANDS):
+                return None
+            fits = width <= _FEW_SUMMANDS or width * problem.samples[index].rows <= _LARGEST_TABLE
+            return cls(original, readers, with_covariance) if fits else None
+
+        return problem.prepared((cls, index, with_covariance), build)
+
+    def _tabulate(self, run: Evaluation) -> Array:
+        table = np.empty((self.width + len(self._pairs[0]), self.sample.units))
+        filled = {0}
+        for reader, basis, slots in zip(self.readers, self.bases, self._slots, strict=True):
+            if filled.issuperset(slots):
+                continue
+            for slot, summand in zip(slots, reader.summands(run, basis), strict=True):
+                if slot not in filled:
+                    filled.add(slot)
+                    summand = np.ones((1, self.sample.rows)) if summand is None else summand
+                    table[slot - 1] = self.sample.by_unit(summand)[0]
+        for row, (first, second) in enumerate(zip(*self._pairs, strict=True), self.width):
+            np.multiply(table[first], table[second], out=table[row])
+        return table
+
+    def values_from(self, totals: Array) -> dict[Node, Any]:
+        parts = zip(self.readers, self.bases, self._slots, strict=True)
+        return {reader: reader.from_sums(totals[:, slots], basis) for reader, basis, slots in parts}
+
+    def draw(self, by_stratum: Sequence[Array]) -> Draw:
+        totals = sum(by_stratum[1:], by_stratum[0])[:, : self.width + 1]
+        covariance = sum(map(self._covariance, by_stratum)) if self.with_covariance else None
+        linear = Linear(totals, self.values_from, covariance=covariance)
+        return Draw(len(totals), known=self.values_from(totals), linear=linear)
+
+    def _covariance(self, totals: Array) -> Array:
+        count, sums, products = np.hsplit(totals, [1, self.width + 1])
+        first, second = self._pairs
+        covariance = np.zeros((len(totals), self.width + 1, self.width + 1))
+        centred = products - sums[:, first] * sums[:, second] / count
+        covariance[:, first + 1, second + 1] = covariance[:, second + 1, first + 1] = centred
+        return covariance
+
+
+class _Stratum:
+    def __init__(self, values: Array, expected: Array | None) -> None:
+        if expected is None:
+            values, expected = distinct_columns(values)
+        self._values, self._expected = values, expected
+        self.by_counts = expected is not None
+        self.cost = values.shape[1] * (_BINOMIAL_COST if self.by_counts else 1)
+
+    def totals(self, rng: Generator, size: int) -> Array:
+        if self._expected is None:
+            return counts.resampled_sums(rng, self._values, size)
+        draws = round(self._expected.sum())
+        drawn = rng.multinomial(draws, self._expected / self._expected.sum(), size)
+        return np.column_stack([np.full(size, draws), drawn.astype(float) @ self._values.T])
+
+
+def distinct_columns(values: Array) -> tuple[Array, Array | None]:
+    """The distinct columns and their counts, if they are few enough to be worth it."""
+    most = values.shape[1] // _BINOMIAL_COST
+    if not most or any(len(pd.unique(thinned(row, 1024))) > min(most, 512) for row in values):
+        return values, None
+    codes = np.zeros(values.shape[1], np.intp)
+    for row in values:
+        own, levels = pd.factorize(row)
+        codes = pd.factorize(codes * len(levels) + own)[0] if codes.any() else own
+    sizes = np.bincount(codes)
+    if len(sizes) > most:
+        return values, None
+    examples = np.empty(len(sizes), np.intp)
+    examples[codes] = np.arange(len(codes))
+    return values[:, examples], sizes.astype(float)
+
+
+def _batch_for(cost: float) -> int:
+    return int(np.clip(_ROWS_PER_CHUNK // cost, 24, LARGEST_BATCH))
+
+
+class UnitSums(Sampler):
+    """The sums of units drawn with replacement."""
+
+    gathers = False
+
+    def __init__(self, sample: Sample, sums: Sums) -> None:
+        super().__init__(sample)
+        self._sums = sums
+        expected = sample.base_counts
+        groups: list[Any] = [slice(None)] if sample.strata is None else list(sample.groups)
+        self._strata = [
+            _Stratum(
+                np.ascontiguousarray(sums.values[:, g]), None if expected is None else expected[g]
+            )
+            for g in groups
+        ]
+        self.cost = sum(stratum.cost for stratum in self._strata)
+        self.kernel_rows = sum(stratum.cost for stratum in self._strata if not stratum.by_counts)
+        units = "cluster totals" if sample.clusters is not None else "centred rows"
+        self.path = f"reduce sums of {units}"
+        if all(stratum.by_counts for stratum in self._strata):
+            self.path = "reduce sums from multinomial counts of the distinct rows"
+
+    @property
+    def batch(self) -> int:
+        if self.kernel_rows < self.cost:  # a count for each distinct row must fit in memory
+            return max(1, min(_BINOMIAL_COST * 2 * BATCH_ELEMENTS // self.cost, 4 * LARGEST_BATCH))
+        return _batch_for(self.cost)
+
+    def draw(self, chunk: Chunk) -> Draw:
+        return self._sums.draw([stratum.totals(chunk.rng, chunk.size) for stratum in self._strata])
+
+
+class PoissonSums(Sampler):
+    path = "reduce sums under Poisson counts"
+    gathers = False
+
+    def __init__(self, sample: Sample, sums: Sums) -> None:
+        super().__init__(sample)
+        self._sums = sums
+        self.kernel_rows = sample.units
+
+    @property
+    def batch(self) -> int:
+        return _batch_for(self.sample.units)
+
+    def draw(self, chunk: Chunk) -> Draw:
+        return self._sums.draw([counts.poisson_sums(chunk.rng, self._sums.values, chunk.size)])
