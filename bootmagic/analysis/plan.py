@@ -1,0 +1,158 @@
+"""Decide, for one problem, what to draw and what to compute of each resample."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from bootmagic.analysis.automatic import Choice, choose
+from bootmagic.analysis.recipe import Recipe, has_influence
+from bootmagic.engine.arrangements import ENUMERATION_LIMIT, describe_count
+from bootmagic.inference.intervals import INTERVALS
+from bootmagic.inference.scales import SCALES
+from bootmagic.language.errors import BootError
+from bootmagic.plan.problem import Problem
+from bootmagic.plan.traits import Traits
+from bootmagic.resampling.bootstrap import Needs, Resampling
+from bootmagic.resampling.curvature import score_blocks, sufficient_terms
+from bootmagic.resampling.spread import Spread
+from bootmagic.schemes.cases import enumerators
+
+NESTED_INNER = 50
+CALIBRATION_INNER = 249
+
+
+class Plan:
+    def __init__(self, problem: Problem, recipe: Recipe) -> None:
+        self.problem, self.recipe = problem, recipe
+        self.estimate = problem.estimate
+        self.resamples: int | str = recipe.resamples
+        if recipe.resamples == "exact":
+            self.samplers, self.resamples = enumerators(problem)
+            require_enumerable(self.resamples, "distinct resamples")
+        else:
+            self.samplers = recipe.scheme.samplers(problem)
+        self.choices = [
+            [self._choice(term, name) for name in recipe.methods]
+            for term in range(len(self.estimate))
+        ]
+
+    @cached_property
+    def _sufficient(self) -> np.ndarray:
+        if self.recipe.scheme.acceleration != "scores":
+            return np.zeros(len(self.estimate), bool)
+        return sufficient_terms(self.problem, self.samplers)
+
+    def _choice(self, term: int, name: str) -> Choice:
+        statistic, estimate = self.problem.terms[term].statistic, self.estimate[term]
+        if name == "auto":
+            choice = choose(
+                self.problem, statistic, estimate, self.recipe, bool(self._sufficient[term])
+            )
+        else:
+            choice = Choice(
+                name,
+                SCALES.get(self.recipe.transform or "") if INTERVALS[name].transforms else None,
+            )
+        if choice.scale is not None and not choice.scale.holds(estimate):
+            low, high = choice.scale.domain
+            message = f"transform={choice.scale.name} needs an estimate between {low:g} and {high:g}, but this one is {estimate:.4g}."
+            raise BootError(message, statistic.node.span)
+        if self.recipe.scheme.acceleration == "scores" and INTERVALS[choice.method].needs in (
+            "acceleration",
+            "derivatives",
+        ):
+            self._check_scores(choice.method, term)
+        return choice
+
+    def _check_scores(self, method: str, term: int) -> None:
+        blocks = score_blocks(self.samplers)
+        if blocks is None:
+            raise BootError(
+                f"ci={method} needs an acceleration, which this model does not have. Use ci=percentile."
+            )
+        if method == "abc" and not (
+            self._sufficient[term] and all(block.shifts for _, block in blocks)
+        ):
+            raise BootError(
+                "Parametric ABC needs a smooth function of the fitted distribution's sufficient "
+                f"statistics, which {self.problem.terms[term].name} is not. Use ci=bca."
+            )
+
+    def terms_needing(self, need: str) -> list[int]:
+        return [
+            term
+            for term, choices in enumerate(self.choices)
+            if any(INTERVALS[c.method].needs == need for c in choices)
+        ]
+
+    @cached_property
+    def nested_terms(self) -> list[int]:
+        """The studentized terms whose standard errors come from nested resamples."""
+        recipe, studentized = self.recipe, self.terms_needing("se")
+        if recipe.se is not None:
+            return studentized if recipe.se == "nested" else []
+        return [
+            t
+            for t in studentized
+            if not has_influence(Traits([self.problem.terms[t].statistic.node]), recipe.scheme)
+        ]
+
+    @cached_property
+    def spread_terms(self) -> list[int]:
+        """The terms that `spread` gives standard errors for, in its order."""
+        direct = {
+            self.problem.terms[t].statistic
+            for t in self.terms_needing("se")
+            if t not in self.nested_terms
+        }
+        return [t for t, term in enumerate(self.problem.terms) if term.statistic in direct]
+
+    @cached_property
+    def spread(self) -> Spread | None:
+        if not self.spread_terms:
+            return None
+        if self.recipe.se == "expression":
+            return Spread("expression", self.recipe.se_expressions)
+        spread = Spread("jackknife" if self.recipe.se == "jackknife" else "delta")
+        if len(self.spread_terms) == len(self.estimate):
+            return spread
+        statistics = dict.fromkeys(self.problem.terms[term].statistic for term in self.spread_terms)
+        return replace(spread, part=Problem(list(statistics), self.problem.samples))
+
+    @cached_property
+    def inner(self) -> int:
+        default = (
+            CALIBRATION_INNER
+            if self.terms_needing("inner")
+            else NESTED_INNER
+            if self.nested_terms
+            else 0
+        )
+        return default and (self.recipe.inner or default)
+
+    @cached_property
+    def job(self) -> Resampling:
+        recipe, traits = self.recipe, Traits.of(self.problem)
+        better = (
+            "better bias" in recipe.extras
+            and recipe.scheme.acceleration == "jackknife"
+            and recipe.resamples != "exact"
+        )
+        needs = Needs(
+            self.spread,
+            self.inner,
+            "jab" in recipe.extras,
+            better and traits.smooth and not traits.whole_only,
+        )
+        return Resampling(self.problem, self.samplers, needs)
+
+
+def require_enumerable(count: int, what: str) -> None:
+    if count > ENUMERATION_LIMIT:
+        raise BootError(
+            f"B=exact would visit {describe_count(count)} {what}; the limit is {ENUMERATION_LIMIT:,}. "
+            "Give a number, such as B=99999."
+        )

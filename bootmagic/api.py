@@ -1,0 +1,30 @@
+"""Run statements from Python."""
+
+from collections import ChainMap
+from collections.abc import Mapping
+from typing import Any
+
+from bootmagic.language.errors import BootError
+from bootmagic.program import compile_cell
+from bootmagic.result import Result
+
+
+def run_all(text: str, variables: Mapping[str, Any] | None = None, /, **more: Any) -> list[Result]:
+    """Run every statement of `text`, whose names are looked up in `more` and then `variables`.
+
+    An interrupt raises a KeyboardInterrupt whose `.result`, if any replicates had finished, is a
+    partial Result.
+    """
+    if not isinstance(text, str):
+        raise BootError(f"A statement is text, not a {type(text).__name__}.")
+    if not isinstance(variables, Mapping | None):
+        raise BootError(
+            "variables maps names to values. Pass a frame by name, as in df=df, and write data=df."
+        )
+    names = ChainMap(more, variables or {})  # type: ignore[arg-type]
+    return [step.run() for step in compile_cell(text, names)]
+
+
+def run(text: str, variables: Mapping[str, Any] | None = None, /, **more: Any) -> Result:
+    """Run `text` as `run_all` does, and return the result of its last statement."""
+    return run_all(text, variables, **more)[-1]

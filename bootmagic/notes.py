@@ -1,0 +1,55 @@
+"""Notes: plain words on when a result should not be trusted."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+CODES = {
+    "dropped_missing": "Rows with a missing value were dropped.",
+    "equal_length": "Samples of equal length were taken as independent.",
+    "constant": "The statistic does not vary, so its interval is a point.",
+    "flat_jackknife": "The acceleration was 0/0 and was taken as 0.",
+    "grouped_jackknife": "The acceleration came from deleting random groups of rows.",
+    "extreme": "A minimum, a maximum, or a pile of replicates on the boundary.",
+    "not_smooth": "The jackknife, the delta method or ABC was used on a median or the like.",
+    "total": "The jackknife was used on a total, which shrinks with every deletion.",
+    "failed_replicates": "Some replicates were undefined. More than half is an error.",
+    "infinite_replicates": "Some replicates were infinite; they are left out of the se.",
+    "zero_se": "Some resamples had a standard error of 0, so their pivots were extreme.",
+    "fallback": "A method broke down on this data and a simpler one stood in.",
+    "small_B": "A limit or a decision rests on too few replicates.",
+    "small_n": "There is too little data for the stated level.",
+    "few_clusters": "There are too few clusters for the stated level.",
+    "large_bias": "The bias is above a quarter of the standard error.",
+    "heavy_tails": "A few replicates inflate the standard error.",
+    "autocorrelated": "Rows in time order are serially dependent, yet were drawn independently.",
+    "unequal_spread": "Samples of unequal size and spread were permuted or pooled.",
+    "skipped_groups": "The statistic was undefined in some groups of by=.",
+    "warning": "A user's function or estimator gave a warning.",
+    "partial": "The run was interrupted; the result uses the replicates that had finished.",
+}
+
+
+@dataclass(frozen=True)
+class Note:
+    """What was seen, why it matters and which option to try."""
+
+    code: str
+    text: str
+
+    def __str__(self) -> str:
+        return self.text
+
+
+def condensed(notes: Iterable[Note]) -> list[Note]:
+    """At most two notes of a code, so that many terms or groups do not bury the table."""
+    by_code: dict[str, list[Note]] = {}
+    for note in dict.fromkeys(notes):
+        by_code.setdefault(note.code, []).append(note)
+    kept = []
+    for code, alike in by_code.items():
+        if len(alike) > 2:
+            alike = [
+                Note(code, f"{alike[0].text} The like holds in {len(alike) - 1:,} more cases.")
+            ]
+        kept += alike
+    return kept

@@ -1,0 +1,1 @@
+"""Prediction error: splits, losses, and the estimates built from them."""

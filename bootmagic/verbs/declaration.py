@@ -1,0 +1,149 @@
+"""What a verb declares, and what all verbs do alike."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar, TypeVar
+
+from bootmagic.compiler.layout import Layout
+from bootmagic.compiler.partitioned import PartitionedTable
+from bootmagic.engine.chunks import Chunk, Output, Stream
+from bootmagic.engine.runner import Runner
+from bootmagic.language.errors import BootError
+from bootmagic.plan.problem import Problem
+from bootmagic.plan.traits import Traits
+from bootmagic.registry import Registry
+from bootmagic.result import Result
+from bootmagic.verbs.report import Finding
+from bootmagic.wording import listed
+
+if TYPE_CHECKING:
+    from bootmagic.compiler.request import Request
+
+COMMON_OPTIONS = ("data", "seed", "missing", "plot", "jobs", "on")
+DESIGN_OPTIONS = ("by", "compare", "ref", "effect", "paired", "strata", "cluster")
+DEFAULT_B = 9999
+
+_MANY_GROUPS = 8
+Analyse = Callable[[Problem, Runner, Stream], Finding]
+
+
+class Verb:
+    """A statement, planned. Making one checks it, and calls none of the user's statistics."""
+
+    name: ClassVar[str]
+    example: ClassVar[str]
+    help: ClassVar[str]
+    options: ClassVar[tuple[str, ...]]
+    reads_partitions: ClassVar[bool] = False
+
+    layout: Layout
+
+    def __init__(self, request: Request) -> None:
+        self._plots: tuple[str, ...] = request.options.get("plot", ("auto",))
+        self._plot_error = lambda message: request.options.error("plot", message)
+        if isinstance(request.binder.data, PartitionedTable) and not self.reads_partitions:
+            raise request.options.error(
+                "data", f"{self.name} needs the rows in memory: give data= the frame's .compute()."
+            )
+
+    @property
+    def plots(self) -> list[str]:
+        """The kinds that it can draw, with its own choice first."""
+        raise NotImplementedError
+
+    def shown_plots(self) -> list[str]:
+        available = self.plots
+        for kind in set(self._plots) - {"auto", "none", *available}:
+            raise self._plot_error(
+                f"This result has no {kind} plot. It can draw {listed(available, most=12)}."
+            )
+        return list(
+            dict.fromkeys(available[0] if k == "auto" else k for k in self._plots if k != "none")
+        )
+
+    @property
+    def calls_user_code(self) -> bool:
+        problem = self.layout.groups[0].problem
+        roles = Traits(node for sample in problem.samples for node in sample.roles.values())
+        return any(traits.calls or traits.costly for traits in (Traits.of(problem), roles))
+
+    def prepare(self) -> None:
+        """Compute the estimates, and make the checks that depend on them."""
+        raise NotImplementedError
+
+    def explain(self) -> dict[str, str]:
+        raise NotImplementedError
+
+    def run(self, runner: Runner, stream: Stream) -> Result:
+        raise NotImplementedError
+
+    def over_groups(self, analyse: Analyse, runner: Runner, stream: Stream) -> list[Finding]:
+        """A few groups take turns to use all the workers; many groups are shared among them."""
+        problems = [group.problem for group in self.layout.groups]
+        if len(problems) >= _MANY_GROUPS:
+            job = _EachGroup(problems, analyse, stream, not self.calls_user_code)
+            return runner.run(job, stream, len(problems), keep=1)["findings"]
+        findings = []
+        try:
+            for number, problem in enumerate(problems):
+                findings.append(analyse(problem, runner, stream.child(number)).in_group(number))
+                if runner.interrupted:
+                    break
+        except KeyboardInterrupt:
+            runner.interrupted = True
+            if not findings:
+                raise
+        return findings
+
+
+@dataclass
+class _EachGroup:
+    problems: Sequence[Problem]
+    analyse: Analyse
+    stream: Stream
+    threadable: bool
+    chunk_size: int = 1
+
+    def __call__(self, chunk: Chunk) -> Output:
+        number = chunk.start
+        runner = Runner(jobs=1)
+        finding = self.analyse(self.problems[number], runner, self.stream.child(number))
+        if runner.interrupted:
+            raise KeyboardInterrupt
+        return Output({"findings": [finding.in_group(number)]})
+
+
+VERBS: Registry[type[Verb]] = Registry("verb")
+V = TypeVar("V", bound=type[Verb])
+
+
+def verb(declared: V) -> V:
+    """Declare the class as a verb. Its docstring is its help."""
+    declared.help = " ".join((declared.__doc__ or "").split())
+    VERBS.add(declared)
+    return declared
+
+
+def require_two_units(problem: Problem) -> None:
+    for sample in problem.samples:
+        if sample.size < 2:
+            unit = sample.noun if sample.clusters is None else "cluster"
+            span = next(iter(sample.columns)).span
+            raise BootError(
+                f"{sample.name} has only one {unit}, which cannot show how the statistic varies.",
+                span,
+            )
+
+
+def require_memory(values: float) -> None:
+    """Replicates are held about four times over while they are joined, sorted and tabled."""
+    known = hasattr(os, "sysconf") and "SC_PHYS_PAGES" in os.sysconf_names
+    memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") if known else 16e9
+    if 32 * values > memory:
+        raise BootError(
+            f"The replicates would not fit in memory: there would be {float(min(values, 1e300)):.3g}, and the limit "
+            f"on this machine is {memory / 32:.3g}. Lower B=."
+        )

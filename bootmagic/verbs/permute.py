@@ -1,0 +1,86 @@
+"""permute: could relabelling explain it?"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from bootmagic.analysis.plan import require_enumerable
+from bootmagic.analysis.recipe import check_weights
+from bootmagic.engine.arrangements import COUNTLESS
+from bootmagic.hypotheses.coefficients import FreedmanLane, coefficients_of
+from bootmagic.hypotheses.null import Null
+from bootmagic.hypotheses.relabelling import Relabelling
+from bootmagic.language.errors import BootError
+from bootmagic.plan.problem import Problem
+from bootmagic.verbs.declaration import COMMON_OPTIONS, DEFAULT_B, DESIGN_OPTIONS, verb
+from bootmagic.verbs.report import Row
+from bootmagic.verbs.testing import TestVerb, WithAdjustment
+
+if TYPE_CHECKING:
+    from bootmagic.compiler.request import Request
+
+
+@verb
+class Permute(TestVerb):
+    """Could relabelling explain it? A permutation test: it reassigns rows among samples, shuffles
+    one side of an association, swaps paired columns or flips signs, and enumerates whenever that
+    takes at most B.
+    """
+
+    name = "permute"
+    example = 'permute mean(days) data="mouse" compare=group'
+    options = (
+        *COMMON_OPTIONS,
+        *DESIGN_OPTIONS,
+        "freq",
+        "B",
+        "level",
+        "alternative",
+        "null",
+        "shuffle",
+    )
+
+    def __init__(self, request: Request) -> None:
+        super().__init__(request)
+        check_weights(request)
+        null = request.options.get("null", (None,))
+        if len(null) > 1:
+            raise request.options.error("null", "Signs are flipped about one value.")
+        self._testing = _Permuting(
+            *self._read(request), null[0], request.options.get("effect") == "ratio"
+        )
+        self.layout = request.layout(
+            self._shuffled(request), series=request.traits.series is not None
+        )
+
+
+@dataclass
+class _Permuting(WithAdjustment):
+    null: float | None
+    ratio: bool
+
+    def null_for(self, problem: Problem) -> Null:
+        targets = None if "shuffle" in problem.samples[0].roles else coefficients_of(problem)
+        null = FreedmanLane(problem, targets) if targets else Relabelling(problem, self.null)
+        if self.null not in (None, float(self.ratio)) and not getattr(null, "flips", False):
+            raise BootError(
+                "Here relabelling tests that there is no difference or association at all, so null= cannot be honoured. Use test."
+            )
+        if self.resamples == "exact":
+            if null.count == COUNTLESS and any(
+                sample.freq is not None for sample in problem.samples
+            ):
+                raise BootError("A table of counts is permuted at random. Give a number for B=.")
+            require_enumerable(null.count, "arrangements")
+        null.settle(
+            self.resamples == "exact"
+            or null.count <= (self.resamples if isinstance(self.resamples, int) else DEFAULT_B)
+        )
+        return null
+
+    def null_value(self, problem: Problem, term: int) -> float:
+        return self.null or 0.0
+
+    def row(self, problem: Problem, term: int, null: Null, common: Row) -> Row:
+        return {"estimate": problem.estimate[term], **common, "exact": null.exact}

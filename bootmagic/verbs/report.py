@@ -1,0 +1,170 @@
+"""Join what was found in each group into a Result."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bootmagic.arrays import Array
+from bootmagic.compiler.layout import Layout
+from bootmagic.notes import Note, condensed
+from bootmagic.plan.problem import Term
+from bootmagic.result import Comparison, Curve, Density, Evidence, Influence, Result
+
+Row = dict[str, Any]
+
+
+@dataclass
+class TermFinding:
+    name: str
+    statistic: str
+    element: str | None
+    rows: list[Row]  # of the table
+    details: Row
+    replicates: Array
+    influence: Influence | None = None
+
+    @classmethod
+    def of(cls, term: Term, rows: list[Row], details: Row, replicates: Array) -> TermFinding:
+        return cls(
+            term.name,
+            term.statistic.label + term.statistic.suffix,
+            term.element,
+            rows,
+            details,
+            replicates,
+        )
+
+
+@dataclass
+class Finding:
+    """For one group. Curves and comparisons number its own terms from 0."""
+
+    terms: list[TermFinding]
+    notes: list[Note] = field(default_factory=list)
+    method: list[str] = field(default_factory=list)
+    curves: list[Curve] = field(default_factory=list)
+    comparisons: list[Comparison] = field(default_factory=list)
+    densities: list[Density] = field(default_factory=list)
+    frames: dict[str, pd.DataFrame] = field(
+        default_factory=dict
+    )  # further attributes of the Result
+    probabilities: Array | None = None
+    index: pd.Index | None = None  # of the replicates
+    group: int = 0
+
+    def in_group(self, number: int) -> Finding:
+        self.group = number
+        return self
+
+
+def report(
+    verb: str, layout: Layout, findings: Sequence[Finding], design: str, **evidence: Any
+) -> Result:
+    taken = {
+        "term",
+        *(name for t in findings[0].terms for row in (*t.rows, t.details) for name in row),
+    }
+    by = [f"{name} (group)" if name in taken else name for name in layout.by]
+    keys = [dict(zip(by, layout.groups[finding.group].key, strict=True)) for finding in findings]
+    tags = [
+        ", ".join(f"{name} = {value}" for name, value in zip(layout.by, key.values(), strict=True))
+        for key in keys
+    ]
+    terms = [
+        (key, tag, term)
+        for key, tag, f in zip(keys, tags, findings, strict=True)
+        for term in f.terms
+    ]
+    notes = [
+        Note(note.code, f"For {tag}: {note.text}") if tag else note
+        for tag, finding in zip(tags, findings, strict=True)
+        for note in finding.notes
+    ]
+    names = [f"{term.name} ({tag})" if tag else term.name for _, tag, term in terms]
+    result = Result(
+        verb,
+        pd.DataFrame(
+            [key | {"term": term.name} | row for key, _, term in terms for row in term.rows]
+        ),
+        _padded(
+            names, [term.replicates for *_, term in terms], findings[0].index if not by else None
+        ),
+        pd.DataFrame([key | {"term": term.name} | term.details for key, _, term in terms]),
+        condensed([*layout.all_notes(), *notes]),
+        design,
+        probabilities=_probabilities(findings, bool(by)),
+    )
+    for name in findings[0].frames:
+        parts = [
+            _with_key(key, finding.frames[name])
+            for key, finding in zip(keys, findings, strict=True)
+        ]
+        setattr(result, name, pd.concat(parts) if len(parts) > 1 else parts[0])
+    result._evidence = _evidence(findings, tags, by)
+    result._evidence.update(evidence)  # type: ignore[typeddict-item]
+    return result
+
+
+def _padded(names: list[str], columns: list[Array], index: pd.Index | None) -> pd.DataFrame:
+    values = np.full((len(columns), max(map(len, columns))), np.nan)
+    for row, column in zip(values, columns, strict=True):
+        row[: len(column)] = column
+    return pd.DataFrame(values.T, index, names, copy=False)
+
+
+def _probabilities(findings: Sequence[Finding], grouped: bool) -> Array | None:
+    """Groups have different resamples, so under by= there is a column for each term."""
+    columns = [f.probabilities for f in findings for _ in f.terms if f.probabilities is not None]
+    if not columns or not grouped:
+        return findings[0].probabilities
+    return _padded([""] * len(columns), columns, None).fillna(0).to_numpy()
+
+
+def _with_key(key: Row, frame: pd.DataFrame) -> pd.DataFrame:
+    for place, (name, value) in enumerate(key.items()):
+        frame.insert(place, name, [value] * len(frame), allow_duplicates=True)
+    return frame
+
+
+def _evidence(findings: Sequence[Finding], tags: list[str], by: list[str]) -> Evidence:
+    terms = [term for finding in findings for term in finding.terms]
+    evidence = Evidence(
+        groups=by,
+        term_of_row=[number for number, term in enumerate(terms) for _ in term.rows],
+        statistics=[term.statistic for term in terms],
+        elements=[term.element for term in terms],
+        method=" ".join(dict.fromkeys(sentence for f in findings for sentence in f.method)),
+        influence={number: term.influence for number, term in enumerate(terms) if term.influence},
+        curves=[],
+        comparisons=[],
+        densities=[],
+    )
+    first = 0
+    for finding, tag in zip(findings, tags, strict=True):
+        suffix = f" ({tag})" if tag else ""
+        for curve in finding.curves:
+            evidence["curves"].append(
+                {
+                    **curve,
+                    "terms": [first + t for t in curve["terms"]],
+                    "label": curve["label"] + suffix,
+                }
+            )
+        for comparison in finding.comparisons:
+            evidence["comparisons"].append(
+                {
+                    **comparison,
+                    "terms": [first + t for t in comparison["terms"]],
+                    "name": comparison["name"] + suffix,
+                }
+            )
+        evidence["densities"] += [
+            {**density, "label": density["label"] + suffix} for density in finding.densities
+        ]
+        first += len(finding.terms)
+    return evidence

@@ -1,0 +1,364 @@
+"""test: a bootstrap test of a null value."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bootmagic.analysis import diagnostics
+from bootmagic.analysis.outcome import run_in_rounds
+from bootmagic.analysis.plan import Plan
+from bootmagic.analysis.recipe import (
+    SCHEME_OPTIONS,
+    Recipe,
+    check_weights,
+    read_scheme,
+    read_spread,
+    refusal,
+)
+from bootmagic.engine.chunks import Output, Stream
+from bootmagic.engine.runner import Runner
+from bootmagic.hypotheses.coefficients import WildWithNull, coefficients_of
+from bootmagic.hypotheses.modes import Silverman
+from bootmagic.hypotheses.null import Null
+from bootmagic.hypotheses.relabelling import Relabelling
+from bootmagic.hypotheses.shifted import EqualMeans, Studentized
+from bootmagic.inference.pvalues import PValue
+from bootmagic.language.errors import BootError
+from bootmagic.models.linear import LeastSquares
+from bootmagic.notes import Note
+from bootmagic.plan.fits import Coefficients
+from bootmagic.plan.nodes import Element, Node, condition_of
+from bootmagic.plan.problem import Problem
+from bootmagic.plan.traits import Traits, is_location
+from bootmagic.result import Result
+from bootmagic.verbs import explaining
+from bootmagic.verbs.bootstrap import nulls_for
+from bootmagic.verbs.declaration import (
+    COMMON_OPTIONS,
+    DESIGN_OPTIONS,
+    require_memory,
+    require_two_units,
+    verb,
+)
+from bootmagic.verbs.report import Finding, Row, TermFinding, report
+from bootmagic.verbs.testing import Testing, TestVerb
+
+if TYPE_CHECKING:
+    from bootmagic.compiler.request import Request
+
+
+def _name(node: Node) -> str:
+    return getattr(getattr(node, "statistic", None), "name", "")
+
+
+@verb
+class Test(TestVerb):
+    """A bootstrap test of null= (by default 0). It is studentized, so samples may differ in spread;
+    least-squares coefficients get the wild bootstrap with the null imposed.
+    """
+
+    name = "test"
+    example = 'test mean(days) data="mouse" compare=group'
+    options = (
+        *COMMON_OPTIONS,
+        *DESIGN_OPTIONS,
+        "weights",
+        "freq",
+        "B",
+        "level",
+        "alternative",
+        "null",
+        "under",
+        "shuffle",
+        "se",
+        "inner",
+        *SCHEME_OPTIONS,
+    )
+
+    def __init__(self, request: Request) -> None:
+        super().__init__(request)
+        options, names = (
+            request.options,
+            {_name(statistic.node) for statistic in request.statistics},
+        )
+        if options.get("B") == "exact":
+            raise options.error(
+                "B",
+                "test draws random resamples: give a number for B=, or use permute, which can enumerate.",
+            )
+        self._modes = _Modes(request) if "modes" in names else None
+        if self._modes:
+            self.layout = request.layout()
+            return
+        always_pooled = request.traits.upper_tail and names != {"anova"}
+        under = options.get("under", "pooled" if always_pooled else "shift")
+        if under == "shift" and always_pooled:
+            raise options.error(
+                "under",
+                "This statistic measures a distance from the null, which no shift can impose. Use under=pooled.",
+            )
+        self._testing = testing = _Testing(
+            *self._read(request), options.get("null"), options.get("effect") == "ratio"
+        )
+        roles = self._shuffled(request) if under == "pooled" else {}
+        if under == "pooled" or names == {"anova"}:
+            testing.kind = "pooled" if under == "pooled" else "anova"
+            self._check_unweighted(request)
+        elif _is_least_squares(request):
+            testing.kind = "wild"
+            options.get("scheme")
+            testing.wild = (
+                options.get("signs", "rademacher"),
+                options.get("residuals") == "leverage",
+            )
+        else:
+            testing.recipe = recipe = _shift_recipe(request, testing.resamples)
+            roles = recipe.scheme.extras | {
+                f"se {i}": node for i, node in enumerate(recipe.se_expressions) if node.args
+            }
+        self.layout = request.layout(
+            roles, series=bool(testing.recipe and testing.recipe.scheme.series)
+        )
+
+    def _check_unweighted(self, request: Request) -> None:
+        options = request.options
+        if options.given("weights"):
+            raise options.error("weights", "weights= applies to test with under=shift.")
+        if options.given("scheme") and options.get("scheme") != "cases":
+            raise options.error(
+                "scheme",
+                "This test draws independent rows or clusters. Other schemes apply with under=shift.",
+            )
+        if (series := request.traits.series) is not None:
+            raise BootError(
+                "Pooling destroys the order of a series. Use permute, or under=shift with scheme=stationary.",
+                series.span,
+            )
+        check_weights(request)
+
+    @property
+    def plots(self) -> list[str]:
+        return ["density", "hist"] if self._modes else super().plots
+
+    def prepare(self) -> None:
+        if self._modes:
+            self.layout.check_groups(self._modes.planned)
+        else:
+            super().prepare()
+
+    def explain(self) -> dict[str, str]:
+        if not self._modes:
+            return super().explain()
+        count = self._modes.resamples if isinstance(self._modes.resamples, int) else 999
+        return {
+            "samples": self.layout.sentence(_Modes.ACTION),
+            "null hypothesis": "the density has at most null modes",
+            "scheme": "smooth",
+            "algorithm": "bin each resample and count the peaks of its density, by FFT",
+            "cost": explaining.cost(
+                count * len(self._modes.nulls), self.layout.groups[0].problem.rows
+            ),
+        }
+
+    def run(self, runner: Runner, stream: Stream) -> Result:
+        if not self._modes:
+            return super().run(runner, stream)
+        hypothesis = "Null hypothesis: the density has at most that many modes. The estimate is the critical bandwidth; p is the share of smooth resamples with more modes."
+        findings = self.over_groups(self._modes, runner, stream)
+        return report(
+            self.name,
+            self.layout,
+            findings,
+            self.layout.sentence(_Modes.ACTION),
+            hypothesis=hypothesis,
+            replicate_name="number of modes",
+        )
+
+
+def _is_least_squares(request: Request) -> bool:
+    """Whether the wild bootstrap with the null imposed applies."""
+    vectors = [
+        s.node.args[0] if isinstance(s.node, Element) else s.node for s in request.statistics
+    ]
+    fits = [vector.fit for vector in vectors if isinstance(vector, Coefficients)]
+    plain = all(
+        f.kind is LeastSquares and not condition_of(f.args[0]) and all(a.fixed for a in f.args)
+        for f in fits
+    )
+    other = any(
+        map(request.options.given, ("compare", "strata", "freq", "weights", "se", "model", "m"))
+    )
+    wild = all(
+        written.span.text.strip("\"'").lower() == "wild"
+        for written in request.options.peek("scheme")
+    )
+    return len(fits) == len(vectors) and plain and wild and not other
+
+
+def _shift_recipe(request: Request, resamples: int | str) -> Recipe:
+    recipe = Recipe(read_scheme(request), resamples, ("t",))
+    if refusal("t", recipe.scheme, request.traits):
+        raise request.options.error(
+            "scheme",
+            f"test studentizes each resample, which scheme={recipe.scheme.name} does not allow here. Use bootstrap with null=.",
+        )
+    read_spread(request, recipe)
+    return recipe
+
+
+@dataclass
+class _Testing(Testing):
+    nulls: tuple[float, ...] | None
+    ratio: bool
+    kind: str = "shift"
+    recipe: Recipe | None = None
+    wild: tuple[str, bool] = ("rademacher", False)
+
+    def null_value(self, problem: Problem, term: int) -> float:
+        given = nulls_for(self.nulls, len(problem.terms))[term]
+        return float(self.ratio) if given is None else given
+
+    def null_for(self, problem: Problem) -> Null:
+        require_two_units(problem)
+        nulls = [self.null_value(problem, term) for term in range(len(problem.estimate))]
+        if self.kind in ("pooled", "anova"):
+            if any(null != float(self.ratio) for null in nulls):
+                raise BootError(
+                    "This tests that there is no difference at all, so null= cannot be honoured. Use under=shift on a difference."
+                )
+            null = (
+                EqualMeans(problem)
+                if self.kind == "anova"
+                else Relabelling(problem, None, with_replacement=True)
+            )
+            null.settle(exact=False)
+            return null
+        if self.recipe is None:
+            if (targets := coefficients_of(problem)) is None:
+                raise BootError(
+                    "These models describe different samples. Test them in separate statements."
+                )
+            return WildWithNull(problem, targets, nulls, *self.wild)
+        self._check_attainable(problem, nulls)
+        return Studentized(Plan(problem, self.recipe), nulls)
+
+    def _check_attainable(self, problem: Problem, nulls: list[float]) -> None:
+        for term, null in zip(problem.terms, nulls, strict=True):
+            low, high = problem.original.bounds(term.statistic.node)
+            if not low < null < high and not (
+                is_location(term.statistic.node) and (self.nulls or high == np.inf)
+            ):
+                raise BootError(
+                    f"{term.name} lies between {low:g} and {high:g}, so {null:g} is no value to test. Give null= a value inside that range.",
+                    term.statistic.node.span,
+                )
+
+    def row(self, problem: Problem, term: int, null: Null, common: Row) -> Row:
+        return {
+            "estimate": problem.estimate[term],
+            "null": self.null_value(problem, term),
+            **common,
+        }
+
+    def notes(
+        self, problem: Problem, null: Null, output: Output, terms: list[TermFinding]
+    ) -> Iterator[Note]:
+        yield from super().notes(problem, null, output, terms)
+        yield from diagnostics.too_little_data(problem, 1 - self.alpha)
+        if extreme := Traits.of(problem).extreme:
+            yield Note(
+                "extreme",
+                f"{extreme.span.text} rests on the most extreme value, where the bootstrap fails. Use permute, or scheme=parametric.",
+            )
+        if zeros := sum(
+            int(np.isinf(term.replicates).sum())
+            for term in terms
+            if np.isinf(term.replicates).mean() > 0.001
+        ):
+            yield Note(
+                "zero_se",
+                f"{zeros:,} resamples had a standard error of 0. They count as the most extreme, which makes the test cautious; compare permute.",
+            )
+
+
+class _Modes:
+    """Silverman's test of one group."""
+
+    ACTION = "resampled with smoothing at the critical bandwidth"
+
+    def __init__(self, request: Request) -> None:
+        options = request.options
+        if len(request.statistics) > 1 or any(
+            map(options.given, ("compare", "strata", "cluster", "freq", "weights"))
+        ):
+            raise BootError(
+                "modes(x) is tested alone, on independent rows; only by= can be added to it.",
+                request.statistics[0].node.span,
+            )
+        nulls = options.get("null", (1,))
+        if not all(null >= 1 and null % 1 == 0 for null in nulls):
+            raise options.error(
+                "null", "For modes, null= lists numbers of modes, such as null=1,2,3."
+            )
+        self.nulls, self.resamples = [int(null) for null in nulls], options.get("B", 999)
+        self._alpha = (
+            1 - (options.get("level", (0.95,)) if self.resamples == "auto" else (0.95,))[0]
+        )
+        if isinstance(self.resamples, int):
+            require_memory(self.resamples * len(nulls))
+
+    def planned(self, problem: Problem) -> Silverman:
+        rows, _ = problem.original.rows(problem.statistics[0].node.args[0])
+        return problem.prepared(
+            Silverman, lambda _: Silverman(rows.values[rows.weights_or_ones > 0], self.nulls)
+        )
+
+    def _p_values(self, output: Output) -> list[PValue]:
+        size = len(output["replicates"])
+        shares = (np.sum(output["replicates"] > self.nulls, axis=0) + 1) / (size + 1)
+        return [PValue(float(p), math.sqrt(p * (1 - p) / size), size + 1, 1) for p in shares]
+
+    def __call__(self, problem: Problem, runner: Runner, stream: Stream) -> Finding:
+        job, label = self.planned(problem), problem.statistics[0].label
+        output = run_in_rounds(
+            job,
+            runner,
+            stream,
+            self.resamples,
+            lambda so_far: all(p.decides(self._alpha) for p in self._p_values(so_far)),
+        )
+        terms = []
+        for null, h, p, counts in zip(
+            self.nulls, job.bandwidths, self._p_values(output), output["replicates"].T, strict=True
+        ):
+            row = {
+                "estimate": h,
+                "null": null,
+                "p_value": p.p,
+                "mc_p": p.mc,
+                "alternative": "greater",
+                "B": len(counts),
+            }
+            details = {
+                "n": problem.size,
+                "B": len(counts),
+                "failed": 0,
+                "observed": null + 1,
+                "centre": 0,
+            }
+            terms.append(
+                TermFinding(
+                    f"{label} ≤ {null}" if len(self.nulls) > 1 else label,
+                    label,
+                    None,
+                    [row],
+                    details,
+                    counts,
+                )
+            )
+        return Finding(terms, densities=job.densities())
