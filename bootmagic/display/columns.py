@@ -1,0 +1,190 @@
+"""The columns that each verb shows."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from bootmagic.display import rounding
+from bootmagic.display.records import Record, interval_noun
+
+if TYPE_CHECKING:
+    from bootmagic.result import Result
+
+
+@dataclass(frozen=True)
+class Column:
+    header: str
+    cell: Callable[[Record], str]
+    numeric: bool = True
+    key: bool = False  # it names the row; blank where it and the keys before it repeat
+    of_term: bool = False  # the same in all of a term's rows; shown in the first
+
+
+def columns_of(result: Result) -> list[Column]:
+    keys = [_key(name) for name in [*result._evidence.get("groups", []), "term"]]
+    return [*keys, *_BY_VERB[result.verb](result)]
+
+
+def breakdown_columns(frame: pd.DataFrame) -> list[Column]:
+    names = [str(name) for name in frame.columns]
+    keys = [_key(name) for name in names[: names.index("term")]]
+    keys += [_key(name) for name in ("term", "method") if varies(frame, name)]
+    return [*keys, _count("n"), _measured("error"), _measured("se")]
+
+
+def varies(frame: pd.DataFrame, name: str) -> bool:
+    return name in frame and frame[name].nunique(dropna=False) > 1
+
+
+def _key(name: str) -> Column:
+    return Column(name, lambda row: row.word(name), numeric=False, key=True)
+
+
+def _measured(name: str, header: str = "", of_term: bool = False) -> Column:
+    return Column(header or name, lambda row: row.shown(name), of_term=of_term)
+
+
+def _number(name: str, write: Callable[[float], str], header: str = "") -> Column:
+    return Column(header or name, lambda row: write(row.number(name)))
+
+
+def _count(name: str) -> Column:
+    return _number(name, lambda n: f"{n:,.0f}" if math.isfinite(n) else rounding.MISSING)
+
+
+def _accuracy(result: Result) -> Iterator[Column]:
+    for name in ("estimate", "bias", "se", "textbook_se", "se_of_se", "corrected"):
+        if _has(result, name):
+            yield _measured(name, name.replace("_", " "), of_term=True)
+
+
+def _has(result: Result, name: str) -> bool:
+    """A column of by= may have the name of one that this result lacks."""
+    present = name in result.table or name in result.details
+    return present and name not in result._evidence.get("groups", [])
+
+
+def _intervals(result: Result) -> Iterator[Column]:
+    """A method or a level that all rows share goes in the header."""
+    table = result.table
+    if table["level"].isna().all():
+        return
+    first, shared = Record(dict(table.iloc[0]), 0, 0), []
+    if varies(table, "method") or varies(table, "transform"):
+        yield Column("method", lambda row: row.method, numeric=False, key=True)
+    else:
+        shared.append(first.method)
+    if varies(table, "level"):
+        yield Column("level", lambda row: row.level)
+    else:
+        shared.insert(0, first.level)
+    yield Column(" ".join([*shared, interval_noun(result)]), Record.interval)
+
+
+def _limit_error(row: Record) -> str:
+    errors = [row.number(name) for name in ("mc_lower", "mc_upper")]
+    return rounding.monte_carlo(max((e for e in errors if not math.isnan(e)), default=math.nan))
+
+
+def _bootstrap(result: Result) -> Iterator[Column]:
+    table = result.table
+    yield from _accuracy(result)
+    yield from _intervals(result)
+    if (table[["mc_lower", "mc_upper"]] > 0).any(axis=None):
+        yield Column("MC error", _limit_error)
+    if _has(result, "band_lower") and table["band_lower"].notna().any():
+        yield Column("simultaneous band", lambda row: row.interval("band_"))
+    if _has(result, "shape"):
+        yield Column("length", lambda row: row.limit("length"))
+        yield _number("shape", lambda shape: rounding.rounded(shape, -2))
+    if _has(result, "p_value"):
+        yield _number("null", _as_typed)
+        yield _number("p_value", rounding.p_value, "p-value")
+
+
+def _jackknife(result: Result) -> Iterator[Column]:
+    yield from _accuracy(result)
+    yield from _intervals(result)
+    if _has(result, "most_influential"):
+        yield Column(
+            "most influential", lambda r: r.word("most_influential"), numeric=False, of_term=True
+        )
+
+
+def _as_typed(value: float) -> str:
+    return rounding.significant(value, 12)
+
+
+def tested_estimate(row: Record) -> str:
+    """Four digits, and more where it takes more to tell the estimate from the null value."""
+    estimate, gap = row.number("estimate"), abs(row.number("estimate") - row.number("null"))
+    if 1e-14 * abs(estimate) < gap < abs(estimate) / 100:
+        return rounding.rounded(estimate, rounding.magnitude(gap) - 1)
+    return rounding.significant(estimate, 4)
+
+
+def _test(result: Result) -> Iterator[Column]:
+    table = result.table
+    yield Column("estimate", tested_estimate)
+    if _has(result, "null"):
+        yield _number("null", _as_typed)
+    if varies(table, "alternative"):
+        yield Column("alternative", lambda r: r.word("alternative").replace("_", "-"), False)
+    yield _number("p_value", rounding.p_value, "p-value")
+    if (table["mc_p"] > 0).any():
+        yield _number("mc_p", rounding.monte_carlo, "MC error")
+    if _has(result, "p_adjusted"):
+        yield _number("p_adjusted", rounding.p_value, "adjusted p")
+    if varies(table, "B"):
+        yield _count("B")
+    if _has(result, "classical"):
+        names = table["classical"].dropna().unique()
+        if len(names) > 1:
+            yield Column("classical test", lambda row: row.word("classical"), numeric=False)
+        header = f"p by {names[0]}" if len(names) == 1 else "its p"
+        yield _number("p_classical", rounding.p_value, header)
+
+
+def _validate(result: Result) -> Iterator[Column]:
+    yield _key("method")
+    yield _measured("error")
+    yield _measured("se")
+    if _has(result, "rank"):
+        yield _count("rank")
+        yield Column("above the best", lambda row: _gap(row, "difference"))
+        yield Column("its se", lambda row: _gap(row, "se_difference"))
+
+
+def _gap(row: Record, name: str) -> str:
+    return rounding.MISSING if row.number("rank") == 1 else row.shown(name)
+
+
+def _coverage(result: Result) -> Iterator[Column]:
+    yield Column("truth", lambda r: rounding.significant(r.number("truth"), 4), of_term=True)
+    yield Column("n", _count("n").cell, key=True)
+    yield Column("method", lambda row: row.method, numeric=False, key=True)
+    yield Column("level", lambda row: row.level)
+    yield _number("coverage", rounding.share)
+    yield _number(
+        "mc_coverage", lambda mc: "±" * math.isfinite(mc) + rounding.share(mc), "MC error"
+    )
+    yield _number("miss_below", rounding.share, "miss below")
+    yield _number("miss_above", rounding.share, "miss above")
+    yield _number(
+        "width", lambda width: rounding.rounded(width, rounding.place_for(0, [width / 4]))
+    )
+
+
+_BY_VERB: dict[str, Callable[[Result], Iterator[Column]]] = {
+    "bootstrap": _bootstrap,
+    "jackknife": _jackknife,
+    "permute": _test,
+    "test": _test,
+    "validate": _validate,
+    "coverage": _coverage,
+}

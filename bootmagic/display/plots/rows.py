@@ -1,0 +1,62 @@
+"""Plots with a labelled line for each row of the table."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bootmagic.display.plots.lettering import label
+from bootmagic.display.records import Record
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from bootmagic.result import Result
+
+MOST_LABELS = 40
+
+
+def height_for(lines: int) -> float:
+    """In inches."""
+    return 1.1 + 0.24 * min(max(lines, 2), 24) + 0.1 * min(max(lines - 24, 0), MOST_LABELS - 24)
+
+
+def row_names(result: Result, rows: Sequence[Record]) -> list[str]:
+    """Name each row by what tells it from the others."""
+    parts = [[row.word(name) for row in rows] for name in result._evidence.get("groups", [])]
+    parts.append(term_names(result, [row.term for row in rows]))
+    if result.verb == "coverage":
+        parts.append([f"n = {row.word('n')}" for row in rows])
+    if len({row.term for row in rows}) < len(rows):
+        parts += [[row.method for row in rows], [row.level for row in rows]]
+    telling = [part for part in parts if len(set(part)) > 1] or parts[:1]
+    return [", ".join(words) for words in zip(*telling, strict=True)]
+
+
+def term_names(result: Result, terms: Sequence[int]) -> list[str]:
+    """The elements of a single vector go by their own names."""
+    elements = [result._evidence["elements"][term] for term in terms]
+    if len({result._evidence["statistics"][term] for term in terms}) == 1 and all(elements):
+        return [str(element) for element in elements]
+    return [str(name) for name in result.details["term"].iloc[list(terms)]]
+
+
+def shared_statistic(result: Result, terms: Sequence[int]) -> str:
+    """The statistic that all these terms belong to, if there is one."""
+    statistics = {result._evidence["statistics"][term] for term in terms}
+    return statistics.pop() if len(statistics) == 1 else ""
+
+
+def label_lines(ax: Axes, names: Sequence[str]) -> None:
+    """Lines run from the top down; of very many, some are labelled."""
+    places = np.arange(len(names))
+    if len(names) > MOST_LABELS:
+        places = np.linspace(0, len(names) - 1, MOST_LABELS // 2).round().astype(int)
+    lines = 2 if len(names) <= 12 else 1
+    ax.set_yticks(places, [label(names[place], 38, lines) for place in places])
+    margin = max(0.6, len(names) / 100)
+    ax.set_ylim(len(names) - 1 + margin, -margin)
+    ax.tick_params(axis="y", length=0)
+    ax.spines["left"].set_visible(False)
