@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from bootmagic.display.records import has_column
 from bootmagic.wording import counted
 
 if TYPE_CHECKING:
@@ -45,7 +46,7 @@ def is_random(result: Result) -> bool:
 
 def amount(result: Result) -> str:
     """'9,999 resamples', 'all 11,440 permutations', or nothing where none were drawn."""
-    if "B" not in result.details or not result.details["B"].max() > 0:
+    if not has_column(result, "B") or not result.details["B"].max() > 0:
         return ""
     least, most = result.details["B"].min(), result.details["B"].max()
     noun = {"permute": "permutation", "jackknife": "deletion"}.get(result.verb, "resample")

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from bootmagic.display import rounding
-from bootmagic.display.records import Record, interval_noun
+from bootmagic.display.records import Record, has_column, interval_noun, records
 
 if TYPE_CHECKING:
     from bootmagic.result import Result
@@ -26,19 +26,28 @@ class Column:
 
 
 def columns_of(result: Result) -> list[Column]:
-    keys = [_key(name) for name in [*result._evidence.get("groups", []), "term"]]
-    return [*keys, *_BY_VERB[result.verb](result)]
+    groups = map(_group, result._evidence.get("groups", []))
+    term = [] if shared_term(result) else [_key("term")]
+    return [*groups, *term, *_BY_VERB[result.verb](result)]
 
 
-def breakdown_columns(frame: pd.DataFrame) -> list[Column]:
-    names = [str(name) for name in frame.columns]
-    keys = [_key(name) for name in names[: names.index("term")]]
-    keys += [_key(name) for name in ("term", "method") if varies(frame, name)]
-    return [*keys, _count("n"), _measured("error"), _measured("se")]
+def shared_term(result: Result) -> str:
+    """The one term of every group, which heads the table in place of a column."""
+    is_shared = result._evidence.get("groups") and not varies(result.table, "term")
+    return str(result.table["term"].iloc[0]) if is_shared else ""
+
+
+def breakdown_columns(frame: pd.DataFrame, groups: Iterable[str]) -> list[Column]:
+    keys = [_key(name) for name in ("term", "method") if varies(frame, name)]
+    return [*map(_group, groups), *keys, _count("n"), _measured("error"), _measured("se")]
 
 
 def varies(frame: pd.DataFrame, name: str) -> bool:
     return name in frame and frame[name].nunique(dropna=False) > 1
+
+
+def _group(name: str) -> Column:
+    return Column(name, lambda row: row.groups[name], numeric=False, key=True)
 
 
 def _key(name: str) -> Column:
@@ -59,14 +68,8 @@ def _count(name: str) -> Column:
 
 def _accuracy(result: Result) -> Iterator[Column]:
     for name in ("estimate", "bias", "se", "textbook_se", "se_of_se", "corrected"):
-        if _has(result, name):
+        if has_column(result, name):
             yield _measured(name, name.replace("_", " "), of_term=True)
-
-
-def _has(result: Result, name: str) -> bool:
-    """A column of by= may have the name of one that this result lacks."""
-    present = name in result.table or name in result.details
-    return present and name not in result._evidence.get("groups", [])
 
 
 def _intervals(result: Result) -> Iterator[Column]:
@@ -74,8 +77,8 @@ def _intervals(result: Result) -> Iterator[Column]:
     table = result.table
     if table["level"].isna().all():
         return
-    first, shared = Record(dict(table.iloc[0]), 0, 0), []
-    if varies(table, "method") or varies(table, "transform"):
+    first, shared = records(result, [0])[0], []
+    if varies(table, "method") or (has_column(result, "transform") and varies(table, "transform")):
         yield Column("method", lambda row: row.method, numeric=False, key=True)
     else:
         shared.append(first.method)
@@ -86,23 +89,18 @@ def _intervals(result: Result) -> Iterator[Column]:
     yield Column(" ".join([*shared, interval_noun(result)]), Record.interval)
 
 
-def _limit_error(row: Record) -> str:
-    errors = [row.number(name) for name in ("mc_lower", "mc_upper")]
-    return rounding.monte_carlo(max((e for e in errors if not math.isnan(e)), default=math.nan))
-
-
 def _bootstrap(result: Result) -> Iterator[Column]:
     table = result.table
     yield from _accuracy(result)
     yield from _intervals(result)
     if (table[["mc_lower", "mc_upper"]] > 0).any(axis=None):
-        yield Column("MC error", _limit_error)
-    if _has(result, "band_lower") and table["band_lower"].notna().any():
+        yield Column("MC error", lambda row: rounding.monte_carlo(row.limit_error))
+    if has_column(result, "band_lower") and table["band_lower"].notna().any():
         yield Column("simultaneous band", lambda row: row.interval("band_"))
-    if _has(result, "shape"):
+    if has_column(result, "shape"):
         yield Column("length", lambda row: row.limit("length"))
         yield _number("shape", lambda shape: rounding.rounded(shape, -2))
-    if _has(result, "p_value"):
+    if has_column(result, "p_value"):
         yield _number("null", _as_typed)
         yield _number("p_value", rounding.p_value, "p-value")
 
@@ -110,7 +108,7 @@ def _bootstrap(result: Result) -> Iterator[Column]:
 def _jackknife(result: Result) -> Iterator[Column]:
     yield from _accuracy(result)
     yield from _intervals(result)
-    if _has(result, "most_influential"):
+    if has_column(result, "most_influential"):
         yield Column(
             "most influential", lambda r: r.word("most_influential"), numeric=False, of_term=True
         )
@@ -131,18 +129,18 @@ def tested_estimate(row: Record) -> str:
 def _test(result: Result) -> Iterator[Column]:
     table = result.table
     yield Column("estimate", tested_estimate)
-    if _has(result, "null"):
+    if has_column(result, "null"):
         yield _number("null", _as_typed)
     if varies(table, "alternative"):
         yield Column("alternative", lambda r: r.word("alternative").replace("_", "-"), False)
     yield _number("p_value", rounding.p_value, "p-value")
     if (table["mc_p"] > 0).any():
         yield _number("mc_p", rounding.monte_carlo, "MC error")
-    if _has(result, "p_adjusted"):
+    if has_column(result, "p_adjusted"):
         yield _number("p_adjusted", rounding.p_value, "adjusted p")
     if varies(table, "B"):
         yield _count("B")
-    if _has(result, "classical"):
+    if has_column(result, "classical"):
         names = table["classical"].dropna().unique()
         if len(names) > 1:
             yield Column("classical test", lambda row: row.word("classical"), numeric=False)
@@ -154,7 +152,7 @@ def _validate(result: Result) -> Iterator[Column]:
     yield _key("method")
     yield _measured("error")
     yield _measured("se")
-    if _has(result, "rank"):
+    if has_column(result, "rank"):
         yield _count("rank")
         yield Column("above the best", lambda row: _gap(row, "difference"))
         yield Column("its se", lambda row: _gap(row, "se_difference"))
@@ -175,9 +173,7 @@ def _coverage(result: Result) -> Iterator[Column]:
     )
     yield _number("miss_below", rounding.share, "miss below")
     yield _number("miss_above", rounding.share, "miss above")
-    yield _number(
-        "width", lambda width: rounding.rounded(width, rounding.place_for(0, [width / 4]))
-    )
+    yield _number("width", rounding.three_digits)
 
 
 _BY_VERB: dict[str, Callable[[Result], Iterator[Column]]] = {

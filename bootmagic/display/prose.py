@@ -11,7 +11,7 @@ from bootmagic.display import rounding
 from bootmagic.display.captions import amount, is_exact, is_random
 from bootmagic.display.columns import tested_estimate
 from bootmagic.display.labels import one_line
-from bootmagic.display.records import Record, by_term, records
+from bootmagic.display.records import Record, by_term, has_column, records
 from bootmagic.language.errors import BootError
 from bootmagic.wording import listed
 
@@ -74,8 +74,8 @@ def _subject(result: Result) -> str:
     return listed(dict.fromkeys(result._evidence["statistics"]), most=5)
 
 
-def _name(result: Result, row: Record) -> str:
-    groups = [f"{name} = {row.word(name)}" for name in result._evidence.get("groups", [])]
+def _name(row: Record) -> str:
+    groups = [f"{name} = {value}" for name, value in row.groups.items()]
     return row.word("term") + (f" at {listed(groups)}" if groups else "")
 
 
@@ -88,8 +88,8 @@ def _using(result: Result) -> str:
     return f", using {drawn}" if drawn else ""
 
 
-def _interval_names(rows: list[Record]) -> str:
-    return listed(dict.fromkeys(_INTERVALS.get(r.method, r.method) for r in rows), most=15)
+def _interval_names(rows: list[Record]) -> list[str]:
+    return list(dict.fromkeys(_INTERVALS.get(row.method, row.method) for row in rows))
 
 
 def _levels(rows: list[Record]) -> str:
@@ -97,19 +97,23 @@ def _levels(rows: list[Record]) -> str:
 
 
 def _accuracy_methods(result: Result, rows: list[Record]) -> Iterator[str]:
-    subject = _subject(result)
-    yield f"We estimated the bias and standard error of {subject} by the {result.verb}{_using(result)}."
+    means = f"the {result.verb}{_using(result)}"
+    yield f"We estimated the bias and standard error of {_subject(result)} by {means}."
     yield _data(result)
     if rows := [row for row in rows if row.has_interval]:
         kind = "credible" if result._evidence.get("credible") else "confidence"
         one_sided = all(math.isinf(row.number("upper") - row.number("lower")) for row in rows)
-        levels = "one-sided " * one_sided + _levels(rows)
-        yield f"We computed {levels} {kind} intervals by the {_interval_names(rows)} method."
+        levels, names = "one-sided " * one_sided + _levels(rows), _interval_names(rows)
+        methods = f"the {listed(names, most=15)} method{'s' * (len(names) > 1)}"
+        yield f"We computed {levels} {kind} intervals by {methods}."
     if rows and result._evidence.get("curves"):
-        yield "Intervals along a curve are pointwise; its simultaneous band rests on the largest standardized deviation of each replicate curve."
-    if rows and "p_value" in result.table:
+        yield (
+            "Intervals along a curve are pointwise; its simultaneous band rests on the largest "
+            "standardized deviation of each replicate curve."
+        )
+    if rows and has_column(result, "p_value"):
         yield "P-values were found by inverting the intervals."
-    if "se_of_se" in result.details:
+    if has_column(result, "se_of_se"):
         yield "The uncertainty of the standard error came from the jackknife-after-bootstrap."
 
 
@@ -124,7 +128,7 @@ def _accuracy_findings(result: Result, rows: list[Record]) -> Iterator[str]:
                 null = rounding.significant(row.number("null"), 12)
                 parts[-1] += f", p = {rounding.p_value(p)} against {null}"
         spread = "; ".join([f"standard error {first.shown('se')}", *parts])
-        yield f"The estimate of {_name(result, first)} was {first.shown('estimate')} ({spread})."
+        yield f"The estimate of {_name(first)} was {first.shown('estimate')} ({spread})."
 
 
 def _test_methods(result: Result, rows: list[Record]) -> Iterator[str]:
@@ -137,7 +141,7 @@ def _test_methods(result: Result, rows: list[Record]) -> Iterator[str]:
     yield _data(result)
     hypothesis = result._evidence.get("hypothesis", "")
     yield hypothesis.replace("Null hypothesis: ", "The null hypothesis was that ", 1)
-    if "p_adjusted" in result.table:
+    if has_column(result, "p_adjusted"):
         yield "P-values were adjusted for multiple comparisons from the same permutations."
 
 
@@ -149,7 +153,8 @@ def _test_findings(result: Result, rows: list[Record]) -> Iterator[str]:
             parts.append(f"Monte Carlo standard error {error}")
         if not math.isnan(adjusted := row.number("p_adjusted")):
             parts.append(f"adjusted p = {rounding.p_value(adjusted)}")
-        yield f"For {_name(result, row)}, the estimate was {tested_estimate(row)} ({'; '.join(parts)})."
+        estimate = tested_estimate(row)
+        yield f"For {_name(row)}, the estimate was {estimate} ({'; '.join(parts)})."
 
 
 def _error_estimate(row: Record) -> str:
@@ -159,9 +164,10 @@ def _error_estimate(row: Record) -> str:
 def _validation_methods(result: Result, rows: list[Record]) -> Iterator[str]:
     loss = _LOSSES.get(rows[0].word("loss"), rows[0].word("loss"))
     estimates = listed(dict.fromkeys(map(_error_estimate, rows)), most=15)
-    yield f"We estimated the prediction error (mean {loss} loss) of {_subject(result)} by {estimates}{_using(result)}."
+    subject = f"the prediction error (mean {loss} loss) of {_subject(result)}"
+    yield f"We estimated {subject} by {estimates}{_using(result)}."
     yield _data(result)
-    if "rank" in result.table:
+    if has_column(result, "rank"):
         yield "All models were scored on the same splits."
 
 
@@ -173,11 +179,11 @@ def _validation_findings(result: Result, rows: list[Record]) -> Iterator[str]:
             + f" by {_error_estimate(row)}" * several
             for row in own
         )
-        yield f"The error of {_name(result, own[0])} was {listed(errors)}."
+        yield f"The error of {_name(own[0])} was {listed(errors)}."
 
 
 def _coverage_methods(result: Result, rows: list[Record]) -> Iterator[str]:
-    intervals = f"{_levels(rows)} {_interval_names(rows)} intervals"
+    intervals = f"{_levels(rows)} {listed(_interval_names(rows), most=15)} intervals"
     yield f"We simulated the coverage of {intervals} for {_subject(result)}{_using(result)}."
     yield _data(result)
 
@@ -187,7 +193,7 @@ def _coverage_findings(result: Result, rows: list[Record]) -> Iterator[str]:
         covered, error = (rounding.share(row.number(name)) for name in ("coverage", "mc_coverage"))
         yield (
             f"At n = {row.word('n')}, the {row.level} {row.method} interval covered "
-            f"{_name(result, row)} in {covered} of trials (Monte Carlo standard error {error})."
+            f"{_name(row)} in {covered} of trials (Monte Carlo standard error {error})."
         )
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -26,6 +26,7 @@ class Record:
     values: dict[str, Any]
     term: int  # the row of `details`, and the column of `replicates`
     position: int
+    groups: dict[str, str] = field(default_factory=dict)  # apart, as by= may name a column "level"
     place: int | None = None
     limit_place: int | None = None
 
@@ -34,10 +35,7 @@ class Record:
         return math.nan if value is None or pd.isna(value) else float(value)
 
     def word(self, name: str) -> str:
-        value = self.values.get(name)
-        if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
-            return str(int(value))
-        return rounding.MISSING if pd.isna(value) is True else str(value)
+        return _written(self.values.get(name))
 
     def shown(self, name: str) -> str:
         return rounding.rounded(self.number(name), self.place)
@@ -54,6 +52,12 @@ class Record:
         return not (math.isnan(self.number("lower")) and math.isnan(self.number("upper")))
 
     @property
+    def limit_error(self) -> float:
+        """The larger Monte Carlo error of the two limits."""
+        errors = [self.number("mc_lower"), self.number("mc_upper")]
+        return max((error for error in errors if not math.isnan(error)), default=math.nan)
+
+    @property
     def level(self) -> str:
         level = self.number("level")
         return rounding.MISSING if math.isnan(level) else percent(level)
@@ -62,7 +66,7 @@ class Record:
     def method(self) -> str:
         name, scale = self.word("method"), self.values.get("transform")
         name = _METHOD_NAMES.get(name, name)
-        return f"{name} ({scale} scale)" if isinstance(scale, str) and scale != "none" else name
+        return f"{scale}-scale {name}" if isinstance(scale, str) and scale != "none" else name
 
 
 def records(result: Result, positions: Sequence[int] | None = None) -> list[Record]:
@@ -71,22 +75,38 @@ def records(result: Result, positions: Sequence[int] | None = None) -> list[Reco
     terms = [result._evidence["term_of_row"][position] for position in positions]
     rows = result.table.iloc[list(positions)].to_dict("records")
     details = result.details.iloc[terms].to_dict("records")
+    groups = result._evidence.get("groups", [])
     found = [
-        Record({str(name): value for name, value in (detail | row).items()}, term, position)
+        _record(detail | row, term, position, groups)
         for row, detail, term, position in zip(rows, details, terms, positions, strict=True)
     ]
     _set_places(found)
     return found
 
 
-def records_of(frame: pd.DataFrame) -> list[Record]:
-    """The rows of a further frame, such as a breakdown, each as a term of its own."""
-    found = [
-        Record({str(name): value for name, value in row.items()}, position, position)
-        for position, row in enumerate(frame.to_dict("records"))
-    ]
+def breakdown_records(frame: pd.DataFrame) -> list[Record]:
+    """Each row stands as a term of its own; the columns before "term" are its groups."""
+    groups = list(frame.columns)[: list(frame.columns).index("term")]
+    found = [_record(row, n, n, groups) for n, row in enumerate(frame.to_dict("records"))]
     _set_places(found)
     return found
+
+
+def _record(row: dict[Any, Any], term: int, position: int, groups: list[str]) -> Record:
+    values = {name: value for name, value in row.items() if name not in groups}
+    return Record(values, term, position, {name: _written(row[name]) for name in groups})
+
+
+def _written(value: Any) -> str:
+    if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
+        return str(int(value))
+    return rounding.MISSING if pd.isna(value) is True else str(value)
+
+
+def has_column(result: Result, name: str) -> bool:
+    """In the table or the details, and not as a column of by= that happens to have this name."""
+    present = name in result.table or name in result.details
+    return present and name not in result._evidence.get("groups", [])
 
 
 def by_term(rows: Sequence[Record]) -> dict[int, list[Record]]:
@@ -101,15 +121,14 @@ def interval_noun(result: Result) -> str:
 
 
 def _set_places(rows: list[Record]) -> None:
+    """Limits lose their last digit where, in most rows, it is Monte Carlo noise."""
     terms = list(by_term(rows).values())
-    places = rounding.harmonized([_place(own) for own in terms])
-    limit_places = [
-        rounding.coarsened(place, (r.number(mc) for r in own for mc in ("mc_lower", "mc_upper")))
-        for own, place in zip(terms, places, strict=True)
-    ]
-    for own, place, limits in zip(terms, places, rounding.harmonized(limit_places), strict=True):
+    for own, place in zip(terms, rounding.harmonized(list(map(_place, terms))), strict=True):
         for row in own:
-            row.place, row.limit_place = place, limits
+            row.place = place
+    noisy = 2 * sum(rounding.is_noise(row.place, row.limit_error) for row in rows) > len(rows)
+    for row in rows:
+        row.limit_place = None if row.place is None else row.place + noisy
 
 
 def _place(rows: list[Record]) -> int | None:

@@ -26,12 +26,9 @@ def place_for(value: float, spreads: Iterable[float]) -> int | None:
     return magnitude(min(usable) / 3) - 1 if usable else None
 
 
-def coarsened(place: int | None, errors: Iterable[float]) -> int | None:
-    """Drop the last digit where it lies below every Monte Carlo error."""
-    usable = [error for error in errors if 0 < error < math.inf]
-    if place is None or not usable:
-        return place
-    return place + (magnitude(min(usable)) > place)
+def is_noise(place: int | None, error: float) -> bool:
+    """Whether the digit at `place` lies below this Monte Carlo error."""
+    return place is not None and 0 < error < math.inf and magnitude(error) > place
 
 
 def harmonized(places: list[int | None]) -> list[int | None]:
@@ -68,6 +65,10 @@ def significant(value: float, digits: int = 6) -> str:
         mantissa, _, exponent = _scientific(value, digits - 1).partition("e")
         return f"{_trimmed(mantissa)}e{exponent}"
     return _trimmed(f"{value:{_grouping(value)}.{max(0, digits - 1 - magnitude(value))}f}")
+
+
+def three_digits(value: float) -> str:
+    return rounded(value, magnitude(value) - 2 if value and math.isfinite(value) else None)
 
 
 def monte_carlo(error: float) -> str:

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from bootmagic.display.captions import PARTIAL, captions
-from bootmagic.display.columns import Column, breakdown_columns, columns_of
-from bootmagic.display.records import Record, records, records_of
+from bootmagic.display.columns import Column, breakdown_columns, columns_of, shared_term
+from bootmagic.display.records import Record, breakdown_records, records
 
 if TYPE_CHECKING:
     from bootmagic.result import Result
@@ -87,15 +87,16 @@ def _main_grid(result: Result, whole: bool) -> Grid:
     thinned = len(positions) < total and len(positions) <= _MOST_ROWS
     positions = positions if whole else _ends(positions)
     grid = _grid(columns_of(result), records(result, positions), mark_gaps=not thinned)
+    grid.title = shared_term(result)
     grid.omitted = _omission(len(positions), total, ".table")
     return grid
 
 
 def _breakdown_grid(frame: pd.DataFrame, whole: bool) -> Grid:
-    rows = records_of(frame)
+    rows = breakdown_records(frame)
     shown = rows if whole else [rows[position] for position in _ends(range(len(rows)))]
-    grid = _grid(breakdown_columns(frame), shown, mark_gaps=True)
-    grid.title = f"Error by {frame.columns[list(frame.columns).index('term') - 1]}"
+    grid = _grid(breakdown_columns(frame, rows[0].groups), shown, mark_gaps=True)
+    grid.title = f"Error by {list(rows[0].groups)[-1]}"
     grid.omitted = _omission(len(shown), len(rows), ".breakdown")
     return grid
 

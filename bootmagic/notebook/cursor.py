@@ -70,7 +70,7 @@ def _masked(text: str) -> str:
 
 
 def _statement_start(masked: str) -> int:
-    """An indented line, or one within brackets, continues the statement; the header stands alone."""
+    """An indented line, or one within brackets, continues a statement but not the header."""
     start = masked.find("\n") + 1 if masked.startswith("%%boot") else 0
     for end in _STATEMENT_END.finditer(masked, start):
         if _outside_brackets(masked[start : end.start()])[1] is None:

@@ -66,7 +66,7 @@ class BootMagics(Magics):
         return None
 
     # IPython's ? asks for getdoc() before __doc__, so the manual loads only when it is read.
-    boot.getdoc = magic_help
+    boot.getdoc = magic_help  # type: ignore[union-attr]
 
     def _compile(self, text: str, variables: Mapping[str, Any]) -> list[Step]:
         from bootmagic.program import compile_cell

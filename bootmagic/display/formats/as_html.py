@@ -11,7 +11,8 @@ _PARAGRAPH = "margin:0.3em 0;max-width:62em;line-height:1.4"
 _SMALL = f"{_PARAGRAPH};font-size:0.9em"
 _FLAG = "border-left:3px solid #e69f00;padding-left:0.6em"
 _TABLE = "border-collapse:collapse;margin:0.2em 0 0.5em 0;table-layout:auto;color:inherit"
-_CELL = "padding:0.3em 0.7em;vertical-align:top"
+_CELL = "padding:0.3em 0.6em;vertical-align:top"
+_UNBROKEN = "white-space:nowrap"
 
 
 def render(sheet: Sheet) -> str:
@@ -36,10 +37,7 @@ def _block(text: str, style: str) -> str:
 
 def _grid(grid: Grid) -> str:
     styles = [f"{_CELL};text-align:{'right' if numeric else 'left'}" for numeric in grid.numeric]
-    head = "".join(
-        f'<th scope="col" style="{style};vertical-align:bottom">{_text(header)}</th>'
-        for header, style in zip(grid.headers, styles, strict=True)
-    )
+    head = "".join(map(_header, grid.headers, styles))
     body = "".join(
         f"<tr>{''.join(map(_cell, row, styles, grid.numeric))}</tr>" for row in grid.rows
     )
@@ -50,10 +48,20 @@ def _grid(grid: Grid) -> str:
     )
 
 
+def _header(text: str, style: str) -> str:
+    style += f";vertical-align:bottom{_wrapping(text, 12)}"
+    return f'<th scope="col" style="{style}">{_text(text)}</th>'
+
+
 def _cell(text: str, style: str, numeric: bool) -> str:
     if numeric:
-        return f'<td style="{style};white-space:nowrap">{_text(text).replace("-", "−")}</td>'
-    return f'<td style="{style}">{_text(text)}</td>'
+        return f'<td style="{style};{_UNBROKEN}">{_text(text).replace("-", "−")}</td>'
+    return f'<td style="{style}{_wrapping(text, 36)}">{_text(text)}</td>'
+
+
+def _wrapping(text: str, most: int) -> str:
+    """Only long text may wrap, or a narrow window would break words like p-value in two."""
+    return f";{_UNBROKEN}" if len(text) <= most else f";min-width:{most // 2}em"
 
 
 def _topics(topics: list[Topic]) -> str:

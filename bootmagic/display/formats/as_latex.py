@@ -14,6 +14,7 @@ _ESCAPES = str.maketrans(
         "<": r"\textless{}",
         ">": r"\textgreater{}",
         "|": r"\textbar{}",
+        "`": r"\textasciigrave{}",
         "–": "--",
         "−": "$-$",
         "±": r"$\pm$",

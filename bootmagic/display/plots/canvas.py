@@ -11,12 +11,13 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.gridspec import GridSpec, GridSpecBase
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from bootmagic.display.plots.lettering import add_fallback_fonts, label
 from bootmagic.language.errors import BootError
 
 # From Okabe and Ito's palette, which stays distinct under colour blindness.
-BLUE, PALE_BLUE, RED = "#0072b2", "#a6cee8", "#d55e00"
+BLUE, PALE_BLUE, RED, PALE_RED = "#0072b2", "#a6cee8", "#d55e00", "#e68e4d"
 INK, GREY = "#333333", "#999999"
 SMALL, NORMAL = 8, 9  # font sizes
 
@@ -65,21 +66,28 @@ class Canvas:
         size = (WIDTH, height) if count == 1 else (WIDTH + columns - 1, 0.8 * height * rows + 0.2)
         return self.grid(rows, columns, size, count)
 
+    def bare_panel(self, height: float = 2.8) -> Axes:
+        """One panel with no y axis. Its margins are known, which saves the costly layout pass."""
+        (ax,) = self.tiles(1, height)
+        if self._given is None and not self._remarks:
+            cast(Picture, ax.figure).set_layout_engine("none")
+            ax.set_position((0.04, 0.75 / height, 0.92, 1 - 1.17 / height))
+        return ax
+
     def grid(
-        self, rows: int, columns: int, size: tuple[float, float], count: int = 0, **ratios: Any
+        self, rows: int, columns: int, size: tuple[float, float], count: int = 0
     ) -> list[Axes]:
         """The first `count` panels of a grid, row by row; by default all."""
         count = count or rows * columns
         if self._given is None:
-            figure = Picture(
-                size, _SCREEN_DPI * _SHARPNESS, facecolor="white", layout="constrained"
-            )
-            cells = figure.add_gridspec(rows, columns, **ratios)
+            layout = ConstrainedLayoutEngine(w_pad=0.08, h_pad=0.06)
+            figure = Picture(size, _SCREEN_DPI * _SHARPNESS, facecolor="white", layout=layout)
+            cells = figure.add_gridspec(rows, columns)
             self._panels = [figure.add_subplot(cells[n], facecolor="white") for n in range(count)]
             for ax in self._panels:
                 _colour(ax)
         else:
-            self._panels = _divided(self._given, rows, columns, count, ratios)
+            self._panels = _divided(self._given, rows, columns, count)
         for ax in self._panels:
             ax.spines[["top", "right"]].set_visible(False)
             ax.tick_params(labelsize=SMALL, length=3)
@@ -106,7 +114,7 @@ def title(ax: Axes, text: str) -> None:
     """A title that fits the panel. Giving its height spares Matplotlib a search for one."""
     inches = ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi
     colour = ax.xaxis.label.get_color()
-    text = label(text, max(16, int(14 * inches)), lines=2)
+    text = label(text, max(16, int(15 * inches)), lines=2)
     ax.set_title(text, loc="left", fontsize=NORMAL, color=colour, y=1.0)
 
 
@@ -115,14 +123,26 @@ def legend(ax: Axes) -> None:
     handles, names = ax.get_legend_handles_labels()
     style: dict[str, Any] = {"fontsize": SMALL, "frameon": False, "handlelength": 1.4}
     if handles and isinstance(ax.figure, Picture):
-        place = "outside lower center"
+        has_layout = isinstance(ax.figure.get_layout_engine(), ConstrainedLayoutEngine)
+        place: Any = "outside lower center" if has_layout else "lower center"
         ax.figure.legend(handles, names, loc=place, ncols=4, labelcolor=INK, **style)
     elif handles:
         ax.legend(handles, names, loc="upper right", **style)
 
 
 def corner_note(ax: Axes, text: str) -> None:
-    ax.text(1, 1, text, transform=ax.transAxes, ha="right", va="top", size=SMALL, color=GREY)
+    backing = {"facecolor": ax.get_facecolor(), "linewidth": 0, "pad": 1.5}
+    ax.text(
+        1,
+        1,
+        text,
+        transform=ax.transAxes,
+        ha="right",
+        va="top",
+        size=SMALL,
+        color=RED,
+        bbox=backing,
+    )
 
 
 def _colour(ax: Axes) -> None:
@@ -133,13 +153,13 @@ def _colour(ax: Axes) -> None:
     ax.yaxis.label.set_color(INK)
 
 
-def _divided(ax: Axes, rows: int, columns: int, count: int, ratios: dict[str, Any]) -> list[Axes]:
+def _divided(ax: Axes, rows: int, columns: int, count: int) -> list[Axes]:
     """Shrink `ax` to the first cell of a grid that fills its place."""
     if count == 1:
         return [ax]
     place, box = ax.get_subplotspec(), ax.get_position()
     engine = ax.figure.figure.get_layout_engine()
-    options = ratios if engine else {"wspace": 0.4, "hspace": 0.8, **ratios}
+    options: dict[str, Any] = {} if engine else {"wspace": 0.4, "hspace": 0.8}
     cells: GridSpecBase
     if place is None:
         cells = GridSpec(rows, columns, ax.figure.figure, *box.extents, **options)

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from bootmagic.display import rounding
-from bootmagic.display.plots.canvas import BLUE, GREY, INK, PALE_BLUE, RED, WIDTH, legend, title
+from bootmagic.display.plots.canvas import BLUE, INK, PALE_BLUE, RED, WIDTH, legend, title
 from bootmagic.display.plots.rows import MOST_LABELS, height_for, label_lines, row_names
 from bootmagic.display.plots.terms import padded
 from bootmagic.display.records import Record, records
@@ -61,7 +61,7 @@ def _misses(ax: Axes, rows: Sequence[Record]) -> None:
     below, above = _column(rows, "miss_below"), _column(rows, "miss_above")
     allowed = 1 - _column(rows, "level")
     ax.barh(lines, -below, 0.55, color=PALE_BLUE)
-    ax.barh(lines, above, 0.55, color=GREY)
+    ax.barh(lines, above, 0.55, color=PALE_BLUE)
     ax.axvline(0, color=INK, linewidth=0.8)
     two_sided = np.isfinite(_column(rows, "width"))
     for side in (-1, 1):

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bootmagic.arrays import thinned
-from bootmagic.display.plots.canvas import BLUE, GREY, INK, PALE_BLUE, RED, legend, title
+from bootmagic.display.plots.canvas import BLUE, INK, PALE_BLUE, RED, legend, title
 from bootmagic.display.plots.lettering import label
 from bootmagic.display.plots.terms import padded
 from bootmagic.display.records import Record, by_term, records
@@ -50,7 +50,8 @@ def _curve(ax: Axes, curve: Curve, points: list[Record], replicates: Array) -> N
         ax.fill_between(grid, lower, upper, color=PALE_BLUE, lw=0, label=f"{level} pointwise")
         dashed = ax.plot(grid, np.c_[band_lower, band_upper], color=RED, lw=1, ls=(0, (4, 2)))
         dashed[0].set_label(f"{level} simultaneous")
-    ax.plot(curve["x"], curve["y"], "o", color=GREY, markersize=2.5, markeredgewidth=0)
+    size = 4.5 if len(curve["x"]) <= 50 else 2.8
+    ax.plot(curve["x"], curve["y"], "o", color=INK, alpha=0.5, ms=size, markeredgewidth=0)
     ax.plot(grid, replicates.T, color=BLUE, alpha=0.35, linewidth=0.6)[0].set_label("replicates")
     ax.plot(grid, fit, color=INK, linewidth=1.8, label="fit")
     ax.set(xlabel=label(curve["x_name"], 40), ylabel=label(curve["y_name"], 36, 2), ylim=window)

@@ -26,13 +26,14 @@ _GOLDEN = 0.618034  # its multiples spread points evenly, with no random draw
 def draw(result: Result, canvas: Canvas) -> str:
     comparisons = canvas.first(result._evidence["comparisons"], 4, "comparisons")
     crowded = any(len(comparison["groups"]) > 3 for comparison in comparisons)
-    panels = canvas.grid(len(comparisons), 2, (WIDTH + 2 * crowded, 0.5 + 2.6 * len(comparisons)))
+    size = (WIDTH + 2 * crowded, 0.5 + (2.6 + crowded) * len(comparisons))
+    panels = canvas.grid(len(comparisons), 2, size)
     sentences = []
     for left, right, comparison in zip(panels[::2], panels[1::2], comparisons, strict=True):
         groups = canvas.first(list(comparison["groups"]), _MOST_GROUPS, "groups")
         terms = terms_of(result, canvas.first(comparison["terms"], _MOST_GROUPS - 1, "contrasts"))
         _raw_values(left, comparison, groups)
-        _effects(right, result, terms)
+        _effects(right, result, terms, groups[0])
         effects = listed((f"{t.name} = {t.row.shown('estimate')}" for t in terms), most=4)
         sentences.append(f"{comparison['name']} for {listed(groups)}, beside {effects}")
     legend(panels[1])
@@ -50,9 +51,10 @@ def _raw_values(ax: Axes, comparison: Comparison, groups: Sequence[str]) -> None
     ax.set_ylabel(label(comparison["name"], 30, 2))
 
 
-def _effects(ax: Axes, result: Result, terms: list[Term]) -> None:
+def _effects(ax: Axes, result: Result, terms: list[Term], base: str) -> None:
     marks = [[t.row.number(name) for name in ("estimate", "lower", "upper")] for t in terms]
-    windows = [term.window(own) for term, own in zip(terms, marks, strict=True)]
+    no_effect = 1 if _is_ratio(terms[0]) else 0
+    windows = [term.window([*own, no_effect]) for term, own in zip(terms, marks, strict=True)]
     low, high = padded(np.ravel(windows), margin=0)
     for place, (term, window) in enumerate(zip(terms, windows, strict=True)):
         _distribution(ax, term, place, window)
@@ -61,10 +63,12 @@ def _effects(ax: Axes, result: Result, terms: list[Term]) -> None:
     if (row := terms[0].row).has_interval:
         key = f"{row.level} {row.method} {interval_noun(result)}"
         ax.vlines(places, lower, upper, color=RED, linewidth=2, zorder=3, label=key)
-    ax.axhline(1 if _is_ratio(terms[0]) else 0, color=GREY, linewidth=0.8)
+    ax.axhline(no_effect, color=GREY, linewidth=0.8)
     ax.set_ylim(low, high)
     statistic, contrasts = _split([term.name for term in terms])
-    _label_places(ax, contrasts)
+    ending = _shared_ending(contrasts, base)
+    _label_places(ax, [contrast.removesuffix(ending) for contrast in contrasts])
+    ax.set_xlabel(label(f"each{ending}", 44) if ending else "")
     title(ax, statistic)
 
 
@@ -92,6 +96,12 @@ def _split(names: list[str]) -> tuple[str, list[str]]:
     if all(name.startswith(f"{statistic}: ") for name in names):
         return statistic, [name.removeprefix(f"{statistic}: ") for name in names]
     return "", names
+
+
+def _shared_ending(contrasts: list[str], base: str) -> str:
+    """Several contrasts with one reference level name it once."""
+    endings = [f" - {base}", f" / {base}", f" / {base} - 1"] if len(contrasts) > 1 else []
+    return next((end for end in endings if all(c.endswith(end) for c in contrasts)), "")
 
 
 def _label_places(ax: Axes, names: Sequence[str]) -> None:

@@ -83,7 +83,7 @@ def _strips(result: Result, rows: list[Record], canvas: Canvas) -> list[Axes]:
     panels = canvas.grid(len(terms), 1, (WIDTH, 0.6 + 0.35 * len(terms) + 0.2 * len(rows)))
     names = iter(row_names(result, rows))
     for ax, own in zip(panels, terms.values(), strict=True):
-        _panel(ax, result, own, [next(names) for _ in own])
+        _panel(ax, result, own, [next(names) for _ in own], reach=12)
     title(panels[0], shared_statistic(result, list(terms)))
     return panels
 
@@ -108,12 +108,15 @@ def _by_statistic(result: Result, rows: list[Record], canvas: Canvas) -> list[Ax
     return panels
 
 
-def _panel(ax: Axes, result: Result, rows: list[Record], names: list[str]) -> None:
+def _panel(
+    ax: Axes, result: Result, rows: list[Record], names: list[str], reach: float = 0.5
+) -> None:
+    """The axis grows by up to `reach` times its length to take in the null value."""
     centres, lower, upper = extents = _extents(rows)
     lines, crowded = np.arange(len(rows)), len(rows) > MOST_LABELS
     low, high = _window(extents)
     null = rows[0].number("null") if "p_value" in rows[0].values else 0.0
-    if result.verb != "validate" and low - (high - low) / 2 < null < high + (high - low) / 2:
+    if result.verb != "validate" and max(low - null, null - high) < reach * (high - low):
         low, high = padded([low, high, null])
         ax.axvline(null, color=GREY, linewidth=0.8)
     ends = lower.clip(low, high), upper.clip(low, high)

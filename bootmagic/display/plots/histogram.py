@@ -8,7 +8,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bootmagic.display import rounding
-from bootmagic.display.plots.canvas import BLUE, INK, PALE_BLUE, RED, corner_note, legend, title
+from bootmagic.display.plots.canvas import (
+    BLUE,
+    INK,
+    PALE_BLUE,
+    PALE_RED,
+    RED,
+    corner_note,
+    legend,
+    title,
+)
 from bootmagic.display.plots.terms import Term, first_terms, reference, replicate_name
 from bootmagic.display.records import TESTS, interval_noun
 from bootmagic.wording import listed
@@ -24,7 +33,7 @@ _NO_TAILS = (-math.inf, math.inf)
 
 def draw(result: Result, canvas: Canvas) -> str:
     terms = first_terms(result, canvas, 9)
-    panels = canvas.tiles(len(terms))
+    panels = [canvas.bare_panel()] if len(terms) == 1 else canvas.tiles(len(terms))
     for ax, term in zip(panels, terms, strict=True):
         window = mark(ax, result, term)
         tails = _tails(term) if result.verb in TESTS else _NO_TAILS
@@ -64,7 +73,7 @@ def _note_omissions(
         for name, value in marks
         if (value < window[0] or value > window[1]) and (name != "limit" or math.isfinite(value))
     ]
-    if (outside := term.share_outside(*window)) >= 0.001:
+    if (outside := term.share_outside(*window)) >= 0.002:
         notes.append(f"{rounding.share(outside)} off the axis")
     if notes:
         corner_note(ax, "\n".join(notes))
@@ -103,6 +112,8 @@ def _spikes(ax: Axes, term: Term, window: tuple[float, float], tails: tuple[floa
     extreme = (values <= tails[0] + noise) | (values >= tails[1] - noise)
     width = 5 if len(values) <= 20 else 2.5
     ax.vlines(values[~extreme], 0, shares[~extreme], color=BLUE, alpha=0.6, linewidth=width)
+    if len(values) > 1 and (values == values.round()).all():
+        ax.locator_params(axis="x", integer=True)
     if extreme.any():
         ax.vlines(values[extreme], 0, shares[extreme], color=RED, linewidth=width, label="tail")
 
@@ -115,5 +126,5 @@ def _bars(ax: Axes, term: Term, window: tuple[float, float], tails: tuple[float,
     key = "tail"
     for low, high in ((-math.inf, tails[0]), (tails[1], math.inf)):
         if low < edges[-1] and high > edges[0]:
-            ax.stairs(shares, np.clip(edges, low, high), fill=True, color=RED, alpha=0.7, label=key)
+            ax.stairs(shares, np.clip(edges, low, high), fill=True, color=PALE_RED, label=key)
             key = ""

@@ -36,12 +36,12 @@ def draw_qq(result: Result, canvas: Canvas) -> str:
 
 def _against_normal(ax: Axes, term: Term) -> None:
     count = max(1, len(term.ordered[0]))
-    if count <= _MOST_POINTS:
-        shares = (np.arange(count) + 0.5) / count
-        scores = np.array([_NORMAL.inv_cdf(share) for share in shares])
-    else:  # evenly spaced scores keep the tails, which are the point of the plot
-        scores = np.linspace(-1, 1, _MOST_POINTS) * -_NORMAL.inv_cdf(0.5 / count)
-        shares = np.array([_NORMAL.cdf(score) for score in scores])
+    ranks = np.arange(count)
+    if count > _MOST_POINTS:  # evenly spaced scores keep the tails, which are the point of the plot
+        even = np.linspace(-1, 1, _MOST_POINTS) * _NORMAL.inv_cdf(0.5 / count)
+        ranks = np.unique([int(count * _NORMAL.cdf(score)) for score in even])
+    shares = (ranks + 0.5) / count
+    scores = np.array([_NORMAL.inv_cdf(share) for share in shares])
     values, (first, third) = term.quantiles(shares), term.quantiles([0.25, 0.75])
     line = (first + third) / 2 + (third - first) / (2 * _NORMAL.inv_cdf(0.75)) * scores
     ax.plot(scores, line, color=GREY, linewidth=1, label="normal with the same quartiles")

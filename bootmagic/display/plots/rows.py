@@ -20,12 +20,14 @@ MOST_LABELS = 40
 
 def height_for(lines: int) -> float:
     """In inches."""
-    return 1.1 + 0.24 * min(max(lines, 2), 24) + 0.1 * min(max(lines - 24, 0), MOST_LABELS - 24)
+    if lines > MOST_LABELS:
+        return 4.6
+    return 1.1 + max(0.55, min(0.26 * lines, 2.2 + 0.12 * lines))
 
 
 def row_names(result: Result, rows: Sequence[Record]) -> list[str]:
     """Name each row by what tells it from the others."""
-    parts = [[row.word(name) for row in rows] for name in result._evidence.get("groups", [])]
+    parts = [[row.groups[name] for row in rows] for name in rows[0].groups]
     parts.append(term_names(result, [row.term for row in rows]))
     if result.verb == "coverage":
         parts.append([f"n = {row.word('n')}" for row in rows])
@@ -55,8 +57,8 @@ def label_lines(ax: Axes, names: Sequence[str]) -> None:
     if len(names) > MOST_LABELS:
         places = np.linspace(0, len(names) - 1, MOST_LABELS // 2).round().astype(int)
     lines = 2 if len(names) <= 12 else 1
-    ax.set_yticks(places, [label(names[place], 38, lines) for place in places])
+    ax.set_yticks(places, [label(names[int(place)], 38, lines) for place in places])
     margin = max(0.6, len(names) / 100)
     ax.set_ylim(len(names) - 1 + margin, -margin)
-    ax.tick_params(axis="y", length=0)
+    ax.tick_params(axis="y", length=0, pad=7)
     ax.spines["left"].set_visible(False)

@@ -100,10 +100,8 @@ def padded(values: Iterable[float], margin: float = 0.04) -> tuple[float, float]
     """A range around the finite values that is never empty."""
     finite = [float(value) for value in values if math.isfinite(value)] or [0.0]
     low, high = min(finite), max(finite)
-    if high - low <= 1e-14 * abs(high):
-        room = abs(high) / 10 or 1.0
-    else:
-        room = margin * (high - low)
+    is_point = high - low <= 1e-14 * abs(high)
+    room = (abs(high) / 10 or 1.0) if is_point else margin * (high - low)
     return low - room, high + room
 
 

@@ -1,0 +1,127 @@
+import matplotlib
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+
+from bootmagic import BootError
+from bootmagic.display import plots
+from bootmagic.display.plots.terms import terms_of
+from bootmagic.verbs.options import PLOTS
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
+
+MOUSE = 'mean(days) data="mouse"'
+PLAIN = f"bootstrap {MOUSE} B=999"
+JAB = f"bootstrap {MOUSE} compare=group jab=true B=999"
+
+
+def rendered(figure):
+    data, metadata = figure._repr_mimebundle_()
+    assert data["image/png"]
+    return metadata["image/png"]["alt"]
+
+
+def vertical_lines(ax):
+    return [line.get_xdata()[0] for line in ax.lines]
+
+
+def test_every_declared_kind_can_be_drawn():
+    assert set(plots.KINDS) == set(PLOTS) - {"auto", "none"}
+
+
+@pytest.mark.parametrize(
+    ("statement", "subject"),
+    [
+        (JAB, "mean(days)"),
+        ("bootstrap mean([3, 3, 3]) ci=none B=99", "mean"),
+        ('jackknife mean(y)/mean(z) data="patch"', "mean(y)/mean(z)"),
+        (f"test {MOUSE} null=50 B=199", "mean(days)"),
+        ('test modes(inches) data="rainfall" null=1 B=19', "mode"),
+        ('validate ols(amount ~ hours) data="hormone"', "ols"),
+        ("coverage mean(x) from=normal(0, 1) n=9 trials=20 B=99", "mean(x)"),
+    ],
+)
+def test_every_available_kind_renders_with_alt_text(result_of, statement, subject):
+    result, settings = result_of(statement), dict(matplotlib.rcParams.copy())
+    for kind in result._evidence["available"]:
+        assert subject in rendered(result.plot(kind))
+    assert dict(matplotlib.rcParams.copy()) == settings
+
+
+def test_the_histogram_marks_the_estimate_and_the_interval(result_of):
+    result = result_of(PLAIN)
+    (ax,) = result.plot().axes
+    assert vertical_lines(ax) == list(result.table.loc[0, ["estimate", "lower", "upper"]])
+    assert ax.patches[0].get_data().values.sum() == pytest.approx(1)
+
+
+def test_the_shaded_tails_hold_the_p_value(result_of):
+    result = result_of("permute mean([1, 2, 3, 9]) - mean([4, 5, 7]) alternative=less")
+    _body, tail = result.plot().axes[0].collections
+    shaded = sum(segment[1, 1] for segment in tail.get_segments())
+    assert shaded == pytest.approx(result.table["p_value"][0])
+
+
+def test_an_exact_distribution_is_drawn_as_weighted_spikes(result_of):
+    (spikes,) = result_of("bootstrap mean([0, 0, 1]) B=exact").plot().axes[0].collections
+    heights = [segment[1, 1] for segment in spikes.get_segments()]
+    assert heights == pytest.approx(np.array([8, 12, 6, 1]) / 27)
+
+
+def test_bins_on_a_lattice_hold_equally_many_points(result_of):
+    (term,) = terms_of(result_of(f"bootstrap {MOUSE}"), [0])
+    widths = np.diff(term.histogram(*term.window())[1]) * 16
+    assert widths == pytest.approx(np.round(widths))
+
+
+def test_heavy_tails_do_not_squash_the_picture(result_of):
+    result = result_of("bootstrap 1 / mean(noise) ci=none")
+    (ax,) = result.plot().axes
+    assert np.ptp(ax.get_xlim()) < np.ptp(result.replicates.to_numpy()) / 10
+    assert "off the axis" in ax.texts[0].get_text()
+
+
+def test_coefficients_on_different_scales_get_an_axis_each(result_of):
+    figure = result_of('bootstrap ols(amount ~ hours) data="hormone" B=99').plot("forest")
+    assert [ax.get_yticklabels()[0].get_text() for ax in figure.axes] == ["Intercept", "hours"]
+
+
+def test_a_curve_has_its_data_and_both_bands(result_of):
+    figure = result_of('bootstrap curve(ols(amount ~ hours)) data="hormone" B=99').plot()
+    keys = [text.get_text() for text in figure.legends[0].get_texts()]
+    assert keys == ["95% pointwise", "95% simultaneous", "replicates", "fit"]
+    assert 27 in [len(line.get_xdata()) for line in figure.axes[0].lines]
+
+
+@pytest.mark.parametrize("kind", ["estimation", "forest", "hist", "profile"])
+def test_odd_labels_draw_without_errors_or_warnings(result_of, kind):
+    assert "治療群" in rendered(
+        result_of('bootstrap mean(x) as "治療群" data=odd compare=g B=99').plot(kind)
+    )
+
+
+def test_many_groups_stay_legible(result_of):
+    result = result_of("bootstrap mean(x) data=many by=g B=99 ci=percentile")
+    assert len(result.plot().axes[0].get_yticks()) == 20
+    assert result.plot("hist").get_suptitle() == "The first 9 of 50 terms"
+
+
+@pytest.mark.parametrize(("kind", "panels"), [("hist", 1), ("estimation", 2)])
+@pytest.mark.parametrize("in_grid", [True, False])
+def test_a_plot_stays_within_the_given_axes(result_of, kind, panels, in_grid):
+    figure = Figure()
+    ax = figure.add_subplot(1, 2, 2) if in_grid else figure.add_axes((0.55, 0.1, 0.4, 0.6))
+    place = ax.get_position().padded(1e-9)
+    assert result_of(JAB).plot(kind, ax=ax) is figure
+    assert ax.has_data()
+    assert len(figure.axes) == panels
+    assert all(place.contains(*p) for a in figure.axes for p in a.get_position().get_points())
+
+
+def test_mistakes_are_boot_errors(result_of):
+    with pytest.raises(BootError, match=r"no curve plot.*hist, forest"):
+        result_of(PLAIN).plot("curve")
+    with pytest.raises(BootError, match="one Matplotlib Axes"):
+        result_of(PLAIN).plot(ax=Figure())
+    with pytest.raises(BootError, match="nothing to plot"):
+        result_of("help bca").plot()
