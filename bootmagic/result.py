@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, TypedDict
 
@@ -71,16 +72,35 @@ class Evidence(TypedDict, total=False):
     replicate_name: str  # what the replicates are, where they are not the statistic itself
 
 
+class _Deferred:
+    """A frame that may be given as a function, and is then built when first read. Building one
+    takes pandas about as long as a small bootstrap takes.
+    """
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, result: Result | None, owner: type) -> pd.DataFrame:
+        if result is None:
+            raise AttributeError(self._name)  # tells the dataclass that there is no default
+        if callable(vars(result)[self._name]):
+            vars(result)[self._name] = vars(result)[self._name]()
+        return vars(result)[self._name]
+
+    def __set__(self, result: Result, frame: pd.DataFrame | Callable[[], pd.DataFrame]) -> None:
+        vars(result)[self._name] = frame
+
+
 @dataclass(eq=False, repr=False)
 class Result:
     """The answer to one statement. It holds no reference to the user's data."""
 
     verb: str
     table: pd.DataFrame
-    replicates: pd.DataFrame
-    details: pd.DataFrame
-    notes: list[Note]
-    design: str
+    replicates: _Deferred = _Deferred()  # noqa: RUF009
+    details: _Deferred = _Deferred()  # noqa: RUF009
+    notes: list[Note] = field(default_factory=list)
+    design: str = ""
     spec: str = ""
     seed: int | None = None
     partial: bool = False
@@ -125,7 +145,7 @@ class Result:
         return formats.html(self)
 
     def __getstate__(self) -> dict[str, Any]:
-        return storage.pack(vars(self))
+        return storage.pack({name: getattr(self, name) for name in vars(self)})
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(storage.unpack(state))

@@ -5,7 +5,8 @@ import numpy as np
 
 from bootmagic.arrays import Array
 
-_TILE = 512  # units whose counts, as floats, stay in the first-level cache
+_TILE = 2048  # units whose values stay in cache while every resample visits them
+_Tile = tuple[int, int, int]  # its first unit, the one after its last, and a column
 
 _kernel = numba.njit(nogil=True, cache=True, fastmath={"reassoc", "contract"})
 
@@ -25,38 +26,70 @@ def look_up(words: Array, table: Array, escape: int, extras: Array) -> Array:
 
 @_kernel
 def add_counted(counts: Array, values: Array, first: int, width: int, sums: Array) -> None:
-    block = np.zeros((4, _TILE))
     for start in range(0, width, _TILE):
-        size = min(_TILE, width - start)
-        # Four resamples share each load of a value.
-        for top in range(0, len(counts), 4):
-            height = min(4, len(counts) - top)
-            for row in range(height):
-                sums[top + row, 0] += _widen(counts[top + row, start : start + size], block[row])
-            for column in range(len(values)):
-                dots = _four_dots(values[column, first + start : first + start + size], block)
-                for row in range(height):
-                    sums[top + row, column + 1] += dots[row]
+        end = min(start + _TILE, width)
+        for resample in range(len(counts)):
+            sums[resample, 0] += _total(counts[resample, start:end])
+        column = 0
+        while column < len(values):
+            tile = (first + start, first + end, column)
+            left = len(values) - column
+            if left >= 5:
+                _add_five(counts, start, values, tile, sums)
+            elif left >= 2:
+                _add_two(counts, start, values, tile, sums)
+            else:
+                _add_one(counts, start, values, tile, sums)
+            column += 5 if left >= 5 else min(left, 2)
 
 
 @_kernel
-def _widen(counts: Array, floats: Array) -> float:
-    total = 0.0
+def _total(counts: Array) -> int:
+    total = np.uint16(0)  # a tile's counts cannot overflow it, and narrow integers add fastest
     for place in range(len(counts)):
-        floats[place] = np.int32(counts[place])
-        total += floats[place]
-    return total
+        total = np.uint16(total + counts[place])
+    return int(total)
+
+
+# Columns are taken several at a time, so that they share each count's conversion to a float.
+@_kernel
+def _add_one(counts: Array, start: int, values: Array, tile: _Tile, sums: Array) -> None:
+    low, high, column = tile
+    row = values[column, low:high]
+    for resample in range(len(counts)):
+        own, total = counts[resample, start : start + len(row)], 0.0
+        for place in range(len(own)):
+            total += np.float64(np.int32(own[place])) * row[place]
+        sums[resample, column + 1] += total
 
 
 @_kernel
-def _four_dots(values: Array, block: Array) -> tuple[float, float, float, float]:
-    a = b = c = d = 0.0
-    for place in range(len(values)):
-        a += values[place] * block[0, place]
-        b += values[place] * block[1, place]
-        c += values[place] * block[2, place]
-        d += values[place] * block[3, place]
-    return a, b, c, d
+def _add_two(counts: Array, start: int, values: Array, tile: _Tile, sums: Array) -> None:
+    low, high, column = tile
+    first, second = values[column, low:high], values[column + 1, low:high]
+    for resample in range(len(counts)):
+        own, a, b = counts[resample, start : start + len(first)], 0.0, 0.0
+        for place in range(len(own)):
+            count = np.float64(np.int32(own[place]))
+            a, b = a + count * first[place], b + count * second[place]
+        sums[resample, column + 1] += a
+        sums[resample, column + 2] += b
+
+
+@_kernel
+def _add_five(counts: Array, start: int, values: Array, tile: _Tile, sums: Array) -> None:
+    low, high, column = tile
+    u, v, w = values[column, low:high], values[column + 1, low:high], values[column + 2, low:high]
+    x, y = values[column + 3, low:high], values[column + 4, low:high]
+    for resample in range(len(counts)):
+        own = counts[resample, start : start + len(u)]
+        a = b = c = d = e = 0.0
+        for place in range(len(own)):
+            count = np.float64(np.int32(own[place]))
+            a, b, c = a + count * u[place], b + count * v[place], c + count * w[place]
+            d, e = d + count * x[place], e + count * y[place]
+        for offset, total in enumerate((a, b, c, d, e)):
+            sums[resample, column + 1 + offset] += total
 
 
 @_kernel

@@ -107,8 +107,8 @@ def random_subsets(rng: Generator, size: int, units: int, chosen: int) -> Array:
         return ~random_subsets(rng, size, units, units - chosen)
     # Units to add are easier to hit than units to remove, so a small subset starts short.
     aim = chosen - 3 * np.sqrt(chosen) * (3 * chosen < units)
-    threshold = max(0, round(256 * aim / units))
-    masks = (_random_words(rng, size * units, np.uint8) < threshold).reshape(size, units)
+    masks = _coins(rng, size * units, aim / units, np.sqrt(chosen + 1) / units / 2)
+    masks = masks.reshape(size, units)
     lacking = chosen - np.array([np.count_nonzero(mask) for mask in masks])
     flat = masks.reshape(-1)
     while lacking.any():
@@ -119,3 +119,16 @@ def random_subsets(rng: Generator, size: int, units: int, chosen: int) -> Array:
         flat[places] ^= True
         lacking -= np.sign(lacking) * np.bincount(places // units, minlength=size)
     return masks
+
+
+def _coins(rng: Generator, count: int, chance: float, leeway: float) -> Array:
+    """Independent booleans, true with a chance within `leeway` of this one, from as few bits as
+    that takes: each further bit is one more binary digit of the chance.
+    """
+    chance = max(chance, 0)
+    digits = next(d for d in range(64) if abs(round(chance * 2**d) / 2**d - chance) <= leeway)
+    bits, numerator = np.zeros(-(-count // 8), np.uint8), round(chance * 2**digits)
+    for digit in range(digits):
+        fresh = _random_words(rng, len(bits), np.uint8)
+        bits = bits | fresh if numerator >> digit & 1 else bits & fresh
+    return np.unpackbits(bits, count=count).view(bool)

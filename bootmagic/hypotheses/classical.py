@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import special
+import scipy
 
 from bootmagic.arrays import Array
 from bootmagic.hypotheses.shifted import welch
@@ -33,7 +33,7 @@ def classical(
     elif pivot := _pivot(problem, term, null, equal_spread):
         name, t, freedom = pivot
         tail = {"less": t, "greater": -t}.get(alternative, -abs(t))
-        p = special.ndtr(tail) if np.isinf(freedom) else special.stdtr(freedom, tail)
+        p = scipy.special.ndtr(tail) if np.isinf(freedom) else scipy.special.stdtr(freedom, tail)
         test = name, float(p * (1 if alternative in ("less", "greater") else 2))
     else:
         return None
@@ -121,7 +121,7 @@ def _upper_tail(
     present = [rows.values[0, rows.weights_or_ones[0] > 0] for rows in (first, second)]
     if node.statistic.name == "chisq":
         freedom = np.prod([len(np.unique(values)) - 1 for values in present])
-        return "chi-squared test", float(special.chdtrc(freedom, estimate))
+        return "chi-squared test", float(scipy.special.chdtrc(freedom, estimate))
     if node.statistic.name == "ks":
         from scipy import stats
 
@@ -131,7 +131,7 @@ def _upper_tail(
         )
     if not equal_spread:
         f, between, within = welch(first, second)
-        return "Welch's F test", float(special.fdtrc(between, within[0], f[0]))
+        return "Welch's F test", float(scipy.special.fdtrc(between, within[0], f[0]))
     sizes = group_moments(first, second)[0]
     groups = np.count_nonzero(sizes)
-    return "F test", float(special.fdtrc(groups - 1, sizes.sum() - groups, estimate))
+    return "F test", float(scipy.special.fdtrc(groups - 1, sizes.sum() - groups, estimate))

@@ -8,16 +8,11 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import numpy as np
-from scipy.special import ndtri, stdtrit
+import scipy
 
 from bootmagic.arrays import Array
-from bootmagic.inference.replicates import (
-    Distribution,
-    Limit,
-    Replicates,
-    normal_density,
-    normal_share,
-)
+from bootmagic.inference.normal import normal_density, normal_deviate, normal_share
+from bootmagic.inference.replicates import Distribution, Limit, Replicates
 from bootmagic.registry import Registry
 
 Limits = Callable[[float], Limit]
@@ -63,19 +58,19 @@ def _in_standard_errors(
 @interval("standard", transforms=True)
 def standard(r: Replicates) -> Limits:
     """The estimate ± z standard errors. Too narrow in small samples, and blind to skewness."""
-    return _in_standard_errors(r, ndtri)
+    return _in_standard_errors(r, normal_deviate)
 
 
 @interval("normal", transforms=True)
 def normal(r: Replicates) -> Limits:
     """The standard interval, moved to take out the bootstrap's estimate of bias."""
-    return _in_standard_errors(r, ndtri, bias=True)
+    return _in_standard_errors(r, normal_deviate, bias=True)
 
 
 @interval("student", transforms=True)
 def student(r: Replicates) -> Limits:
     """The standard interval with Student's t in place of z."""
-    return _in_standard_errors(r, lambda p: stdtrit(r.freedom, p))
+    return _in_standard_errors(r, lambda p: scipy.special.stdtrit(r.freedom, p))
 
 
 @interval("basic", transforms=True)
@@ -117,20 +112,20 @@ def _corrected(r: Replicates, acceleration: float, deviate: Callable[[float], fl
 @interval("bc")
 def bias_corrected(r: Replicates) -> Limits:
     """The percentile interval corrected for median bias."""
-    return _corrected(r, 0.0, ndtri)
+    return _corrected(r, 0.0, normal_deviate)
 
 
 @interval("bca", needs="acceleration")
 def accelerated(r: Replicates) -> Limits:
     """The percentile interval corrected for median bias and skewness. Accurate in large samples."""
-    return _corrected(r, r.acceleration, ndtri)
+    return _corrected(r, r.acceleration, normal_deviate)
 
 
 @interval("expanded", needs="acceleration")
 def expanded(r: Replicates) -> Limits:
     """BCa widened by Student's t and by √(n/(n − 1)), which undoes the narrowness of small samples."""
     widening = math.sqrt(1 + 1 / max(r.size - 1, 1))
-    return _corrected(r, r.acceleration, lambda p: widening * stdtrit(r.freedom, p))
+    return _corrected(r, r.acceleration, lambda p: widening * scipy.special.stdtrit(r.freedom, p))
 
 
 @interval("abc", needs="derivatives")
@@ -138,10 +133,10 @@ def approximate(r: Replicates) -> Limits:
     """An analytic approximation to BCa from the statistic's derivatives. For smooth statistics."""
     assert r.quadratic is not None
     acceleration, bias, curvature, along = r.quadratic
-    z0 = float(ndtri(2 * normal_share(acceleration) * normal_share(curvature - bias)))
+    z0 = float(normal_deviate(2 * normal_share(acceleration) * normal_share(curvature - bias)))
 
     def limit(p: float) -> Limit:
-        shifted = z0 + float(ndtri(p))
+        shifted = z0 + float(normal_deviate(p))
         stretch = 1 - acceleration * shifted
         return Limit(
             along(shifted / stretch**2) if stretch > 0 and acceleration * shifted > -1 else math.nan

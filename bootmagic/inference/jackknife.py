@@ -47,24 +47,22 @@ def welch_freedom(variances: Array, sizes: Array) -> Array:
 
 
 def _central_sums(changes: Array, counts: Array | None) -> tuple[Array, Array, Array, Array]:
-    """The mean, a scale, and the sums of squares and cubes on that scale, a batch at a time."""
-    parts = slices(len(changes), BATCH_ELEMENTS)
-
-    def usable(part: slice) -> tuple[Array, Array]:
-        finite = np.isfinite(changes[part])
-        weights = finite if counts is None else finite * counts[part, None]
-        return np.where(finite, changes[part], 0), weights
-
-    total, weight, high, low = 0.0, 0.0, -np.inf, np.inf
-    for values, weights in map(usable, parts):
-        total, weight = total + np.sum(values * weights, axis=0), weight + weights.sum(axis=0)
-        high = np.maximum(high, values.max(axis=0, where=weights > 0, initial=-np.inf))
-        low = np.minimum(low, values.min(axis=0, where=weights > 0, initial=np.inf))
-    mean = np.nan_to_num(np.divide(total, weight))
-    scale = np.where(high - low > 1e-12 * abs(mean), high - low, 0)
+    """The mean, a scale, and the sums of squares and cubes on that scale."""
+    if not np.isfinite(changes.sum()):
+        if changes.shape[1] > 1:
+            each = [_central_sums(column[:, None], counts) for column in changes.T]
+            mean, scale, second, third = np.concatenate(np.array(each), axis=1)
+            return mean, scale, second, third
+        kept = np.isfinite(changes[:, 0])
+        changes, counts = changes[kept], None if counts is None else counts[kept]
+        if not len(changes):
+            return np.zeros(1), np.zeros(1), np.zeros(1), np.zeros(1)
+    mean = changes.mean(axis=0) if counts is None else counts @ changes / counts.sum()
+    spread = changes.max(axis=0) - changes.min(axis=0)
+    scale = np.where(spread > 1e-12 * abs(mean), spread, 0)
     second = third = np.zeros(changes.shape[1])
-    for values, weights in map(usable, parts):
-        deviations = (values - mean) / np.where(scale > 0, scale, np.inf)
-        squared = weights * deviations * deviations
-        second, third = second + squared.sum(axis=0), third + np.sum(squared * deviations, axis=0)
+    for part in slices(len(changes), BATCH_ELEMENTS):  # no temporary as large as the data
+        deviations = (changes[part] - mean) / np.where(scale > 0, scale, np.inf)
+        squared = deviations * deviations * (1 if counts is None else counts[part, None])
+        second, third = second + squared.sum(axis=0), third + (squared * deviations).sum(axis=0)
     return mean, scale, second, third

@@ -5,10 +5,10 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import betaincinv
+import scipy
 
 from bootmagic.arrays import Array
-from bootmagic.inference.replicates import normal_share
+from bootmagic.inference.normal import normal_share
 
 RULES = {
     "two_sided": "two-sided: twice the smaller tail",
@@ -28,8 +28,8 @@ class PValue(NamedTuple):
     def decides(self, alpha: float) -> bool:
         """Whether more resamples are very unlikely to move p across alpha."""
         k = self.p / self.sides * self.count
-        low = betaincinv(max(k - 1, 1e-9), self.count - k + 1, _DOUBT)
-        high = betaincinv(k, max(self.count - k, 1e-9), 1 - _DOUBT)
+        low = scipy.special.betaincinv(max(k - 1, 1e-9), self.count - k + 1, _DOUBT)
+        high = scipy.special.betaincinv(k, max(self.count - k, 1e-9), 1 - _DOUBT)
         return bool(not low * self.sides <= alpha <= high * self.sides)
 
 

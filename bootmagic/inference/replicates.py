@@ -9,9 +9,9 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
 from bootmagic.arrays import EPSILON, Array, thinned
+from bootmagic.inference.normal import normal_deviate
 
 
 class Limit(NamedTuple):
@@ -58,8 +58,11 @@ class Distribution:
         low, high = float(self.values[below - 1]), float(self.values[min(below, self.size - 1)])
         if low == high or rank - below < 1e-9 or math.isinf(low):
             return low
-        start, end = ndtri(below / (self.size + 1)), ndtri((below + 1) / (self.size + 1))
-        return float(low + (high - low) * (ndtri(p) - start) / (end - start))
+        start, end = (
+            normal_deviate(below / (self.size + 1)),
+            normal_deviate((below + 1) / (self.size + 1)),
+        )
+        return float(low + (high - low) * (normal_deviate(p) - start) / (end - start))
 
     def limit(self, p: float, variance_of_p: float | None = None) -> Limit:
         """A quantile. Its error is what one standard deviation of its level does to it."""
@@ -168,7 +171,7 @@ class Replicates:
 
     @property
     def z0(self) -> float:
-        return float(ndtri(self.share_below))
+        return float(normal_deviate(self.share_below))
 
     @property
     def median_bias(self) -> float:
@@ -177,7 +180,7 @@ class Replicates:
     @property
     def robust_se(self) -> float:
         quantile = self.distribution.quantile
-        return float((quantile(0.84) - quantile(0.16)) / (2 * ndtri(0.84)))
+        return float((quantile(0.84) - quantile(0.16)) / (2 * normal_deviate(0.84)))
 
     @property
     def rmse(self) -> float:
@@ -197,11 +200,3 @@ class Replicates:
         return np.where(
             tied, 0, np.where(extreme, np.inf * deviations, deviations / self.extra["se"])
         )
-
-
-def normal_density(z: float) -> float:
-    return math.exp(-z * z / 2) / math.sqrt(2 * math.pi)
-
-
-def normal_share(z: float) -> float:
-    return float(ndtr(z))

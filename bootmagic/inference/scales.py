@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.special import expit, logit
 
 from bootmagic.inference.replicates import Limit, Replicates
 from bootmagic.statistics.declaration import CORRELATION, NOT_NEGATIVE, SHARE, Bounds
@@ -49,7 +48,13 @@ SCALES = {
         Scale("log", np.log, np.exp, lambda t: 1 / t, NOT_NEGATIVE),
         Scale("log1p", np.log1p, np.expm1, lambda t: 1 / (1 + t), (-1.0, math.inf)),
         Scale("atanh", np.arctanh, np.tanh, lambda t: 1 / (1 - t * t), CORRELATION),
-        Scale("logit", logit, expit, lambda t: 1 / (t * (1 - t)), SHARE),
+        Scale(
+            "logit",
+            lambda t: np.log(t) - np.log1p(-t),
+            lambda g: 1 / (1 + np.exp(-g)),
+            lambda t: 1 / (t * (1 - t)),
+            SHARE,
+        ),
         Scale(
             "sqrt",
             np.sqrt,

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import replace
-from functools import cache, reduce
+from functools import cache, lru_cache, reduce
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +20,7 @@ _SYMBOLS = {"**": "^", "&": "and", "&&": "and", "|": "or", "||": "or", "~": "not
 _LARGEST_EXACT_INTEGER = 2**63
 
 
+@lru_cache(maxsize=64)  # cells are run again and again, and trees never change
 def parse(text: str) -> tree.Cell:
     source = clean(text)
     return _build(Span(source, 0, len(source.clean)), "cell")

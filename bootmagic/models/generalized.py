@@ -1,7 +1,7 @@
 """Generalised linear models, by Newton's method on a whole batch at once."""
 
 import numpy as np
-from scipy import special
+import scipy
 
 from bootmagic import algebra
 from bootmagic.arrays import Array
@@ -143,15 +143,15 @@ class Probit(Binary):
     example = 'bootstrap probit(I(improvement > 30) ~ compliance) data="cholesterol" B=1999'
 
     def mean(self, linear: Array) -> Array:
-        return special.ndtr(linear)
+        return scipy.special.ndtr(linear)
 
     def _loss(self, linear: Array, y: Array) -> Array:
-        return -special.log_ndtr((2 * y - 1) * linear)
+        return -scipy.special.log_ndtr((2 * y - 1) * linear)
 
     def derivatives(self, linear: Array, y: Array) -> tuple[Array, Array]:
         sign = 2 * y - 1
         margin = np.minimum(sign * linear, 30)
-        hazard = np.sqrt(2 / np.pi) / special.erfcx(-margin / np.sqrt(2))
+        hazard = np.sqrt(2 / np.pi) / scipy.special.erfcx(-margin / np.sqrt(2))
         return sign * hazard, hazard * (hazard + margin)
 
 

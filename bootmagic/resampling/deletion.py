@@ -175,6 +175,9 @@ class Deleted:
 
 
 def delete_each(problem: Problem, index: int, runner: Runner, may_group: bool = False) -> Deleted:
+    """With `may_group` only a summary is wanted, so units need not be told apart."""
+    if may_group and (alike := _delete_distinct(problem, index)):
+        return alike
     sample, job = problem.samples[index], Nudges(problem, index)
     if may_group and not job.quick and sample.units > _MOST_SLOW_DELETIONS:
         groups, strata = _random_groups(sample)
@@ -190,6 +193,20 @@ def delete_each(problem: Problem, index: int, runner: Runner, may_group: bool = 
     return Deleted(
         changes, sample.unit_strata, sample.base_counts, cause=next(iter(output.causes), "")
     )
+
+
+def _delete_distinct(problem: Problem, index: int) -> Deleted | None:
+    """Equal rows have equal effects, so where there are few distinct ones, delete one of each."""
+    sample, sums = problem.samples[index], Sums.of(problem, index)
+    if sums is None or sample.strata is not None or sample.base_counts is not None:
+        return None
+    ((values, counts),) = sums.strata
+    if counts is None or len(counts) > _GROUPS or len(sums.readers) < len(problem.readers_of(index)):
+        return None
+    left = counts - np.eye(len(counts))
+    known = sums.values_from(np.column_stack([left.sum(axis=1), left @ values.T]))
+    terms = problem.changing(index, Draw(len(counts), known=known)).terms()
+    return Deleted(terms - problem.estimate, None, counts)
 
 
 def _random_groups(sample: Sample) -> tuple[Array, Array]:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.random import Generator
-from scipy.special import gammaln
+import scipy
 
 from bootmagic.arrays import Array, take_each, tally
 from bootmagic.engine import arrangements
@@ -97,8 +97,8 @@ class Enumerated(WithReplacement):
     def log_probability(self, draw: Draw) -> Array:
         counts, expected = self.sample.counts_of(draw), self.sample.counts_of(None)
         sizes = self.sample.stratum_sizes
-        constant = np.sum(gammaln(sizes + 1) - sizes * np.log(sizes))
-        return constant + np.sum(counts * np.log(expected) - gammaln(counts + 1), axis=1)
+        constant = np.sum(scipy.special.gammaln(sizes + 1) - sizes * np.log(sizes))
+        return constant + np.sum(counts * np.log(expected) - scipy.special.gammaln(counts + 1), axis=1)
 
     def summed(self, sums: Sums) -> None:
         return None

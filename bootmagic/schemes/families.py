@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.random import Generator
-from scipy import special
+import scipy
 
 from bootmagic.arrays import Array
 from bootmagic.language.errors import BootError, user_code_error
@@ -146,7 +146,7 @@ class Univariate(Family):
             weights = frozen.pmf(points)
         else:
             z, weights = normal_nodes(24)
-            points = np.where(z < 0, frozen.ppf(special.ndtr(z)), frozen.isf(special.ndtr(-z)))
+            points = np.where(z < 0, frozen.ppf(scipy.special.ndtr(z)), frozen.isf(scipy.special.ndtr(-z)))
         return points[:, None], weights / weights.sum()
 
 
@@ -155,8 +155,8 @@ def _fit_gamma(x: Array) -> Parameters:
     gap = np.log(x.mean(axis=1)) - np.log(x).mean(axis=1)
     shape = (1 + np.sqrt(1 + 4 * gap / 3)) / (4 * gap)
     for _ in range(12):
-        error = np.log(shape) - special.digamma(shape) - gap
-        shape = shape * np.exp(-error / (1 - shape * special.polygamma(1, shape)))
+        error = np.log(shape) - scipy.special.digamma(shape) - gap
+        shape = shape * np.exp(-error / (1 - shape * scipy.special.polygamma(1, shape)))
     return {"a": shape, "scale": x.mean(axis=1) / shape}
 
 

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.random import Generator
 
-from bootmagic.arrays import BATCH_ELEMENTS, Array, thinned
+from bootmagic.arrays import BATCH_ELEMENTS, Array
 from bootmagic.engine import counts
 from bootmagic.engine.chunks import Chunk
 from bootmagic.plan.nodes import Node, Reader
@@ -83,6 +84,16 @@ class Sums:
             np.multiply(table[first], table[second], out=table[row])
         return table
 
+    @cached_property
+    def strata(self) -> list[tuple[Array, Array | None]]:
+        """Each stratum's columns, with a count for each where they stand for several units."""
+        sample = self.sample
+        groups: list[Any] = [slice(None)] if sample.strata is None else list(sample.groups)
+        parts = [np.ascontiguousarray(self.values[:, group]) for group in groups]
+        if sample.base_counts is None:
+            return [distinct_columns(part) for part in parts]
+        return [(part, sample.base_counts[g]) for part, g in zip(parts, groups, strict=True)]
+
     def values_from(self, totals: Array) -> dict[Node, Any]:
         parts = zip(self.readers, self.bases, self._slots, strict=True)
         return {reader: reader.from_sums(totals[:, slots], basis) for reader, basis, slots in parts}
@@ -104,8 +115,6 @@ class Sums:
 
 class _Stratum:
     def __init__(self, values: Array, expected: Array | None) -> None:
-        if expected is None:
-            values, expected = distinct_columns(values)
         self._values, self._expected = values, expected
         self.by_counts = expected is not None
         self.cost = values.shape[1] * (_BINOMIAL_COST if self.by_counts else 1)
@@ -121,18 +130,27 @@ class _Stratum:
 def distinct_columns(values: Array) -> tuple[Array, Array | None]:
     """The distinct columns and their counts, if they are few enough to be worth it."""
     most = values.shape[1] // _BINOMIAL_COST
-    if not most or any(len(pd.unique(thinned(row, 1024))) > min(most, 512) for row in values):
+    glimpse = values[:, :: max(1, values.shape[1] // 1024)]
+    if not most or any(len(np.unique(row)) > min(most, 512) for row in glimpse):
         return values, None
+    seen = glimpse[:, _examples(glimpse)[0]]
+    if seen.shape[1] <= min(most, 8):  # comparing with a few columns is quicker than hashing
+        sizes = np.array([np.count_nonzero((values == c[:, None]).all(axis=0)) for c in seen.T])
+        if sizes.sum() == values.shape[1]:
+            return seen, sizes.astype(float)
+    examples, sizes = _examples(values)
+    return (values[:, examples], sizes.astype(float)) if len(sizes) <= most else (values, None)
+
+
+def _examples(values: Array) -> tuple[Array, Array]:
+    """A place where each distinct column stands, and its count."""
     codes = np.zeros(values.shape[1], np.intp)
     for row in values:
         own, levels = pd.factorize(row)
         codes = pd.factorize(codes * len(levels) + own)[0] if codes.any() else own
-    sizes = np.bincount(codes)
-    if len(sizes) > most:
-        return values, None
-    examples = np.empty(len(sizes), np.intp)
+    examples = np.empty(codes.max() + 1, np.intp)
     examples[codes] = np.arange(len(codes))
-    return values[:, examples], sizes.astype(float)
+    return examples, np.bincount(codes)
 
 
 def _batch_for(cost: float) -> int:
@@ -147,14 +165,7 @@ class UnitSums(Sampler):
     def __init__(self, sample: Sample, sums: Sums) -> None:
         super().__init__(sample)
         self._sums = sums
-        expected = sample.base_counts
-        groups: list[Any] = [slice(None)] if sample.strata is None else list(sample.groups)
-        self._strata = [
-            _Stratum(
-                np.ascontiguousarray(sums.values[:, g]), None if expected is None else expected[g]
-            )
-            for g in groups
-        ]
+        self._strata = [_Stratum(*stratum) for stratum in sums.strata]
         self.cost = sum(stratum.cost for stratum in self._strata)
         self.kernel_rows = sum(stratum.cost for stratum in self._strata if not stratum.by_counts)
         units = "cluster totals" if sample.clusters is not None else "centred rows"

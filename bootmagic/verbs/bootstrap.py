@@ -137,23 +137,22 @@ class Bootstrap(Verb):
         if self._one_pass:
             self._one_pass.prepare(self.layout)
             return
-        self._plans: dict[int, Plan] = {}
 
         def plan(problem: Problem) -> None:
             require_two_units(problem)
-            self._plans[id(problem)] = Plan(problem, self._recipe)
+            plan_for(problem, self._recipe)
             nulls_for(self._nulls, len(problem.terms))
 
         self.layout.check_groups(plan)
-        sizes = [
-            p.resamples * len(p.estimate)
-            for p in self._plans.values()
-            if isinstance(p.resamples, int)
-        ]
+        sizes = [p.resamples * len(p.estimate) for p in self._plans if isinstance(p.resamples, int)]
         require_memory(sum(sizes))
 
+    @property
+    def _plans(self) -> list[Plan]:
+        return [plan_for(group.problem, self._recipe) for group in self.layout.groups]
+
     def _design(self) -> str:
-        plan = self._plans[id(self.layout.groups[0].problem)]
+        plan = self._plans[0]
         scheme = self._recipe.scheme
         phrase = scheme.describe(plan.samplers)
         return self.layout.drawn(
@@ -163,8 +162,7 @@ class Bootstrap(Verb):
     def explain(self) -> dict[str, str]:
         if self._one_pass:
             return self._one_pass.explain()
-        plans = [self._plans[id(group.problem)] for group in self.layout.groups]
-        return {"samples": self._design(), **explaining.bootstrap(plans)}
+        return {"samples": self._design(), **explaining.bootstrap(self._plans)}
 
     def run(self, runner: Runner, stream: Stream) -> Result:
         describe = _Describe(self._recipe, self._nulls)
@@ -174,6 +172,10 @@ class Bootstrap(Verb):
         return report(
             self.name, self.layout, findings, self._design(), credible=self._recipe.scheme.credible
         )
+
+
+def plan_for(problem: Problem, recipe: Recipe) -> Plan:
+    return problem.prepared(Plan, lambda _: Plan(problem, recipe))
 
 
 def nulls_for(given: tuple[float, ...] | None, terms: int) -> list[float | None]:
@@ -190,7 +192,7 @@ class _Describe:
     nulls: tuple[float, ...] | None
 
     def __call__(self, problem: Problem, runner: Runner, stream: Stream) -> Finding:
-        outcome = Outcome(Plan(problem, self.recipe), runner, stream)
+        outcome = Outcome(plan_for(problem, self.recipe), runner, stream)
         terms = [
             TermFinding.of(term, rows, details, replicates.values)
             for term, rows, details, replicates in zip(

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
+import scipy
 
 from bootmagic.analysis import diagnostics
 from bootmagic.analysis.accuracy import influence_values
@@ -222,7 +222,7 @@ class _Delete:
                 "corrected": estimate - bias,
                 "method": "student",
             }
-            reaches = ((level, se * stdtrit(freedom, (1 + level) / 2)) for level in self.levels)
+            reaches = ((level, se * scipy.special.stdtrit(freedom, (1 + level) / 2)) for level in self.levels)
             rows = [
                 common | {"level": level, "lower": estimate - reach, "upper": estimate + reach}
                 for level, reach in reaches

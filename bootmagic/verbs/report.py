@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -88,13 +89,9 @@ def report(
     names = [f"{term.name} ({tag})" if tag else term.name for _, tag, term in terms]
     result = Result(
         verb,
-        pd.DataFrame(
-            [key | {"term": term.name} | row for key, _, term in terms for row in term.rows]
-        ),
-        _padded(
-            names, [term.replicates for *_, term in terms], findings[0].index if not by else None
-        ),
-        pd.DataFrame([key | {"term": term.name} | term.details for key, _, term in terms]),
+        _frame([key | {"term": term.name} | row for key, _, term in terms for row in term.rows]),
+        partial(_padded, names, [term.replicates for *_, term in terms], None if by else findings[0].index),
+        partial(_frame, [key | {"term": term.name} | term.details for key, _, term in terms]),
         condensed([*layout.all_notes(), *notes]),
         design,
         probabilities=_probabilities(findings, bool(by)),
@@ -108,6 +105,14 @@ def report(
     result._evidence = _evidence(findings, tags, by)
     result._evidence.update(evidence)  # type: ignore[typeddict-item]
     return result
+
+
+def _frame(rows: list[Row]) -> pd.DataFrame:
+    names = dict.fromkeys(name for row in rows for name in row)
+    columns = {name: [row.get(name, np.nan) for row in rows] for name in names}
+    # Arrays spare pandas from guessing the type of each column.
+    typed = {n: np.array(c) if all(isinstance(v, float) for v in c) else c for n, c in columns.items()}
+    return pd.DataFrame(typed, pd.RangeIndex(len(rows)))
 
 
 def _padded(names: list[str], columns: list[Array], index: pd.Index | None) -> pd.DataFrame:
