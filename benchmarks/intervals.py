@@ -67,7 +67,9 @@ def scipy_coverage(cell: Cell, size: int, trials: int) -> float:
     rng, covered = np.random.default_rng(size), 0
     for _ in range(trials):
         columns = tuple(cell.population.rvs(size, random_state=rng).reshape(size, -1).T)
-        low, high = stats.bootstrap(columns, cell.for_scipy, n_resamples=B, paired=True, rng=rng).confidence_interval
+        low, high = stats.bootstrap(
+            columns, cell.for_scipy, n_resamples=B, paired=True, rng=rng
+        ).confidence_interval
         covered += low <= cell.truth <= high
     return covered / trials
 

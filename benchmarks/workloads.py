@@ -71,12 +71,20 @@ def _correlation(a: np.ndarray, b: np.ndarray, axis: int) -> np.ndarray:
     return products[0] / np.sqrt(products[1] * products[2])
 
 
-def _scipy(target: float, data: tuple[np.ndarray, ...], statistic: Any, batches: tuple[int | None, ...] = (4, 16, 128), **settings: Any) -> Peer:
+def _scipy(
+    target: float,
+    data: tuple[np.ndarray, ...],
+    statistic: Any,
+    batches: tuple[int | None, ...] = (4, 16, 128),
+    **settings: Any,
+) -> Peer:
     def variant(batch: int | None) -> Variant:
         def work(count: int) -> object:
             from scipy import stats
 
-            return stats.bootstrap(data, statistic, n_resamples=count, batch=batch, vectorized=True, **settings)
+            return stats.bootstrap(
+                data, statistic, n_resamples=count, batch=batch, vectorized=True, **settings
+            )
 
         return work
 
@@ -88,7 +96,9 @@ def _scipy_permutation(target: float, data: tuple[np.ndarray, ...]) -> Peer:
         def work(count: int) -> object:
             from scipy import stats
 
-            return stats.permutation_test(data, _difference, n_resamples=count, batch=batch, vectorized=True)
+            return stats.permutation_test(
+                data, _difference, n_resamples=count, batch=batch, vectorized=True
+            )
 
         return work
 
@@ -130,14 +140,59 @@ def _arch_pairs(target: float, frame: pd.DataFrame) -> Peer:
 def workloads(v: dict[str, Any]) -> list[Workload]:
     x, y = v["x"], v["y"]
     return [
-        Workload("Difference of means, 10⁴ each, BCa", "bootstrap mean(x) - mean(y) ci=bca", [_scipy(20, (x, y), _difference), _foostrap(2, x, y)]),
-        Workload("Median, 10⁴, BCa", "bootstrap median(x) ci=bca", [_scipy(300, (x,), np.median), _foostrap(50, x, statistic="quantile")]),
-        Workload("Correlation, 10⁴, BCa", "bootstrap corr(x, near_x) ci=bca", [_scipy(50, (x, v["near_x"]), _correlation, paired=True), _foostrap(10, np.column_stack([x, v["near_x"]]), statistic="pearson")]),
-        Workload("Mean, 10⁶, B=1000, BCa (SciPy: percentile)", "bootstrap mean(million) ci=bca", [_scipy(15, (v["million"],), np.mean, (1, 4), method="percentile")], 1000),
-        Workload("Difference of proportions, 10⁵ each, BCa", "bootstrap mean(clicks_a) - mean(clicks_b) ci=bca", [_foostrap(1, v["clicks_a"], v["clicks_b"])]),
-        Workload("Permutation of means, 5000 each", "permute mean(half_x) - mean(half_y)", [_scipy_permutation(10, (v["half_x"], v["half_y"]))]),
-        Workload("Stationary bootstrap of a mean, 10⁴, block 20", "bootstrap mean(series) scheme=stationary block=20 ci=percentile", [_arch_stationary(10, v["series"])]),
-        Workload("OLS by pairs, 2000 rows, 5 predictors, BCa", "bootstrap ols(response ~ a + b + c + d + e) data=frame ci=bca", [_arch_pairs(15, v["frame"])]),
-        Workload("A user's NumPy function (Gini), 10⁴, percentile", "bootstrap gini(x) ci=percentile", [_scipy(2, (x,), gini, method="percentile")]),
-        Workload("The mouse example, B=1400, BCa", "bootstrap mean(z) - mean(control) ci=bca", [_scipy(0.5, (v["z"], v["control"]), _difference, (None,))], 1400),
+        Workload(
+            "Difference of means, 10⁴ each, BCa",
+            "bootstrap mean(x) - mean(y) ci=bca",
+            [_scipy(20, (x, y), _difference), _foostrap(2, x, y)],
+        ),
+        Workload(
+            "Median, 10⁴, BCa",
+            "bootstrap median(x) ci=bca",
+            [_scipy(300, (x,), np.median), _foostrap(50, x, statistic="quantile")],
+        ),
+        Workload(
+            "Correlation, 10⁴, BCa",
+            "bootstrap corr(x, near_x) ci=bca",
+            [
+                _scipy(50, (x, v["near_x"]), _correlation, paired=True),
+                _foostrap(10, np.column_stack([x, v["near_x"]]), statistic="pearson"),
+            ],
+        ),
+        Workload(
+            "Mean, 10⁶, B=1000, BCa (SciPy: percentile)",
+            "bootstrap mean(million) ci=bca",
+            [_scipy(15, (v["million"],), np.mean, (1, 4), method="percentile")],
+            1000,
+        ),
+        Workload(
+            "Difference of proportions, 10⁵ each, BCa",
+            "bootstrap mean(clicks_a) - mean(clicks_b) ci=bca",
+            [_foostrap(1, v["clicks_a"], v["clicks_b"])],
+        ),
+        Workload(
+            "Permutation of means, 5000 each",
+            "permute mean(half_x) - mean(half_y)",
+            [_scipy_permutation(10, (v["half_x"], v["half_y"]))],
+        ),
+        Workload(
+            "Stationary bootstrap of a mean, 10⁴, block 20",
+            "bootstrap mean(series) scheme=stationary block=20 ci=percentile",
+            [_arch_stationary(10, v["series"])],
+        ),
+        Workload(
+            "OLS by pairs, 2000 rows, 5 predictors, BCa",
+            "bootstrap ols(response ~ a + b + c + d + e) data=frame ci=bca",
+            [_arch_pairs(15, v["frame"])],
+        ),
+        Workload(
+            "A user's NumPy function (Gini), 10⁴, percentile",
+            "bootstrap gini(x) ci=percentile",
+            [_scipy(2, (x,), gini, method="percentile")],
+        ),
+        Workload(
+            "The mouse example, B=1400, BCa",
+            "bootstrap mean(z) - mean(control) ci=bca",
+            [_scipy(0.5, (v["z"], v["control"]), _difference, (None,))],
+            1400,
+        ),
     ]

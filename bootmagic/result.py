@@ -64,6 +64,7 @@ class Evidence(TypedDict, total=False):
     available: list[str]  # the kinds that can be drawn, the verb's choice first
     hypothesis: str  # the null hypothesis and the p-value's rule, in words
     method: str  # further sentences on the method, such as why ci=auto chose as it did
+    no_effect: float  # a contrast's value where the levels are alike
     credible: bool  # the limits are credible limits
     influence: dict[int, Influence]
     curves: list[Curve]

@@ -104,7 +104,7 @@ def _of_shape(r: Replicates, name: str) -> Iterator[Note]:
     if abs(r.bias) > r.se * (0.25 + 2 / np.sqrt(r.distribution.draws)) > 0:
         yield Note(
             "large_bias",
-            f"The bias of {name} is {abs(r.bias) / r.se:.2f} of its standard error, so the estimate is noticeably off centre. Prefer an interval that allows for it, such as ci=t or ci=bca, to ci=percentile or standard.",
+            f"The bias of {name} is {abs(r.bias) / r.se:.2f} of its standard error, so the estimate is noticeably off centre. ci=t and ci=bca allow for that; ci=percentile and ci=standard do not.",
         )
     ordered = r.distribution.values
     cut = len(ordered) // 200
@@ -141,7 +141,7 @@ def _of_intervals(outcome: Outcome, number: int, name: str, traits: Traits) -> I
     ):
         yield Note(
             "zero_se",
-            f"{counted(zeros, 'resample')} gave {name} a standard error of 0. Their pivots count as the most extreme, which can make ci=t very wide; compare ci=expanded.",
+            f"{name} had a standard error of 0 in {counted(zeros, 'resample')}. Such resamples count as the most extreme, which can make ci=t very wide; compare ci=expanded.",
         )
     if traits.rough is not None and (
         "abc" in methods or ("t" in methods and recipe.se in ("delta", "jackknife"))
@@ -246,10 +246,16 @@ def _series(problem: Problem, reader: Reader, sample: Sample) -> Iterator[Array]
         strata = (
             np.zeros(kept.sum(), np.intp) if sample.strata is None else sample.strata[head][kept]
         )
-        yield (
-            values[kept]
-            - (np.bincount(strata, values[kept]) / np.maximum(np.bincount(strata), 1))[strata]
-        )
+        means = np.bincount(strata, values[kept]) / np.maximum(np.bincount(strata), 1)
+        yield _without_ranking(values[kept] - means[strata])
+
+
+def _without_ranking(series: Array) -> Array:
+    """Rows ranked by something related drift steadily, which is no dependence between them."""
+    place = np.linspace(-1, 1, len(series))
+    if not abs(series @ place) > 0.55 * np.linalg.norm(series) * np.linalg.norm(place):
+        return series
+    return series - np.polyval(np.polyfit(place, series, 3), place)
 
 
 def _is_sorted(values: Array) -> bool:

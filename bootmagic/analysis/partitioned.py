@@ -14,6 +14,7 @@ from bootmagic.compiler.reading import not_numbers, read
 from bootmagic.engine import counts, kernels
 from bootmagic.engine.chunks import Output, Stream
 from bootmagic.language.errors import BootError
+from bootmagic.plan.design import Design
 from bootmagic.plan.fits import Fit
 from bootmagic.plan.nodes import Column
 from bootmagic.plan.problem import Evaluation, Problem
@@ -45,7 +46,7 @@ class OnePass:
                     reader.span,
                 )
             if isinstance(reader, Fit):
-                reader.model(pilot.original, pilot=True)
+                _set_up(reader, pilot.original)
         for node in pilot.nodes:
             if isinstance(node, Column) and node.label is None:
                 raise BootError(f"{node.name} is not a column of the Dask DataFrame.", node.span)
@@ -107,3 +108,17 @@ class OnePass:
         )
         terms = drawn.terms()
         return own, Output({"replicates": terms}, causes=drawn.explain_failures(terms))
+
+
+def _set_up(fit: Fit, pilot: Evaluation) -> None:
+    design = fit.design
+    assert isinstance(design, Design)
+    design.expect_every_level(pilot)
+    numbers = (n for n, arg in zip(design.names, design.args, strict=False) if getattr(arg, "levels", None) is None)
+    if design.learns_from_rows(pilot) or design.labelled.intersection(numbers):
+        raise BootError(
+            "This formula learns centres, knots or levels from all the rows, which one pass cannot. "
+            "Prepare such columns in Dask, or give data= the frame's .compute().",
+            design.span,
+        )
+    fit.model(pilot, pilot=True)

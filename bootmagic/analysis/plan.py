@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from bootmagic.engine.arrangements import ENUMERATION_LIMIT, describe_count
 from bootmagic.inference.intervals import INTERVALS
 from bootmagic.inference.scales import SCALES
 from bootmagic.language.errors import BootError
-from bootmagic.plan.problem import Problem
+from bootmagic.plan.problem import Problem, Statistic
 from bootmagic.plan.traits import Traits
 from bootmagic.resampling.bootstrap import Needs, Resampling
 from bootmagic.resampling.curvature import score_blocks, sufficient_terms
@@ -116,11 +116,20 @@ class Plan:
             return None
         if self.recipe.se == "expression":
             return Spread("expression", self.recipe.se_expressions)
-        spread = Spread("jackknife" if self.recipe.se == "jackknife" else "delta")
-        if len(self.spread_terms) == len(self.estimate):
-            return spread
         statistics = dict.fromkeys(self.problem.terms[term].statistic for term in self.spread_terms)
-        return replace(spread, part=Problem(list(statistics), self.problem.samples))
+        whole = len(self.spread_terms) == len(self.estimate)
+        part = None if whole else Problem(list(statistics), self.problem.samples)
+        return Spread(self._kind_of_spread(list(statistics)), part=part)
+
+    def _kind_of_spread(self, statistics: list[Statistic]) -> Literal["delta", "jackknife", "textbook"]:
+        recipe = self.recipe
+        if recipe.se == "textbook" or (recipe.scheme.trusts_model and recipe.se is None and "t" not in recipe.methods):
+            lacking = [s for s in statistics if s.node.textbook_se(self.problem.original) is None]
+            if not lacking:
+                return "textbook"
+            if recipe.se:
+                raise BootError(f"{lacking[0].label} has no textbook standard error. Use se=delta.", lacking[0].node.span)
+        return "jackknife" if recipe.se == "jackknife" else "delta"
 
     @cached_property
     def inner(self) -> int:

@@ -113,7 +113,8 @@ class Contrasts:
             copies[column].anchor: values for column, values in sample.columns.items()
         }
         sample.level = self.grouping.label(level)
-        sample.name = f"{sample.name} for {self.grouping.name} = {sample.level}"
+        worded = all(isinstance(part, str) for part in self.grouping.keys[level])
+        sample.name += f" in {sample.level}" if worded else f" at {self.grouping.name} = {sample.level}"
         return sample
 
     def _whole(self, source: Rows, rows: Array) -> Sample:

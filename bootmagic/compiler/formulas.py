@@ -61,7 +61,9 @@ def bind_design(
         columns[name] = node
     # With no predictors, the response gives the design its rows.
     args = tuple(columns.values()) or (response,)
-    return Design(span, args, tuple(columns), formula, context, intercept)
+    measured = {name for name, _, as_labels in _names(formula) if not as_labels}
+    labelled = frozenset(columns.keys() - measured)
+    return Design(span, args, tuple(columns), formula, context, intercept, labelled)
 
 
 def _rewritten(binder: Binder, span: Span, response: Node) -> str:

@@ -78,7 +78,7 @@ class Layout:
             text += f" within {_range([len(s.groups) for group in alike for s in group], 'stratum', 'strata')} of {self.names['strata']}"
         if self.by:
             text += (
-                f", separately in each of {counted(len(self.groups), 'group')} of {listed(self.by)}"
+                f", separately for each value of {listed(self.by)} ({len(self.groups):,} in all)"
             )
         return text + "".join(f" (durations in {unit})" for unit in self.units)
 
@@ -237,7 +237,8 @@ def _samples_of(node: Node, option: str, pairing: Pairing, paired: bool | None) 
     """The columns that a design column describes: those of its own frame, or else all."""
     its = columns_of([node])
     samples = pairing.samples
-    related = [s for s in samples if any(c.source == own.source for c in s for own in its)]
+    frames = {column.source for column in its if column.label is not None}
+    related = [sample for sample in samples if any(c.source in frames for c in sample)]
     if related and option not in ("by", "compare"):
         samples = related
     for sample in samples:

@@ -41,6 +41,8 @@ def is_random(result: Result) -> bool:
     """Whether the seed may have mattered."""
     if result.verb == "jackknife":
         return "d" in result.details and bool((result.details["d"] > 1).any())
+    if result.verb == "validate":
+        return not set(result.table["method"]) <= {"apparent", "loo", "adjusted", "cp", "bic"}
     return result.seed is not None and not is_exact(result)
 
 

@@ -33,7 +33,6 @@ _INTERVALS = {
 _ERROR_ESTIMATES = {
     "apparent": "the apparent (training) error",
     "holdout": "a holdout sample",
-    "kfold": "k-fold cross-validation",
     "loo": "leave-one-out cross-validation",
     "simple": "the simple bootstrap",
     "optimism": "the bootstrap correction for optimism",
@@ -158,6 +157,9 @@ def _test_findings(result: Result, rows: list[Record]) -> Iterator[str]:
 
 
 def _error_estimate(row: Record) -> str:
+    if row.word("method") == "kfold":
+        repeats = row.number("repeats")
+        return f"{row.number('k'):g}-fold cross-validation" + f" repeated {repeats:g} times" * (repeats > 1)
     return _ERROR_ESTIMATES.get(row.word("method"), row.word("method"))
 
 

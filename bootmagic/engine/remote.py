@@ -58,19 +58,19 @@ def on_cluster(client: Any, job: Job, chunks: list[Chunk]) -> _Finished:
     futures = [client.submit(_run_task, token, shared, chunks[:1], pure=False)]
     try:
         started = time.perf_counter()
-        yield from gathered(futures)
+        yield from _gathered(client, futures)
         pace = min(time.perf_counter() - started, client.submit(_pace, futures[0]).result())
         for task in _tasks(chunks[1:], pace, max(1, sum(client.nthreads().values()))):
             futures.append(client.submit(_run_task, token, shared, task, pure=False))
-        yield from gathered(futures[1:])
+        yield from _gathered(client, futures[1:])
     finally:
         client.cancel([*futures, shared])
 
 
-def gathered(futures: list[Any]) -> Iterator[Any]:
+def _gathered(client: Any, futures: list[Any]) -> Iterator[Any]:
     from distributed import as_completed
 
-    return (future.result() for future in as_completed(futures))
+    return (future.result() for future in as_completed(futures, loop=client.loop))
 
 
 def _tasks(chunks: list[Chunk], pace: float, workers: int) -> list[list[Chunk]]:

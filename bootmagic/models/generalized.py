@@ -146,13 +146,16 @@ class Probit(Binary):
         return scipy.special.ndtr(linear)
 
     def _loss(self, linear: Array, y: Array) -> Array:
-        return -scipy.special.log_ndtr((2 * y - 1) * linear)
+        return -y * scipy.special.log_ndtr(linear) - (1 - y) * scipy.special.log_ndtr(-linear)
 
     def derivatives(self, linear: Array, y: Array) -> tuple[Array, Array]:
-        sign = 2 * y - 1
-        margin = np.minimum(sign * linear, 30)
-        hazard = np.sqrt(2 / np.pi) / scipy.special.erfcx(-margin / np.sqrt(2))
-        return sign * hazard, hazard * (hazard + margin)
+        def for_success(margin: Array) -> tuple[Array, Array]:
+            margin = np.minimum(margin, 30)
+            hazard = np.sqrt(2 / np.pi) / scipy.special.erfcx(-margin / np.sqrt(2))
+            return hazard, hazard * (hazard + margin)
+
+        (up, up_curvature), (down, down_curvature) = for_success(linear), for_success(-linear)
+        return y * up - (1 - y) * down, y * up_curvature + (1 - y) * down_curvature
 
 
 @model

@@ -78,17 +78,23 @@ class LeastMedianOfSquares(LinearPredictor):
         else:
             candidates = _Minimax(q, self._subsets(len(y))).fits(y)
         half = weights.sum() // 2 + 1
-        heaviest = np.argsort(-weights)[: len(self.names)]
-        if weights[heaviest].sum() >= half:  # so few rows make up half that they are fitted exactly
-            through = algebra.solve(
-                algebra.gram(q[None, heaviest], None), y[None, heaviest] @ q[heaviest]
-            )
-            candidates = np.vstack([through[~failed(through)], candidates])
+        candidates = np.vstack([_through_heavy_rows(q, y, weights, half), candidates])
         if not len(candidates):
             return np.full(len(self.names), np.nan)
         batches = slices(len(candidates), 16 * BATCH_ELEMENTS // len(y))
         spread = [_reach(abs(y - candidates[batch] @ q.T), weights, half) for batch in batches]
         return candidates[np.argmin(np.concatenate(spread))]
+
+
+def _through_heavy_rows(q: Array, y: Array, weights: Array, half: float) -> Array:
+    """Exact fits, where as few as p rows were drawn so often that they make up half."""
+    size = q.shape[1]
+    heaviest = np.argsort(-weights)[: size + 3]
+    if len(y) < size or weights[heaviest[:size]].sum() < half:
+        return np.empty((0, size))
+    rows = np.array(list(combinations(heaviest, size)))
+    fits = algebra.solve(algebra.gram(q[rows], None), algebra.project(q[rows], y[rows]))
+    return fits[~failed(fits)]
 
 
 def _reach(distances: Array, weights: Array, count: float) -> Array:

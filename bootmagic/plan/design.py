@@ -50,6 +50,7 @@ class Design(Predictors):
     formula: Any
     context: Mapping[str, Any]  # the functions and constants that the formula uses
     intercept: bool
+    labelled: frozenset[str]  # the names that stand only in C()
 
     def _learn(self, original: Evaluation) -> tuple[Any, list[Array | None]]:
         columns = [original.value(arg)[0] for arg in self.args]
@@ -59,10 +60,17 @@ class Design(Predictors):
         ]
         return self._matrix(self.formula, columns, present).model_spec, present
 
+    def expect_every_level(self, original: Evaluation) -> None:
+        """Set up on part of the data, making room for the levels that this part lacks."""
+        levels = [getattr(arg, "levels", None) for arg in self.args]
+        every = [None if own is None else np.arange(len(own)) for own in levels]
+        matrix = self._matrix(self.formula, [original.value(arg)[0] for arg in self.args], every)
+        original.problem.prepared(self, lambda _: (matrix.model_spec, every))
+
     def _matrix(self, formula: Any, columns: list[Array], present: list[Array | None]) -> Any:
         parts = zip(self.names, self.args, columns, present, strict=False)
         data = pd.DataFrame(
-            {name: _as_series(arg, values, kept) for name, arg, values, kept in parts},
+            {n: _as_series(arg, values, kept, n in self.labelled) for n, arg, values, kept in parts},
             index=pd.RangeIndex(len(columns[0])),
         )
         context = dict(self.context)
@@ -97,14 +105,13 @@ class Design(Predictors):
         return any(original.problem.prepared(self, self._learn)[0].transform_state.values())
 
 
-def _as_series(column: Node, values: Array, present: Array | None) -> Any:
+def _as_series(column: Node, values: Array, present: Array | None, labelled: bool) -> Any:
     if not isinstance(column, Column):
         return values
     if column.levels is None or present is None:
-        typed = values.astype(column.dtype)
-        # Integers stay so for names such as C(year)[T.1990], unless a power of them could overflow.
-        small = column.dtype is bool or abs(values).max(initial=0) < 1e4
-        return typed if small and np.array_equal(typed, values) else values
+        # Integers could overflow in a power, but they give names such as C(year)[T.1990].
+        typed = values.astype(column.dtype) if labelled or column.dtype is bool else values
+        return typed if np.array_equal(typed, values) else values
     codes = pd.Index(present).get_indexer(values.astype(np.intp))
     return pd.Categorical.from_codes(codes, column.levels[present])
 

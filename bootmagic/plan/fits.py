@@ -159,8 +159,8 @@ class Coefficients(OfFit):
     def labels(self, original: Evaluation) -> list[str]:
         return list(self.fit.model(original).names)
 
-    def textbook_se(self, original: Evaluation) -> Array | None:
-        return self.fit.model(original).textbook_se(self.fit.cases(original), self.fitted(original))
+    def textbook_se(self, run: Evaluation) -> Array | None:
+        return self.fit.model(run).textbook_se(self.fit.cases(run), self.fitted(run))
 
 
 @dataclass(frozen=True, eq=False)

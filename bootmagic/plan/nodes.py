@@ -73,7 +73,7 @@ class Node:
     @cached_property
     def anchor(self) -> Column:
         """A column of the sample whose rows this node has or reads."""
-        return self.inputs[0].anchor
+        return (self.inputs or [a for a in self.args if not isinstance(a, Constant)])[0].anchor
 
     def compute(self, run: Evaluation) -> Any:
         raise NotImplementedError
@@ -85,7 +85,7 @@ class Node:
     def bounds(self, original: Evaluation) -> Bounds:
         return ANY_VALUE
 
-    def textbook_se(self, original: Evaluation) -> Array | None:
+    def textbook_se(self, run: Evaluation) -> Array | None:
         return None
 
     def why_undefined(self) -> str:
@@ -221,7 +221,7 @@ class Operation(Node):
 
     def labels(self, original: Evaluation) -> list[str] | None:
         width = original.value(self).shape[1]
-        named = (arg.labels(original) for arg in self.args)
+        named = (original.problem.prepared((arg, "labels"), arg.labels) for arg in self.args)
         return next((names for names in named if names and len(names) == width), None)
 
     def bounds(self, original: Evaluation) -> Bounds:
@@ -301,9 +301,9 @@ class Element(Node):
     def bounds(self, original: Evaluation) -> Bounds:
         return original.bounds(self.args[0])
 
-    def textbook_se(self, original: Evaluation) -> Array | None:
-        se = self.args[0].textbook_se(original)
-        return None if se is None else se[:, [self.position(original)]]
+    def textbook_se(self, run: Evaluation) -> Array | None:
+        se = self.args[0].textbook_se(run)
+        return None if se is None else se[:, [run.problem.prepared(self, self.position)]]
 
 
 def _squeeze(name: str) -> str:

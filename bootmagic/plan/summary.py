@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property, reduce
@@ -14,10 +15,10 @@ from bootmagic.plan.nodes import Reader, condition_of, unfiltered
 from bootmagic.plan.problem import Evaluation
 from bootmagic.plan.sample import Linear
 from bootmagic.statistics.declaration import NOT_NEGATIVE, Bounds, Rows, Statistic
-from bootmagic.statistics.moments import Moments, Product, products
+from bootmagic.statistics.moments import Centring, Moments, Product, products
 from bootmagic.statistics.ranking import Sorted
 
-_Basis = tuple[list[Array], dict[str, Any]]  # the columns' centres; the statistic's keywords
+_Basis = tuple[list[Centring], dict[str, Any]]  # the columns' centres; the statistic's keywords
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +74,7 @@ class Summary(Reader):
     def _given(self, inputs: list[Rows]) -> list[Any]:
         if not self.summable:
             return inputs
-        centres = [_centre(rows) for rows in inputs]
+        centres = [_centring(rows) for rows in inputs]
         sums = _add_up(self._products(inputs, centres), inputs[0])
         return [Moments(sums, centres, self.statistic.degree)]
 
@@ -86,13 +87,16 @@ class Summary(Reader):
         )
         return {**self.parameters, "reference": reference}
 
-    def _products(self, inputs: list[Rows], centres: list[Array]) -> Iterator[Array | None]:
-        centred = [rows.values - centre for rows, centre in zip(inputs, centres, strict=True)]
+    def _products(self, inputs: list[Rows], centres: list[Centring]) -> Iterator[Array | None]:
+        centred = [
+            rows.values - centre if unit == 1 else (rows.values - centre) / unit
+            for rows, (centre, unit) in zip(inputs, centres, strict=True)
+        ]
         for product in products(len(inputs), self.statistic.degree):
             yield reduce(np.multiply, [centred[column] for column in product]) if product else None
 
     def basis(self, run: Evaluation) -> _Basis:
-        return [_centre(rows) for rows in self._inputs(run)[0]], self._keywords(run)
+        return [_centring(rows) for rows in self._inputs(run)[0]], self._keywords(run)
 
     def summand_keys(self, basis: _Basis) -> list[Hashable]:
         condition = condition_of(self.args[0])
@@ -150,6 +154,14 @@ def masked(summands: Iterator[Array | None], run: Evaluation, reader: Reader) ->
         return summands
     kept = run.value(condition)
     return (kept if summand is None else summand * kept for summand in summands)
+
+
+def _centring(rows: Rows) -> Centring:
+    """Only data of extreme magnitude is rescaled, by a power of two, which rounds nothing."""
+    centre, values = _centre(rows), rows.values[0]
+    size = float(abs(thinned(values, 64) - centre[0]).max())
+    extreme = 0 < size < 1e-20 or 1e20 < size < math.inf
+    return Centring(centre, 2.0 ** math.floor(math.log2(size)) if extreme else 1.0)
 
 
 def _centre(rows: Rows) -> Array:

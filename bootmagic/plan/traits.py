@@ -62,18 +62,25 @@ class Traits:
         return any(node.statistic.upper_tail for node in self.summaries)
 
 
-def is_location(node: Node) -> bool:
+def is_location(root: Node) -> bool:
     """Whether it is a mean, median or the like, or a linear combination of them."""
-    if isinstance(node, Summary):
-        return node.statistic.location or node.statistic.total
-    if isinstance(node, Element):
-        return is_location(node.args[0])
-    if not isinstance(node, Operation):
-        return False
-    varying = [arg for arg in node.args if not isinstance(arg, Constant)]
-    name = node.function.name
+    locations: set[Node] = set()
+    for node in walk([root]):
+        varying = [arg for arg in node.args if not isinstance(arg, Constant)]
+        if isinstance(node, Summary):
+            holds = node.statistic.location or node.statistic.total
+        else:
+            linear = isinstance(node, Element) or _is_linear(node, varying)
+            holds = linear and locations.issuperset(varying)
+        if holds:
+            locations.add(node)
+    return root in locations
+
+
+def _is_linear(node: Node, varying: list[Node]) -> bool:
+    name = node.function.name if isinstance(node, Operation) else ""
     scaled = len(varying) == 1 and (name == "*" or (name == "/" and varying[0] is node.args[0]))
-    return (scaled or name in ("+", "-", "negative")) and all(map(is_location, varying))
+    return scaled or name in ("+", "-", "negative")
 
 
 def grows_with_size(problem: Problem) -> bool:

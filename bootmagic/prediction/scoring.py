@@ -80,6 +80,8 @@ class Scorer:
                 f"loss={self.loss.name} scores {what}, which {fit.span.text} does not predict. Use loss={instead}.",
                 fit.span,
             )
+        if not np.isfinite(np.sum(self.score(forecast) ** 2)):
+            raise BootError("The losses are not finite. Check the loss, or rescale the response.")
         return forecast
 
     def forecast(self, fit: Fit, fitted: Fitted, x: Array) -> Forecast:

@@ -23,7 +23,7 @@ _SMALL_COUNT = 1e-4
 
 @dataclass(frozen=True)
 class Spread:
-    kind: Literal["delta", "jackknife", "expression"]
+    kind: Literal["delta", "jackknife", "textbook", "expression"]
     expressions: tuple[Node, ...] = ()
     part: Problem | None = None  # the statistics that it is for, if not all
 
@@ -33,6 +33,8 @@ class Spread:
         if self.part is not None:
             whole, run = run, Evaluation(self.part, run.draws, run.is_original)
             run.values.update(whole.values)
+        if self.kind == "textbook":
+            return np.hstack([np.asarray(s.node.textbook_se(run)) for s in run.problem.statistics])
         read = [index for index in range(len(samplers)) if run.problem.readers_of(index)]
         variances = (self._variance(run, index, samplers[index]) for index in read)
         return np.sqrt(np.broadcast_to(sum(variances), (run.size, len(run.problem.terms))))

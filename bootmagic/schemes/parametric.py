@@ -11,6 +11,8 @@ from numpy.random import Generator
 
 from bootmagic.arrays import Array
 from bootmagic.language.errors import BootError
+from bootmagic.models.generalized import GeneralizedLinear
+from bootmagic.models.linear import LeastSquares
 from bootmagic.plan.problem import Problem
 from bootmagic.plan.sample import Draw, Sample
 from bootmagic.schemes.declaration import Scheme, scheme
@@ -136,6 +138,9 @@ class Parametric(Scheme):
             self.extras = request.numbers_of_frames()
         if self.series or (not self._of_model and not self._family.regular):
             self.acceleration, self.default_interval = None, None if self.series else "basic"
+        elif self._of_model and not issubclass(self.extras["model"].kind, LeastSquares | GeneralizedLinear):  # type: ignore[attr-defined]
+            self.acceleration = None
+        self.trusts_model = self._of_model
         if not self._family.fitted:
             self.nests = self.studentizes = self.centred = False
             self.default_interval = "standard"

@@ -123,6 +123,7 @@ class Residual(_ModelBased):
         if self.series:
             return
         self._covariates = request.options.get("covariates", "fixed") == "resampled"
+        self.trusts_model = not any(map(request.options.given, ("scale", "strata")))
         if request.options.given("scale"):
             self.extras["scale"] = request.bind_rows(request.options.expression("scale"))
             self.phrase += f" in proportion to {self.extras['scale'].span.text}"

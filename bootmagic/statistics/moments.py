@@ -6,7 +6,7 @@ These accept complex sums, which is how their derivatives are taken; so they use
 from collections.abc import Callable, Sequence
 from itertools import combinations_with_replacement
 from math import comb
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,31 +29,49 @@ def products(columns: int, degree: int) -> list[Product]:
     return [p for size in sizes for p in combinations_with_replacement(range(columns), size)]
 
 
-class Moments:
-    """Moments from sums of products of columns that were centred, to keep their precision."""
+class Centring(NamedTuple):
+    """What a column was centred on and divided by, so that its powers keep their precision."""
 
-    def __init__(self, sums: Array, centres: Sequence[Array], degree: int) -> None:
-        keys = products(len(centres), degree)
-        self._sums = {key: sums[:, [index]] for index, key in enumerate(keys)}
-        self._centres = centres
+    centre: Array
+    unit: float
+
+
+class Moments:
+    """Moments from sums of products of columns, each taken from its centre."""
+
+    def __init__(self, sums: Array, centrings: Sequence[Centring], degree: int) -> None:
+        keys = products(len(centrings), degree)
+        self._sums = {key: sums[:, index, None] for index, key in enumerate(keys)}
+        self._centrings = centrings
         self.count = self._sums[()]
-        self.columns = len(centres)
+        self.columns = len(centrings)
 
     def _average(self, *product: int) -> Array:
         return self._sums[tuple(sorted(product))] / self.count
 
     def total(self) -> Array:
-        return self._centres[0] * self.count + self._sums[(0,)]
+        return self._centrings[0].centre * self.count + self._centrings[0].unit * self._sums[(0,)]
 
     def mean(self) -> Array:
-        return self._centres[0] + self._average(0)
+        return self._centrings[0].centre + self._centrings[0].unit * self._average(0)
 
-    def covariance(self, first: int = 0, second: int = 0, ddof: int = 0) -> Array:
+    def _comoment(self, first: int, second: int, ddof: int = 0) -> Array:
         raw = self._average(first, second)
         central = raw - self._average(first) * self._average(second)
         if first == second:
             central = np.where(central.real <= _CANCELLED * raw.real, 0, central)
         return central * (self.count / np.where(self.count.real > ddof, self.count - ddof, np.nan))
+
+    def covariance(self, first: int, second: int, ddof: int) -> Array:
+        units = self._centrings[first].unit, self._centrings[second].unit
+        return self._comoment(first, second, ddof) * units[0] * units[1]
+
+    def sd(self, ddof: int) -> Array:
+        return np.sqrt(self._comoment(0, 0, ddof)) * self._centrings[0].unit
+
+    def correlation(self) -> Array:
+        spread = np.sqrt(self._comoment(0, 0)) * np.sqrt(self._comoment(1, 1))
+        return self._comoment(0, 1) / _nonzero(spread)
 
     def standardized(self, power: int) -> Array:
         shift = -self._average(0)
@@ -61,7 +79,7 @@ class Moments:
             comb(power, k) * self._average(*[0] * k) * shift ** (power - k)
             for k in range(power + 1)
         )
-        return sum(terms) / _nonzero(np.sqrt(self.covariance())) ** power
+        return sum(terms) / _nonzero(np.sqrt(self._comoment(0, 0))) ** power
 
 
 def _nonzero(values: Array) -> Array:
@@ -108,7 +126,7 @@ _SPREAD: dict[str, Any] = {"takes": "moments", "degree": 2, "parameters": _DDOF}
 )
 def variance(moments: Moments, ddof: int) -> Array:
     """The variance, with divisor n − ddof."""
-    return moments.covariance(ddof=ddof)
+    return moments.covariance(0, 0, ddof)
 
 
 @statistic(
@@ -116,7 +134,7 @@ def variance(moments: Moments, ddof: int) -> Array:
 )
 def standard_deviation(moments: Moments, ddof: int) -> Array:
     """The standard deviation, with divisor n − ddof."""
-    return np.sqrt(moments.covariance(ddof=ddof))
+    return moments.sd(ddof)
 
 
 @statistic("cv", 'bootstrap cv(A) data="spatial"', takes="builder")
@@ -183,8 +201,7 @@ def covariance(moments: Moments, ddof: int) -> Array:
 )
 def correlation(moments: Moments) -> Array:
     """Pearson's correlation."""
-    spread = np.sqrt(moments.covariance(0, 0)) * np.sqrt(moments.covariance(1, 1))
-    r = moments.covariance(0, 1) / _nonzero(spread)
+    r = moments.correlation()
     return np.where(abs(r.real) > 1 - _CANCELLED, np.sign(r.real), r)
 
 

@@ -63,6 +63,7 @@ class Bootstrap(Verb):
         self._recipe = recipe = read_recipe(request, DEFAULT_B)
         self._nulls = request.options.get("null") if recipe.methods else None
         self._read_extras(request)
+        self._no_effect = float(request.options.given("compare") and request.options.get("effect") == "ratio")
         data = request.binder.data
         self._one_pass = (
             OnePassBootstrap(request, data, recipe) if isinstance(data, PartitionedTable) else None
@@ -170,7 +171,7 @@ class Bootstrap(Verb):
             return self._one_pass.run(runner, stream, describe.rows)
         findings = self.over_groups(describe, runner, stream)
         return report(
-            self.name, self.layout, findings, self._design(), credible=self._recipe.scheme.credible
+            self.name, self.layout, findings, self._design(), credible=self._recipe.scheme.credible, no_effect=self._no_effect
         )
 
 

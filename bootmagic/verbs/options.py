@@ -151,6 +151,7 @@ _declare(
     words={
         "delta": "From the influence values.",
         "jackknife": "By deleting each unit of the resample.",
+        "textbook": "A regression coefficient's classical one. ci=auto takes it under scheme=residual and parametric.",
         "nested": "By resampling the resample, inner= times.",
     },
     several=True,

@@ -82,7 +82,7 @@ def report(
         for term in f.terms
     ]
     notes = [
-        Note(note.code, f"For {tag}: {note.text}") if tag else note
+        Note(note.code, f"[{tag}] {note.text}") if tag else note
         for tag, finding in zip(tags, findings, strict=True)
         for note in finding.notes
     ]

@@ -222,6 +222,8 @@ class _Validating:
             "failed": sum(int(o["failed"].sum()) for o in study.runs.values()),
         }
         details |= {"B": self.resamples} if self.resamples else {}
+        if "kfold" in study.runs:
+            details |= {"k": len(study.runs["kfold"]["failed"]) // self.repeats, "repeats": self.repeats}
         terms = [
             TermFinding(
                 s.label,

@@ -53,7 +53,7 @@ def _raw_values(ax: Axes, comparison: Comparison, groups: Sequence[str]) -> None
 
 def _effects(ax: Axes, result: Result, terms: list[Term], base: str) -> None:
     marks = [[t.row.number(name) for name in ("estimate", "lower", "upper")] for t in terms]
-    no_effect = 1 if _is_ratio(terms[0]) else 0
+    no_effect = result._evidence.get("no_effect", 0)
     windows = [term.window([*own, no_effect]) for term, own in zip(terms, marks, strict=True)]
     low, high = padded(np.ravel(windows), margin=0)
     for place, (term, window) in enumerate(zip(terms, windows, strict=True)):
@@ -70,11 +70,6 @@ def _effects(ax: Axes, result: Result, terms: list[Term], base: str) -> None:
     _label_places(ax, [contrast.removesuffix(ending) for contrast in contrasts])
     ax.set_xlabel(label(f"each{ending}", 44) if ending else "")
     title(ax, statistic)
-
-
-def _is_ratio(term: Term) -> bool:
-    contrast = term.row.word("term").rpartition(": ")[2]
-    return " / " in contrast and " - " not in contrast
 
 
 def _distribution(ax: Axes, term: Term, place: int, window: tuple[float, float]) -> None:
