@@ -78,7 +78,10 @@ def measure(cell: Cell, size: int, trials: int) -> list[float]:
     """Each method's coverage, then the ratio of auto's median width to BCa's."""
     # The bootstrap-t of a median needs nested resamples, and is not what auto chooses.
     methods = [m for m in METHODS if m != "t" or "median" not in cell.statistic]
-    statement = f"coverage {cell.statistic} from=population truth=truth n={size} trials={trials} B={B} ci={','.join(methods)} seed=1"
+    statement = (
+        f"coverage {cell.statistic} from=population truth=truth n={size} trials={trials} B={B} "
+        f"ci={','.join(methods)} seed=1"
+    )
     table = bootmagic.run(statement, population=cell.population, truth=cell.truth).table
     table = table.set_index("method").reindex(METHODS)
     scipy = [scipy_coverage(cell, size, trials)] if cell.for_scipy else []

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from functools import cache
+from typing import Any
 
 import pandas as pd
 
@@ -53,7 +55,8 @@ _KEYWORDS = [
         "explain",
         "keyword",
         "explain statement",
-        "Shows the samples, scheme, algorithm and cost. It computes the estimate, but draws no resample.",
+        "Shows the samples, scheme, algorithm and cost. It computes the estimate, but draws no "
+        "resample.",
         'explain bootstrap median(inches) data="rainfall"',
     ),
     Entry(
@@ -73,20 +76,19 @@ def _option_entry(option: Option) -> Entry:
     return Entry(option.name, "option", f"{option.name}=", text, option.example)
 
 
+def _word_entry(option: Option, word: str) -> Entry:
+    """A declared interval, scheme or method has its own example; other words share the option's."""
+    declared: dict[str, Mapping[str, Any]] = {"ci": INTERVALS, "scheme": SCHEMES, "method": METHODS}
+    own = declared.get(option.name, {}).get(word)
+    example = option.example if own is None else own.example
+    return Entry(
+        word, f"value of {option.name}", f"{option.name}={word}", option.words[word], example
+    )
+
+
 @cache
 def entries() -> tuple[Entry, ...]:
-    examples = {"ci": INTERVALS, "scheme": SCHEMES, "method": METHODS}
-    words = [
-        Entry(
-            word,
-            f"value of {option.name}",
-            f"{option.name}={word}",
-            text,
-            getattr(examples.get(option.name, {}).get(word), "example", option.example),
-        )  # type: ignore[attr-defined]
-        for option in OPTIONS.values()
-        for word, text in option.words.items()
-    ]
+    words = [_word_entry(option, word) for option in OPTIONS.values() for word in option.words]
     return (
         *(
             Entry(

@@ -63,7 +63,7 @@ class _HelpStep(Step):
     def __init__(self, statement: tree.Help) -> None:
         self.silent = statement.silent
         with located(statement.topic.span if statement.topic else statement.span):
-            self._result = manual.help_on(statement.topic and statement.topic.name)
+            self._result = manual.help_on(statement.topic.name if statement.topic else None)
 
     def run(self, progress: Callable[[], Progress] = TerminalProgress) -> Result:
         return self._result
@@ -73,7 +73,7 @@ class _CommandStep(Step):
     def __init__(
         self, command: tree.Command, scope: Scope, inherited: _Settings, lets: list[tree.Let]
     ) -> None:
-        self.target, self.silent = command.target and command.target.name, command.silent
+        self.target, self.silent = command.target.name if command.target else None, command.silent
         self._command, self._lets, self._warnings = command, lets, list[warnings.WarningMessage]()
         kind = _verb_named(command)
         self.options = Options(_own_settings(command, kind), inherited, kind.options, scope)
@@ -121,14 +121,17 @@ class _CommandStep(Step):
         try:
             with self._guarded(), tuned_process():
                 result = self._verb.run(runner, Stream(self._seed))
-                result._evidence.update(plots=self._plots or [], available=self._verb.plots)
+                result._evidence.update({"plots": self._plots or [], "available": self._verb.plots})
         finally:
             runner.progress.close()
         result.spec, result.seed = self._spec(), self._seed
         result.notes += self._warning_notes()
         if runner.interrupted:
             result.partial = True
-            text = "Interrupted: this is a partial result, from the work that had finished. Run it again for the full one, perhaps with a smaller B=."
+            text = (
+                "Interrupted: this is a partial result, from the work that had finished. Run it "
+                "again for the full one, perhaps with a smaller B=."
+            )
             result.notes.insert(0, Note("partial", text))
             raise Interrupted(result)
         return result
@@ -145,7 +148,8 @@ class _CommandStep(Step):
         return [
             Note(
                 "warning",
-                f"Your code gave a {theirs[0].category.__name__}: {first} Check that it is harmless on resamples; jobs=1 reports warnings from all of them.",
+                f"Your code gave a {theirs[0].category.__name__}: {first} Check that it is "
+                "harmless on resamples; jobs=1 reports warnings from all of them.",
             )
         ]
 

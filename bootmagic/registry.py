@@ -41,3 +41,19 @@ class Registry(Mapping[str, D]):
 
     def __len__(self) -> int:
         return len(self._declared)
+
+
+class Words(Mapping[str, str]):
+    """Each name's help, as an option offers it: a registry's, even those added later, and more."""
+
+    def __init__(self, registry: Mapping[str, Declared], **more: str) -> None:
+        self._registry, self._more = registry, more
+
+    def __getitem__(self, name: str) -> str:
+        return self._more[name] if name in self._more else self._registry[name].help
+
+    def __iter__(self) -> Iterator[str]:
+        return iter([*self._registry, *self._more])
+
+    def __len__(self) -> int:
+        return len(self._registry) + len(self._more)

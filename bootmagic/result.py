@@ -98,8 +98,8 @@ class Result:
 
     verb: str
     table: pd.DataFrame
-    replicates: _Deferred = _Deferred()  # noqa: RUF009
-    details: _Deferred = _Deferred()  # noqa: RUF009
+    replicates: _Deferred = _Deferred()
+    details: _Deferred = _Deferred()
     notes: list[Note] = field(default_factory=list)
     design: str = ""
     spec: str = ""

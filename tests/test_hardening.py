@@ -28,11 +28,18 @@ MODELS = [
 ]
 COLUMNS = ["g", "id", "k", "hit", "x"]
 VALUES = {
-    **dict.fromkeys(["by", "compare", "strata", "cluster", "shuffle", "breakdown", "folds"], COLUMNS),
-    **dict.fromkeys(["weights", "freq", "scale"], ["k", "k", "x", "hit"]),
-    **dict.fromkeys(["d", "m", "k", "block", "repeats", "h", "inner"], ["2", "3", "5"]),
-    **dict.fromkeys(["paired", "jab"], ["true", "false"]),
-    **{"null": ["0", "1", "0.5"], "level": ["0.5", "99.9", "80,90"], "truth": ["1"], "ref": ["a", "1", "all"]},
+    **dict.fromkeys(
+        ["by", "compare", "strata", "cluster", "shuffle", "breakdown", "folds"], COLUMNS
+    ),
+    **dict.fromkeys(["weights", "freq", "scale"], ("k", "k", "x", "hit")),
+    **dict.fromkeys(["d", "m", "k", "block", "repeats", "h", "inner"], ("2", "3", "5")),
+    **dict.fromkeys(["paired", "jab"], ("true", "false")),
+    **{
+        "null": ["0", "1", "0.5"],
+        "level": ["0.5", "99.9", "80,90"],
+        "truth": ["1"],
+        "ref": ["a", "1", "all"],
+    },
     **{"model": ["ols(x ~ w)", "ar(x, 1)"], "se": ["delta", "jackknife", "textbook", "sd(x)", "1"]},
 }
 UNTOUCHED = {"data", "B", "seed", "jobs", "on", "n", "trials", "from"}
@@ -42,16 +49,25 @@ def frame(kind):
     rng = np.random.default_rng(0)
     size = {"empty": 0, "one row": 1, "two rows": 2}.get(kind, 12)
     x, w = rng.exponential(size=(2, size))
-    x = {"missing": x * np.nan, "constant": x * 0 + 0.1, "huge": x * 1e300, "tiny": x * 1e-300}.get(kind, x)
+    x = {"missing": x * np.nan, "constant": x * 0 + 0.1, "huge": x * 1e300, "tiny": x * 1e-300}.get(
+        kind, x
+    )
     x = {"gaps": np.where(w > 1, np.nan, x), "ties": np.round(x), "collinear": 2 * w}.get(kind, x)
     rows = np.arange(size)
     labels = np.array(["a", "b"])[rows % 2]
-    return pd.DataFrame({"x": x, "w": w, "g": labels, "id": rows // 2, "k": 1 + rows % 3, "hit": rows % 3 == 0})
+    return pd.DataFrame(
+        {"x": x, "w": w, "g": labels, "id": rows // 2, "k": 1 + rows % 3, "hit": rows % 3 == 0}
+    )
 
 
 def outcome(text, kind="ordinary"):
     df = frame(kind)
-    names = {"df": df, "own": lambda v: v.mean(), "whole": lambda d: d.x.mean(), "loose": df.x.to_numpy()[:7]}
+    names = {
+        "df": df,
+        "own": lambda v: v.mean(),
+        "whole": lambda d: d.x.mean(),
+        "loose": df.x.to_numpy()[:7],
+    }
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
@@ -72,13 +88,19 @@ def outcome(text, kind="ordinary"):
 
 
 def generated(chance, verb, most_options=3):
-    statistic = chance.choice(MODELS if verb == "validate" or chance.random() < 0.25 else STATISTICS)
+    statistic = chance.choice(
+        MODELS if verb == "validate" or chance.random() < 0.25 else STATISTICS
+    )
     offered = [name for name in VERBS[verb].options if name not in UNTOUCHED]
     names = chance.sample(offered, chance.randint(0, most_options))
     if "scheme" in offered and "scheme" not in names and chance.random() < 0.4:
         names.append("scheme")
-    options = [f"{name}={chance.choice(VALUES.get(name) or list(OPTIONS[name].words))}" for name in names]
-    options += {"jackknife": [], "validate": [], "coverage": ["B=9", "trials=3", "n=8"]}.get(verb, ["B=9"])
+    options = [
+        f"{name}={chance.choice(VALUES.get(name) or list(OPTIONS[name].words))}" for name in names
+    ]
+    options += {"jackknife": [], "validate": [], "coverage": ["B=9", "trials=3", "n=8"]}.get(
+        verb, ["B=9"]
+    )
     options += ["data=df"] * (statistic != "mean(loose)")
     return f"{'explain ' * (chance.random() < 0.1)}{verb} {statistic} {' '.join(options)} seed=1"
 
@@ -90,7 +112,18 @@ def test_generated_statements(verb):
     assert sum(result is not None for result in results) > 10
 
 
-ODD = ["empty", "one row", "two rows", "missing", "gaps", "constant", "ties", "collinear", "huge", "tiny"]
+ODD = [
+    "empty",
+    "one row",
+    "two rows",
+    "missing",
+    "gaps",
+    "constant",
+    "ties",
+    "collinear",
+    "huge",
+    "tiny",
+]
 
 
 @pytest.mark.parametrize("kind", ODD)
@@ -105,7 +138,9 @@ def mutated(chance, text, vocabulary):
     tokens = re.findall(r"\w+|\s+|.", text)
     for _ in range(chance.randint(1, 3)):
         place = chance.randrange(len(tokens))
-        tokens[place : place + chance.randint(0, 2)] = chance.choices(vocabulary, k=chance.randint(0, 1))
+        tokens[place : place + chance.randint(0, 2)] = chance.choices(
+            vocabulary, k=chance.randint(0, 1)
+        )
     return "".join(tokens)
 
 
@@ -113,7 +148,18 @@ def mutated(chance, text, vocabulary):
 def test_mutated_statements(seed):
     chance = random.Random(seed)
     examples = [entry.example for entry in manual.entries() if entry.example]
-    vocabulary = [*"()[],=~^*-+/.;#\"'`%\n\t\\{}:$ ", "0", "-1", "1e999", "“", "é", "\x00", "true", "[]", '""']
+    vocabulary = [
+        *"()[],=~^*-+/.;#\"'`%\n\t\\{}:$ ",
+        "0",
+        "-1",
+        "1e999",
+        "“",
+        "é",
+        "\x00",
+        "true",
+        "[]",
+        '""',
+    ]
     vocabulary += ["df", "own", "loose", "None", *(entry.name for entry in manual.entries()[:90])]
     for _ in range(250):
         # Planning meets every mutation; running them all would take minutes.

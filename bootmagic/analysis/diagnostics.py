@@ -38,7 +38,8 @@ def of_outcome(outcome: Outcome) -> Iterator[Note]:
     if plan.resamples == "auto" and not outcome.precise:
         yield Note(
             "small_B",
-            "B=auto stopped before the Monte Carlo error became small, as happens when replicates take few values. Give a larger B=, or try scheme=smooth.",
+            "B=auto stopped before the Monte Carlo error became small, as happens when "
+            "replicates take few values. Give a larger B=, or try scheme=smooth.",
         )
 
 
@@ -53,8 +54,10 @@ def failures(names: list[str], output: Output) -> Iterator[Note]:
         others = "".join(f" In {number:,}, {cause}." for cause, number in causes[1:3])
         yield Note(
             "failed_replicates",
-            f"{failed.any(axis=1).sum():,} of {len(values):,} replicates failed{which} and were left out, so the rest may "
-            f"understate the uncertainty. The first cause: {causes[0][0]}.{others} If a small group drops out of resamples, strata= keeps it in.",
+            f"{failed.any(axis=1).sum():,} of {len(values):,} replicates failed{which} and were "
+            "left out, so the rest may understate the uncertainty. The first cause: "
+            f"{causes[0][0]}.{others} If a small group drops out of resamples, strata= keeps it "
+            "in.",
         )
 
 
@@ -63,14 +66,17 @@ def _of_term(outcome: Outcome, number: int, name: str, traits: Traits) -> Iterat
     if r.constant:
         yield Note(
             "constant",
-            f"{name} is the same in every resample, so its interval is a point. That reflects this sample and is no certainty: "
-            "a value never seen in n rows may still have a probability of up to 3/n. With tied values, try scheme=smooth.",
+            f"{name} is the same in every resample, so its interval is a point. That reflects "
+            "this sample and is no certainty: a value never seen in n rows may still have a "
+            "probability of up to 3/n. With tied values, try scheme=smooth.",
         )
         return
     if infinite := int(np.isinf(r.values).sum()):
         yield Note(
             "infinite_replicates",
-            f"{counted(infinite, 'replicate')} of {name} came out infinite. They count as extreme values for quantile limits and are left out of the se and bias; ci=percentile copes best.",
+            f"{counted(infinite, 'replicate')} of {name} came out infinite. They count as extreme "
+            "values for quantile limits and are left out of the se and bias; ci=percentile copes "
+            "best.",
         )
     extreme = not recipe.scheme.repairs_extremes and (traits.extreme is not None or _piled(r))
     if extreme:
@@ -86,10 +92,11 @@ def _of_term(outcome: Outcome, number: int, name: str, traits: Traits) -> Iterat
         )
         yield Note(
             "extreme",
-            f"{name} {seen}. The bootstrap fails here and the interval is not to be trusted. Try {remedy}.",
+            f"{name} {seen}. The bootstrap fails here and the interval is not to be trusted. Try "
+            f"{remedy}.",
         )
     elif recipe.scheme.centred and not traits.extreme:
-        yield from _of_shape(r, name)
+        yield from _of_shape(r, name, traits)
     yield from _of_intervals(outcome, number, name, traits)
 
 
@@ -100,11 +107,15 @@ def _piled(r: Replicates) -> bool:
     return ordered.size >= 50 and 2 * max(low, 1 - high) > _PILE
 
 
-def _of_shape(r: Replicates, name: str) -> Iterator[Note]:
-    if abs(r.bias) > r.se * (0.25 + 2 / np.sqrt(r.distribution.draws)) > 0:
+def _of_shape(r: Replicates, name: str, traits: Traits) -> Iterator[Note]:
+    # The bootstrap's bias of a quantile is mostly noise, which often reaches a quarter of the se.
+    notable = 0.5 if any(summary.probabilities for summary in traits.summaries) else 0.25
+    if abs(r.bias) > r.se * (notable + 2 / np.sqrt(r.distribution.draws)) > 0:
         yield Note(
             "large_bias",
-            f"The bias of {name} is {abs(r.bias) / r.se:.2f} of its standard error, so the estimate is noticeably off centre. ci=t and ci=bca allow for that; ci=percentile and ci=standard do not.",
+            f"The bias of {name} is {abs(r.bias) / r.se:.2f} of its standard error, so the "
+            "estimate is noticeably off centre. ci=t and ci=bca allow for that; ci=percentile "
+            "and ci=standard do not.",
         )
     ordered = r.distribution.values
     cut = len(ordered) // 200
@@ -116,7 +127,9 @@ def _of_shape(r: Replicates, name: str) -> Iterator[Note]:
     ):
         yield Note(
             "heavy_tails",
-            f"The outermost 1% of the replicates of {name} inflate its se, which is therefore unstable. Rely on quantiles, as ci=percentile and bca do, and see robust_se in .details.",
+            f"The outermost 1% of the replicates of {name} inflate its se, which is therefore "
+            "unstable. Rely on quantiles, as ci=percentile and bca do, and see robust_se in "
+            ".details.",
         )
 
 
@@ -133,7 +146,8 @@ def _of_intervals(outcome: Outcome, number: int, name: str, traits: Traits) -> I
         more = " and inner=" * ("calibrated" in methods)
         yield Note(
             "small_B",
-            f"A limit of {name} rests on the outermost of {r.distribution.size:,} replicates, so it is unstable and probably too narrow. Raise B={more}, or lower level=.",
+            f"A limit of {name} rests on the outermost of {r.distribution.size:,} replicates, so "
+            f"it is unstable and probably too narrow. Raise B={more}, or lower level=.",
         )
     if (
         "t" in methods
@@ -141,7 +155,8 @@ def _of_intervals(outcome: Outcome, number: int, name: str, traits: Traits) -> I
     ):
         yield Note(
             "zero_se",
-            f"{name} had a standard error of 0 in {counted(zeros, 'resample')}. Such resamples count as the most extreme, which can make ci=t very wide; compare ci=expanded.",
+            f"{name} had a standard error of 0 in {counted(zeros, 'resample')}. Such resamples "
+            "count as the most extreme, which can make ci=t very wide; compare ci=expanded.",
         )
     if traits.rough is not None and (
         "abc" in methods or ("t" in methods and recipe.se in ("delta", "jackknife"))
@@ -154,7 +169,8 @@ def _of_intervals(outcome: Outcome, number: int, name: str, traits: Traits) -> I
 def not_smooth(name: str, method: str, remedy: str) -> Note:
     return Note(
         "not_smooth",
-        f"{name} is not smooth in the data, so {method} can be far off even in a large sample. Use {remedy}.",
+        f"{name} is not smooth in the data, so {method} can be far off even in a large sample. "
+        f"Use {remedy}.",
     )
 
 
@@ -163,7 +179,9 @@ def too_little_data(problem: Problem, level: float) -> Iterator[Note]:
     if clustered and min(clustered) < _FEW_CLUSTERS:
         yield Note(
             "few_clusters",
-            f"There are only {counted(min(clustered), 'cluster')}, and they are the sample size that counts: the uncertainty is probably understated. Prefer ci=t or expanded, or for a regression scheme=wild signs=webb.",
+            f"There are only {counted(min(clustered), 'cluster')}, and they are the sample size "
+            "that counts: the uncertainty is probably understated. Prefer ci=t or expanded, or "
+            "for a regression scheme=wild signs=webb.",
         )
         return
     if not level:
@@ -178,17 +196,22 @@ def too_little_data(problem: Problem, level: float) -> Iterator[Note]:
     if outer**size > tail:
         yield Note(
             "small_n",
-            f"{counted(size, 'value')} cannot support a level of {percent(level)} here: resamples never go beyond the data, so the uncertainty is probably understated. Lower level=, or use scheme=parametric.",
+            f"{counted(size, 'value')} cannot support a level of {percent(level)} here: resamples "
+            "never go beyond the data, so the uncertainty is probably understated. Lower level=, "
+            "or use scheme=parametric.",
         )
     elif (events := _rarer_outcomes(problem, traits)) < _FEW_EVENTS:
         yield Note(
             "small_n",
-            f"The rarer of two outcomes occurs only {counted(events, 'time')}, too few for the bootstrap to be accurate. Check it with coverage … from=bernoulli(p), or use an exact binomial method.",
+            f"The rarer of two outcomes occurs only {counted(events, 'time')}, too few for the "
+            "bootstrap to be accurate. Check it with coverage … from=bernoulli(p), or use an "
+            "exact binomial method.",
         )
     elif singles or min(np.median(s.stratum_sizes) for s in problem.samples) < 5:
         yield Note(
             "small_n",
-            "Some strata are very small. Resampling within a stratum of n understates its variance by (n − 1)/n, and one of a single row adds none. Merge strata, or use ci=t.",
+            "Some strata are very small. Resampling within a stratum of n understates its "
+            "variance by (n − 1)/n, and one of a single row adds none. Merge strata, or use ci=t.",
         )
 
 
@@ -213,7 +236,10 @@ def serial_dependence(problem: Problem) -> Iterator[Note]:
                 if variance > 0 and lagged / variance > max(0.2, 3.3 / np.sqrt(len(series))):
                     yield Note(
                         "autocorrelated",
-                        f"Neighbouring rows of {sample.name} are alike (lag-1 correlation {lagged / variance:.2f}) but were treated as independent. If they are in time order, the uncertainty is understated: use scheme=stationary. If they come in groups, use cluster=.",
+                        f"Neighbouring rows of {sample.name} are alike (lag-1 correlation "
+                        f"{lagged / variance:.2f}) but were treated as independent. If they are "
+                        "in time order, the uncertainty is understated: use scheme=stationary. "
+                        "If they come in groups, use cluster=.",
                     )
                     return
 

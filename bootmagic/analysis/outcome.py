@@ -63,8 +63,9 @@ def require_most_defined(name: str, values: Array, output: Output) -> None:
     if 2 * failed > len(values) or not np.isfinite(values).any():
         cause = next(iter(output.causes), "it was not finite")
         raise BootError(
-            f"{name} was undefined in {failed or len(values):,} of {len(values):,} resamples, too many for the rest to mean "
-            f"anything. The first cause: {cause}. If a small group drops out of resamples, strata= keeps it in."
+            f"{name} was undefined in {failed or len(values):,} of {len(values):,} resamples, too "
+            f"many for the rest to mean anything. The first cause: {cause}. If a small group "
+            "drops out of resamples, strata= keeps it in."
         )
 
 
@@ -247,12 +248,19 @@ class Outcome:
         acceleration = float(self._acceleration[term])
         replicates.acceleration = acceleration if math.isfinite(acceleration) else 0.0
         if not math.isfinite(acceleration) and not replicates.constant:
-            text = f"No single deletion changes {name}, so its acceleration was taken as 0 and skewness goes uncorrected. With many ties, compare ci=percentile or scheme=smooth."
+            text = (
+                f"No single deletion changes {name}, so its acceleration was taken as 0 and "
+                "skewness goes uncorrected. With many ties, compare ci=percentile or "
+                "scheme=smooth."
+            )
             self.notes.append(Note("flat_jackknife", text))
         if self.plan.recipe.scheme.acceleration == "jackknife" and any(
             d.grouped for d in self.deletions
         ):
-            text = "The acceleration comes from deleting random groups of rows, as deleting each row would be slow. At this size it matters little; ci=bc leaves it out."
+            text = (
+                "The acceleration comes from deleting random groups of rows, as deleting each "
+                "row would be slow. At this size it matters little; ci=bc leaves it out."
+            )
             self.notes.append(Note("grouped_jackknife", text))
 
     def _interval(self, term: int, choice: Choice) -> Interval:
@@ -270,7 +278,10 @@ class Outcome:
             math.isnan(interval.at(p).value) for p in tails
         ):
             return interval
-        text = f"ci={choice.method} breaks down for {self.problem.terms[term].name} on this data, so the percentile interval stands in. Compare ci=bc or a lower level=."
+        text = (
+            f"ci={choice.method} breaks down for {self.problem.terms[term].name} on this data, so "
+            "the percentile interval stands in. Compare ci=bc or a lower level=."
+        )
         self.notes.append(Note("fallback", text))
         return Interval(
             replace(choice, method="percentile", scale=None), replicates.distribution.limit

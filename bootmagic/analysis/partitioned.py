@@ -41,8 +41,9 @@ class OnePass:
         for reader in pilot.readers:
             if not (reader.summable and pilot.reads_alone(reader)) or len(pilot.samples) > 1:
                 raise BootError(
-                    "One pass over a Dask DataFrame gives moment statistics and ols of its columns, "
-                    f"but not {reader.span.text}. Give data= the frame's .compute(), with on= to share the work.",
+                    "One pass over a Dask DataFrame gives moment statistics and ols of its "
+                    f"columns, but not {reader.span.text}. Give data= the frame's .compute(), "
+                    "with on= to share the work.",
                     reader.span,
                 )
             if isinstance(reader, Fit):
@@ -114,11 +115,15 @@ def _set_up(fit: Fit, pilot: Evaluation) -> None:
     design = fit.design
     assert isinstance(design, Design)
     design.expect_every_level(pilot)
-    numbers = (n for n, arg in zip(design.names, design.args, strict=False) if getattr(arg, "levels", None) is None)
+    numbers = (
+        n
+        for n, arg in zip(design.names, design.args, strict=False)
+        if getattr(arg, "levels", None) is None
+    )
     if design.learns_from_rows(pilot) or design.labelled.intersection(numbers):
         raise BootError(
-            "This formula learns centres, knots or levels from all the rows, which one pass cannot. "
-            "Prepare such columns in Dask, or give data= the frame's .compute().",
+            "This formula learns centres, knots or levels from all the rows, which one pass "
+            "cannot. Prepare such columns in Dask, or give data= the frame's .compute().",
             design.span,
         )
     fit.model(pilot, pilot=True)

@@ -58,7 +58,10 @@ class Plan:
             )
         if choice.scale is not None and not choice.scale.holds(estimate):
             low, high = choice.scale.domain
-            message = f"transform={choice.scale.name} needs an estimate between {low:g} and {high:g}, but this one is {estimate:.4g}."
+            message = (
+                f"transform={choice.scale.name} needs an estimate between {low:g} and {high:g}, "
+                f"but this one is {estimate:.4g}."
+            )
             raise BootError(message, statistic.node.span)
         if self.recipe.scheme.acceleration == "scores" and INTERVALS[choice.method].needs in (
             "acceleration",
@@ -71,7 +74,8 @@ class Plan:
         blocks = score_blocks(self.samplers)
         if blocks is None:
             raise BootError(
-                f"ci={method} needs an acceleration, which this model does not have. Use ci=percentile."
+                f"ci={method} needs an acceleration, which this model does not have. Use "
+                "ci=percentile."
             )
         if method == "abc" and not (
             self._sufficient[term] and all(block.shifts for _, block in blocks)
@@ -121,14 +125,21 @@ class Plan:
         part = None if whole else Problem(list(statistics), self.problem.samples)
         return Spread(self._kind_of_spread(list(statistics)), part=part)
 
-    def _kind_of_spread(self, statistics: list[Statistic]) -> Literal["delta", "jackknife", "textbook"]:
+    def _kind_of_spread(
+        self, statistics: list[Statistic]
+    ) -> Literal["delta", "jackknife", "textbook"]:
         recipe = self.recipe
-        if recipe.se == "textbook" or (recipe.scheme.trusts_model and recipe.se is None and "t" not in recipe.methods):
+        if recipe.se == "textbook" or (
+            recipe.scheme.trusts_model and recipe.se is None and "t" not in recipe.methods
+        ):
             lacking = [s for s in statistics if s.node.textbook_se(self.problem.original) is None]
             if not lacking:
                 return "textbook"
             if recipe.se:
-                raise BootError(f"{lacking[0].label} has no textbook standard error. Use se=delta.", lacking[0].node.span)
+                raise BootError(
+                    f"{lacking[0].label} has no textbook standard error. Use se=delta.",
+                    lacking[0].node.span,
+                )
         return "jackknife" if recipe.se == "jackknife" else "delta"
 
     @cached_property
@@ -162,6 +173,6 @@ class Plan:
 def require_enumerable(count: int, what: str) -> None:
     if count > ENUMERATION_LIMIT:
         raise BootError(
-            f"B=exact would visit {describe_count(count)} {what}; the limit is {ENUMERATION_LIMIT:,}. "
-            "Give a number, such as B=99999."
+            f"B=exact would visit {describe_count(count)} {what}; the limit is "
+            f"{ENUMERATION_LIMIT:,}. Give a number, such as B=99999."
         )

@@ -71,13 +71,15 @@ def _distribution(expression: tree.Expression, request: Request) -> Any:
         )
     if variable is MISSING:
         raise BootError(
-            f"There is no distribution {name}. {suggestion(name, named, f'There are {listed(named, most=20)}.')}",
+            f"There is no distribution {name}. "
+            f"{suggestion(name, named, f'There are {listed(named, most=20)}.')}",
             call.function.span,
         )
     value = scope.constant(expression)
     if not (hasattr(value, "rvs") or hasattr(value, "icdf") or callable(value)):
         raise BootError(
-            "from= takes a distribution, such as normal(0, 1). For a frame as the population, use data=.",
+            "from= takes a distribution, such as normal(0, 1). For a frame as the population, "
+            "use data=.",
             expression.span,
         )
     return value
@@ -156,7 +158,8 @@ class Simulated:
         if self._table is None:
             if number >= len(self._sources) > 1:
                 raise BootError(
-                    f"from= lists {len(self._sources)} distributions, and none is left for {name.name}."
+                    f"from= lists {len(self._sources)} distributions, and none is left for "
+                    f"{name.name}."
                 )
             source = self._sources[number % len(self._sources)]
             values = source.stand_in(self._points, self._size)

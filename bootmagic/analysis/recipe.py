@@ -88,7 +88,8 @@ def check_weights(request: Request, fractional_scheme: str | bool = False) -> No
     if options.given("weights") and options.given("cluster"):
         raise options.error(
             "weights",
-            "weights= draws rows, and cluster= clusters. For weighted rows in clusters, use wmean(x, w).",
+            "weights= draws rows, and cluster= clusters. For weighted rows in clusters, use "
+            "wmean(x, w).",
         )
     cause = fractional_scheme or (options.given("weights") and "weights=")
     part = traits.whole_only
@@ -127,8 +128,8 @@ def _check_groupings_survive(request: Request, scheme: Scheme) -> None:
         if grouping and node.per_row and not discrete and not fixed:
             name = columns_of([node])[0].name
             raise BootError(
-                f"scheme={scheme.name} makes new values of {name}, which would no longer mark groups. "
-                f"Add strata={name}, or use scheme=cases.",
+                f"scheme={scheme.name} makes new values of {name}, which would no longer mark "
+                f"groups. Add strata={name}, or use scheme=cases.",
                 node.span,
             )
 
@@ -199,7 +200,8 @@ def read_spread(request: Request, recipe: Recipe) -> None:
     if recipe.se == "delta" and traits.whole_only and not traits.linearizable:
         raise options.error(
             "se",
-            f"se=delta needs derivatives, which {traits.whole_only.span.text} does not give. Use se=jackknife or nested.",
+            f"se=delta needs derivatives, which {traits.whole_only.span.text} does not give. Use "
+            "se=jackknife or nested.",
         )
     if recipe.se == "nested" or (recipe.se is None and not has_influence(traits, scheme)):
         recipe.inner = options.get("inner")
@@ -235,9 +237,15 @@ def refusal(name: str, scheme: Scheme, traits: Traits) -> str | None:
     if needs in ("acceleration", "derivatives") and scheme.acceleration is None:
         return f"ci={name} needs an acceleration, which {under} does not have here. {instead}"
     if needs == "derivatives" and traits.whole_only:
-        return f"ci=abc needs derivatives in the row weights, which {traits.whole_only.span.text} does not give. Use ci=bca."
+        return (
+            f"ci=abc needs derivatives in the row weights, which {traits.whole_only.span.text} "
+            "does not give. Use ci=bca."
+        )
     if (needs == "se" and not scheme.studentizes) or (
         needs in ("inner", "pilot") and not scheme.nests
     ):
-        return f"ci={name} resamples or studentizes each resample, which {under} does not allow here. {instead}"
+        return (
+            f"ci={name} resamples or studentizes each resample, which {under} does not allow "
+            f"here. {instead}"
+        )
     return None

@@ -118,7 +118,10 @@ class Rows:
         faulty = ~allowed(values) if self.missing is None else ~allowed(values) & ~self.missing
         if faulty.any():
             row = int(np.argmax(faulty))
-            message = f"{node.span.text} {rule} in every row, but is {values[row]:g} in row {self.labels[row]}."
+            message = (
+                f"{node.span.text} {rule} in every row, but is {values[row]:g} in row "
+                f"{self.labels[row]}."
+            )
             raise BootError(message, node.span)
         return values
 
@@ -158,9 +161,9 @@ class Rows:
         if astray.any():
             strata = self.groupings["strata"].name
             raise BootError(
-                f"Cluster {sample.unit_labels[sample.clusters[np.argmax(astray)]]} lies in more than one "
-                f"stratum of {strata}. If its label is only reused, write cluster={strata},{clusters.name}; "
-                "otherwise drop strata=.",
+                f"Cluster {sample.unit_labels[sample.clusters[np.argmax(astray)]]} lies in more "
+                f"than one stratum of {strata}. If its label is only reused, write "
+                f"cluster={strata},{clusters.name}; otherwise drop strata=.",
                 clusters.nodes[0].span,
             )
 
@@ -173,8 +176,8 @@ class Rows:
         if (inside & ~present).any():
             row = self.labels[rows[np.argmax(inside & ~present)]]
             raise BootError(
-                f"The series {self.name} has a gap: row {row} is missing, and dropping it would join "
-                "values that were not neighbours. Fill it in, or use an unbroken stretch.",
+                f"The series {self.name} has a gap: row {row} is missing, and dropping it would "
+                "join values that were not neighbours. Fill it in, or use an unbroken stretch.",
                 span,
             )
         table, index = self._origin.table, self._origin.index
@@ -194,12 +197,13 @@ class Rows:
 def _check_times(times: pd.Index, name: str, span: Span) -> None:
     if len(times) < 3:
         return
-    ticks = times.asi8  # type: ignore[attr-defined]
+    ticks = times.asi8
     steps = np.diff(ticks)
     if (steps <= 0).any() or times.hasnans:
         raise BootError(
-            f"The times of {name} are out of order, or repeat, at {times[int(np.argmax(steps <= 0)) + 1]}. "
-            "Sort the rows by time first; for several series in one frame, add by=.",
+            f"The times of {name} are out of order, or repeat, at "
+            f"{times[int(np.argmax(steps <= 0)) + 1]}. Sort the rows by time first; for several "
+            "series in one frame, add by=.",
             span,
         )
     # Months differ in length, and business days skip weekends, without being gaps.
@@ -207,8 +211,8 @@ def _check_times(times: pd.Index, name: str, span: Span) -> None:
     if long.any() and (isinstance(times, pd.PeriodIndex) or pd.infer_freq(times) is None):
         place = int(np.argmax(steps))
         raise BootError(
-            f"The series {name} has a gap between {times[place]} and {times[place + 1]}. Fill it in, "
-            "or, if the rows do follow one another (as trading days do), pass the values without "
-            "their times, as from .to_numpy().",
+            f"The series {name} has a gap between {times[place]} and {times[place + 1]}. Fill it "
+            "in, or, if the rows do follow one another (as trading days do), pass the values "
+            "without their times, as from .to_numpy().",
             span,
         )

@@ -114,7 +114,9 @@ class Contrasts:
         }
         sample.level = self.grouping.label(level)
         worded = all(isinstance(part, str) for part in self.grouping.keys[level])
-        sample.name += f" in {sample.level}" if worded else f" at {self.grouping.name} = {sample.level}"
+        sample.name += (
+            f" in {sample.level}" if worded else f" at {self.grouping.name} = {sample.level}"
+        )
         return sample
 
     def _whole(self, source: Rows, rows: Array) -> Sample:

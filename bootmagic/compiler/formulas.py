@@ -80,7 +80,10 @@ def _rewritten(binder: Binder, span: Span, response: Node) -> str:
         elif token in ("^", "**") and not in_call[-1] and previous != ")":
             power = re.match(r"\s*([\d.]*)", span.text[found.end() :])
             exponent = (power and power.group(1)) or "2"
-            message = f"In a formula, {token} crosses terms. For a power, write I({previous}**{exponent})."
+            message = (
+                f"In a formula, {token} crosses terms. For a power, write "
+                f"I({previous}**{exponent})."
+            )
             raise BootError(message, span.part(found.start(), found.end()))
         text = "**" if token == "^" else token
         if token == "." and not in_call[-1]:

@@ -3,7 +3,7 @@
 Equal nodes are built once, so an expression that is used twice is computed once.
 """
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
 import numpy as np
@@ -47,9 +47,9 @@ def has_labels(node: Node) -> bool:
 class Graph:
     def __init__(self) -> None:
         self.sources = Sources()
-        self._built: dict[Hashable, Any] = {}
+        self._built: dict[object, Any] = {}
 
-    def once(self, key: Hashable, build: Callable[[], N]) -> N:
+    def once(self, key: object, build: Callable[[], N]) -> N:
         if key not in self._built:
             self._built[key] = build()
         return self._built[key]
@@ -100,7 +100,10 @@ class Graph:
         if isinstance(node, Constant) and (series := as_series(node.value)) is not None:
             return self.sources.vector(node.value, series, _shortened(span.text), span)
         if isinstance(node, Constant) and isinstance(node.value, str):
-            message = f"{what} needs a column, but this is text. Write its name without quotes, or in `backticks`."
+            message = (
+                f"{what} needs a column, but this is text. Write its name without quotes, or in "
+                "`backticks`."
+            )
             raise BootError(message, span)
         if isinstance(node, Constant) and not isinstance(node.value, bool | int | float):
             raise BootError(
@@ -126,7 +129,8 @@ class Graph:
             series = pd.Series(self.sources.origins[column].series)
             if spoilt_numbers(series):
                 raise BootError(
-                    f"{not_numbers(series, column.name)} If it holds labels, write C({column.name}).",
+                    f"{not_numbers(series, column.name)} If it holds labels, write "
+                    f"C({column.name}).",
                     span,
                 )
 
@@ -164,7 +168,8 @@ class Graph:
         nodes = [node for node, _ in operands]
         condition = self.shared_condition(nodes, span)
         if function.name in COMPARISONS and any(map(has_labels, nodes)):
-            compared = self._compare_labels(function.name, *map(unfiltered, nodes), span=span)
+            left, right = map(unfiltered, nodes)
+            compared = self._compare_labels(function.name, left, right, span)
             return self.filtered(compared, condition, span)
         check = self.condition if function.name in ("and", "or", "not") else self.numbers
         nodes = [unfiltered(check(node, place)) for node, place in operands]

@@ -61,7 +61,10 @@ class Layout:
         if not self.skipped:
             return self.notes
         keys = listed(", ".join(map(str, key)) for key, _ in self.skipped)
-        text = f"Left out {counted(len(self.skipped), 'group')} of {listed(self.by)} ({keys}). In the first: {self.skipped[0][1].message}"
+        text = (
+            f"Left out {counted(len(self.skipped), 'group')} of {listed(self.by)} ({keys}). In "
+            f"the first: {self.skipped[0][1].message}"
+        )
         return [*self.notes, Note("skipped_groups", text)]
 
     def sentence(self, phrase: str) -> str:
@@ -75,7 +78,11 @@ class Layout:
         if "weights" in self.names:
             text += f" with probabilities in proportion to {self.names['weights']}"
         if "strata" in self.names:
-            text += f" within {_range([len(s.groups) for group in alike for s in group], 'stratum', 'strata')} of {self.names['strata']}"
+            text += (
+                " within "
+                f"{_range([len(s.groups) for group in alike for s in group], 'stratum', 'strata')} "
+                f"of {self.names['strata']}"
+            )
         if self.by:
             text += (
                 f", separately for each value of {listed(self.by)} ({len(self.groups):,} in all)"
@@ -83,7 +90,9 @@ class Layout:
         return text + "".join(f" (durations in {unit})" for unit in self.units)
 
     def drawn(self, phrase: str) -> str:
-        """The sentence for a scheme: it adds whether samples are independent or rows are kept whole."""
+        """The sentence for a scheme: it adds whether samples are independent or rows are kept
+        whole.
+        """
         samples = self.groups[0].problem.samples
         if phrase != "resampled":
             return self.sentence(phrase + ", independently" * (len(samples) > 1))
@@ -104,9 +113,15 @@ class Layout:
         size = _range([sample.rows for sample in same], first.noun)
         if first.freq is not None:
             total = _range([int(np.sum(s.freq if s.freq is not None else 0)) for s in same], "case")
-            size = f"{total} in {_range([sample.rows for sample in same], 'row')}, counted by {self.names['freq']}"
+            size = (
+                f"{total} in {_range([sample.rows for sample in same], 'row')}, counted by "
+                f"{self.names['freq']}"
+            )
         if first.clusters is not None:
-            size += f" in {_range([sample.units for sample in same], 'cluster')} of {self.names['cluster']}"
+            size += (
+                f" in {_range([sample.units for sample in same], 'cluster')} of "
+                f"{self.names['cluster']}"
+            )
         return f"{first.name} ({size})"
 
 
@@ -289,8 +304,8 @@ def _missing_notes(request: Request, sources: Sequence[Rows]) -> list[Note]:
     return [
         Note(
             "dropped_missing",
-            f"Dropped {listed(text for _, text in dropped)}. If values are not missing at random, the "
-            "result is biased; missing=error refuses such data.",
+            f"Dropped {listed(text for _, text in dropped)}. If values are not missing at random, "
+            "the result is biased; missing=error refuses such data.",
         )
     ]
 
@@ -303,7 +318,7 @@ def _equal_length_notes(request: Request, sources: Sequence[Rows], design: _Desi
     return [
         Note(
             "equal_length",
-            f"{listed(alike)} have the same length but were taken as independent samples. If they are "
-            "matched row by row, add paired=true; paired=false confirms that they are not.",
+            f"{listed(alike)} have the same length but were taken as independent samples. If they "
+            "are matched row by row, add paired=true; paired=false confirms that they are not.",
         )
     ]

@@ -81,9 +81,9 @@ class Pairing:
         first, second = self._origins[a], self._origins[b]
         if first.length != second.length:
             raise BootError(
-                f"{a.name} ({first.length:,} values) and {b.name} ({second.length:,}) are matched row "
-                "by row here, but their lengths differ. Independent samples are summarised apart, "
-                "as in mean(x) - mean(y).",
+                f"{a.name} ({first.length:,} values) and {b.name} ({second.length:,}) are matched "
+                "row by row here, but their lengths differ. Independent samples are summarised "
+                "apart, as in mean(x) - mean(y).",
                 span,
             )
         if (
@@ -92,7 +92,8 @@ class Pairing:
             and not first.index.equals(second.index)
         ):
             raise BootError(
-                f"{a.name} and {b.name} are matched row by row, but their indexes differ. Align them "
+                f"{a.name} and {b.name} are matched row by row, but their indexes differ. Align "
+                "them "
                 'with a, b = a.align(b, join="inner"), or pair them by position with .to_numpy().'
                 + " If they are independent samples, add paired=false."
                 * optional,

@@ -74,7 +74,8 @@ class Request:
             span = term.expression.span
             if node.per_row:
                 raise BootError(
-                    f"{span.text} has a value for each row, not one for the sample. Summarise it, as in mean({span.text}).",
+                    f"{span.text} has a value for each row, not one for the sample. Summarise it, "
+                    f"as in mean({span.text}).",
                     span,
                 )
             if not columns_of([node]):
@@ -178,7 +179,8 @@ def _as_table(value: Any, name: str) -> Table:
     if isinstance(value, str):
         if value.endswith((".csv", ".xlsx", ".parquet")):
             raise BootError(
-                "data= reads no files. Load it first, as with df = pd.read_csv(…), then give data=df."
+                "data= reads no files. Load it first, as with df = pd.read_csv(…), then give "
+                "data=df."
             )
         return Table(datasets.load(value), value)
     if is_dask(value) and hasattr(value, "columns"):

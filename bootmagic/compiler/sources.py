@@ -51,7 +51,8 @@ class Table:
         indexes = [value.index for value in columns.values() if isinstance(value, pd.Series)]
         if any(not index.equals(indexes[0]) for index in indexes):
             raise BootError(
-                f"The Series in {name} have different indexes. Align them with pd.DataFrame({name})."
+                f"The Series in {name} have different indexes. Align them with "
+                f"pd.DataFrame({name})."
             )
         frame = pd.DataFrame({label: s.reset_index(drop=True) for label, s in series.items()})
         return cls(frame.set_axis(indexes[0]) if indexes else frame, name)

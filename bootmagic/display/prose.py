@@ -159,7 +159,9 @@ def _test_findings(result: Result, rows: list[Record]) -> Iterator[str]:
 def _error_estimate(row: Record) -> str:
     if row.word("method") == "kfold":
         repeats = row.number("repeats")
-        return f"{row.number('k'):g}-fold cross-validation" + f" repeated {repeats:g} times" * (repeats > 1)
+        return f"{row.number('k'):g}-fold cross-validation" + f" repeated {repeats:g} times" * (
+            repeats > 1
+        )
     return _ERROR_ESTIMATES.get(row.word("method"), row.word("method"))
 
 

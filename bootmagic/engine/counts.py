@@ -109,10 +109,10 @@ def random_subsets(rng: Generator, size: int, units: int, chosen: int) -> Array:
     aim = chosen - 3 * np.sqrt(chosen) * (3 * chosen < units)
     masks = _coins(rng, size * units, aim / units, np.sqrt(chosen + 1) / units / 2)
     masks = masks.reshape(size, units)
-    lacking = chosen - np.array([np.count_nonzero(mask) for mask in masks])
+    lacking: Array = chosen - np.array([np.count_nonzero(mask) for mask in masks])
     flat = masks.reshape(-1)
     while lacking.any():
-        owner = np.repeat(np.arange(size), abs(lacking))
+        owner = np.repeat(np.arange(size), np.abs(lacking))
         places = owner * units + rng.integers(units, size=len(owner))
         places = np.sort(places[flat[places] == (lacking[owner] < 0)])
         places = places[np.diff(places, prepend=-1) > 0]

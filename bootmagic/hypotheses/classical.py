@@ -99,7 +99,7 @@ def _two_means(
             n, variance = _moments(problem, run.value(a) - run.value(b), a)
             return "paired t test", gap / np.sqrt(variance / n), n - 1
         if not (condition_of(a) and condition_of(b)) or np.any(
-            np.multiply(run.weights(a), run.weights(b))
+            np.asarray(run.weights(a)) * np.asarray(run.weights(b))
         ):
             return None
     sizes, variances = np.transpose([_moments(problem, run.value(side), side) for side in (a, b)])

@@ -102,14 +102,16 @@ class FreedmanLane(_OfCoefficients):
         ]
         if named or not self.terms:
             raise BootError(
-                "An intercept stays the same under every permutation, so permute cannot test it. Use test."
+                "An intercept stays the same under every permutation, so permute cannot test it. "
+                "Use test."
             )
         self.studentized = all(isinstance(part.model, LeastSquares) for part in parts)
         super().__init__(problem, [parts[number] for number in self.terms])
         self._labels = Labels(np.arange(sample.rows), sample.strata)
         if sample.clusters is not None:
             raise BootError(
-                "Residuals cannot move between clusters whole. Use test, which gives each cluster a sign; or shuffle= a predictor that is constant within clusters."
+                "Residuals cannot move between clusters whole. Use test, which gives each "
+                "cluster a sign; or shuffle= a predictor that is constant within clusters."
             )
         self.count = self._labels.count
         self.hypothesis = "each coefficient is 0, given the model's other terms"

@@ -40,7 +40,7 @@ class Labels:
             return rng.permuted(np.tile(self.labels, (size, 1)), axis=1)
         result = np.empty((size, len(self.labels)), np.intp)
         if numbers is None:
-            order = np.argsort(self._strata + rng.random(result.shape), axis=1)
+            order = np.argsort(np.asarray(self._strata) + rng.random(result.shape), axis=1)
             result[:, np.concatenate(self.groups)] = self.labels[order]
             return result
         parts = zip(
@@ -246,7 +246,8 @@ class Shuffle(Move):
             sample.clusters is not None or sample.rows * len(examples) > 10**6
         ):
             raise BootError(
-                "freq= can be shuffled only in a small table without clusters. Use compare=, or test."
+                "freq= can be shuffled only in a small table without clusters. Use compare=, or "
+                "test."
             )
         self.hypothesis = f"{name} is unrelated to the rest of its row"
         among = (
@@ -254,14 +255,18 @@ class Shuffle(Move):
             if self._clusters is not None
             else " within clusters" * within_clusters
         )
-        self.action = f"with {name} {'resampled apart from the rest' if with_replacement else 'shuffled'}{among}"
+        self.action = (
+            f"with {name} "
+            f"{'resampled apart from the rest' if with_replacement else 'shuffled'}{among}"
+        )
 
     def _per_cluster(self, codes: Array, name: str) -> Array:
         own = np.empty(self._sample.units, np.intp)
         own[self._clusters] = codes
         if (own[self._clusters] != codes).any():
             raise BootError(
-                f"{name} varies within clusters, so it cannot move between them whole. To shuffle within each, use strata= in place of cluster=; or use test."
+                f"{name} varies within clusters, so it cannot move between them whole. To shuffle "
+                "within each, use strata= in place of cluster=; or use test."
             )
         return own
 
@@ -344,7 +349,7 @@ class Coins(Move):
         if numbers is None:
             turned = rng.integers(2, size=(size, sample.units), dtype=bool)
         else:
-            turned = numbers[:, None] >> np.arange(sample.units) & 1
+            turned = (numbers[:, None] >> np.arange(sample.units) & 1).astype(bool)
         turned = turned if sample.clusters is None else turned[:, sample.clusters]
         values = {
             node: np.where(turned, other, self._own[node]) for node, other in self.mirrored.items()

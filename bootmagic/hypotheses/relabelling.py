@@ -129,7 +129,8 @@ class _Chooser:
         if len(self._linked) > 1:
             if any("shuffle" in self._problem.samples[index].roles for index in self._linked):
                 raise BootError(
-                    "Independent samples are reassigned whole, so shuffle= would have no effect. If they are matched row by row, add paired=true."
+                    "Independent samples are reassigned whole, so shuffle= would have no effect. "
+                    "If they are matched row by row, add paired=true."
                 )
             return Reassign(
                 {index: self._problem.samples[index] for index in self._linked}, self._replace
@@ -153,7 +154,8 @@ class _Chooser:
             return self._association()
         if self._replace:
             raise BootError(
-                "under=pooled needs two or more samples, or an association such as corr. Use under=shift."
+                "under=pooled needs two or more samples, or an association such as corr. Use "
+                "under=shift."
             )
         return self._coins()
 
@@ -168,8 +170,8 @@ class _Chooser:
         ]
         example = next(iter(filters or columns[::-1]), "group")
         return BootError(
-            f"The null hypothesis is ambiguous: {why}. Name the column to shuffle, as in shuffle={example}"
-            + ("; or use test." if not self._replace else "."),
+            f"The null hypothesis is ambiguous: {why}. Name the column to shuffle, as in "
+            f"shuffle={example}" + ("; or use test." if not self._replace else "."),
             self._all.nodes[-1].span,
         )
 
@@ -180,7 +182,8 @@ class _Chooser:
         )
         if not seen:
             raise BootError(
-                f"The statistic does not use {column.span.text}, so shuffling it would change nothing. To compare its groups, use compare=.",
+                f"The statistic does not use {column.span.text}, so shuffling it would change "
+                "nothing. To compare its groups, use compare=.",
                 column.span,
             )
         return Shuffle(self._problem, self._index, same, self._sample.strata, self._replace)
@@ -231,7 +234,8 @@ class _Chooser:
             len(c.inputs) > 1 for c in self._all.calls
         ):
             raise self._ambiguous(
-                "your function may treat its columns as pairs or as an association (or as independent samples, with paired=false)"
+                "your function may treat its columns as pairs or as an association (or as "
+                "independent samples, with paired=false)"
             )
         inputs = [_summarised(traits.readers) for traits in self._each]
         if len({condition_of(arg) for r in self._all.readers for arg in r.inputs}) > 1:
@@ -267,12 +271,14 @@ class _Chooser:
                 )
             ):
                 raise BootError(
-                    "Flipping signs tests a centre of symmetry, which this statistic does not measure. Use test, with null=.",
+                    "Flipping signs tests a centre of symmetry, which this statistic does not "
+                    "measure. Use test, with null=.",
                     traits.nodes[-1].span,
                 )
             if is_logical(node) and null != 0.5:
                 raise BootError(
-                    "A proportion can be flipped only about null=0.5, which is the sign test. For other values use test.",
+                    "A proportion can be flipped only about null=0.5, which is the sign test. "
+                    "For other values use test.",
                     node.span,
                 )
         mirrored = {node: 2 * null - self._problem.original.value(node) for node in nodes}

@@ -60,7 +60,8 @@ class Studentized(Null):
             scale = r.se if place is None else own[place]
             if not scale > 1e-6 * r.se or r.constant:
                 raise BootError(
-                    f"{term.name} has a standard error of 0 on this data, so it cannot be studentized. Use permute."
+                    f"{term.name} has a standard error of 0 on this data, so it cannot be "
+                    "studentized. Use permute."
                 )
             observed.append((r.estimate - self._nulls[number]) / scale)
             columns.append(r.pivots)
@@ -85,7 +86,8 @@ class EqualMeans(Null):
             sample.plain and sample.strata is None and one_grouping and inputs[0][0].weights is None
         ):
             raise BootError(
-                "anova under shift takes whole columns and one grouping, without strata=, cluster= or freq=. Use permute, or test ols(x ~ g)."
+                "anova under shift takes whole columns and one grouping, without strata=, "
+                "cluster= or freq=. Use permute, or test ols(x ~ g)."
             )
         self._groups = inputs[0][1]
         codes = np.unique(self._groups.values[0], return_inverse=True)[1]

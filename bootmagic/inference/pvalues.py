@@ -22,14 +22,14 @@ _DOUBT = 0.0005  # the chance, at each look, that B=auto stops on the wrong side
 class PValue(NamedTuple):
     p: float
     mc: float
-    count: int  # the resamples that it rests on, the observed one included if they are sampled
+    draws: int  # the resamples that it rests on, the observed one included if they are sampled
     sides: int
 
     def decides(self, alpha: float) -> bool:
         """Whether more resamples are very unlikely to move p across alpha."""
-        k = self.p / self.sides * self.count
-        low = scipy.special.betaincinv(max(k - 1, 1e-9), self.count - k + 1, _DOUBT)
-        high = scipy.special.betaincinv(k, max(self.count - k, 1e-9), 1 - _DOUBT)
+        k = self.p / self.sides * self.draws
+        low = scipy.special.betaincinv(max(k - 1, 1e-9), self.draws - k + 1, _DOUBT)
+        high = scipy.special.betaincinv(k, max(self.draws - k, 1e-9), 1 - _DOUBT)
         return bool(not low * self.sides <= alpha <= high * self.sides)
 
 
@@ -82,23 +82,20 @@ def inverted(limit: Callable[[float], float], null: float, alternative: str, flo
     `floor` stands for a tail beyond every limit.
     """
 
-    def tail(outside: Callable[[float], bool]) -> float:
-        """The smallest tail probability at which the limit has passed the null."""
-        low, high = -7.0, 7.0
-        if outside(normal_share(low)):
+    def has_passed(p: float, side: int) -> bool:
+        """Whether the lower (side 1) or upper (−1) limit with tail p leaves out the null."""
+        value = limit(p if side > 0 else 1 - p)
+        # Far out, ABC has no limit: that counts as the widest or the narrowest interval.
+        return p > 0.5 if math.isnan(value) else side * (value - null) > 0
+
+    def tail(side: int) -> float:
+        low, high = -7.0, 7.0  # in normal deviates
+        if has_passed(normal_share(low), side):
             return floor
         for _ in range(44):
             middle = (low + high) / 2
-            low, high = (low, middle) if outside(normal_share(middle)) else (middle, high)
+            low, high = (low, middle) if has_passed(normal_share(middle), side) else (middle, high)
         return normal_share(high) if high < 7 else 1.0
 
-    def passes(p: float, sign: int) -> bool:
-        # Far out, ABC has no limit: that counts as the widest or the narrowest interval.
-        value = limit(p if sign > 0 else 1 - p)
-        return p > 0.5 if math.isnan(value) else sign * (value - null) > 0
-
-    tails = [
-        tail(lambda p, s=s: passes(p, s))
-        for s in {"greater": [1], "less": [-1]}.get(alternative, [1, -1])
-    ]  # type: ignore[misc]
-    return min(1.0, len(tails) * min(tails))
+    sides = {"greater": [1], "less": [-1]}.get(alternative, [1, -1])
+    return min(1.0, len(sides) * min(map(tail, sides)))

@@ -49,7 +49,7 @@ class Distribution:
             return math.nan
         if self._cumulative is not None:
             return float(
-                self.values[min(np.searchsorted(self._cumulative, p - 1e-12), self.size - 1)]
+                self.values[min(int(np.searchsorted(self._cumulative, p - 1e-12)), self.size - 1)]
             )
         rank = (self.size + 1) * p
         if not 1 < rank < self.size:

@@ -125,4 +125,4 @@ def model(declared: M) -> M:
 
 
 def failed(coefficients: Array) -> Array:
-    return np.isnan(coefficients).any(axis=1)
+    return np.asarray(np.isnan(coefficients).any(axis=1))

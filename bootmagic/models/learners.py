@@ -127,7 +127,10 @@ class Estimator(Learner):
     """
 
     name = "fit"
-    example = 'validate fit(Ridge(alpha=1), amount ~ lot + hours) data="hormone"'
+    example = (
+        'validate fit(Ridge(alpha=1), amount ~ lot + hours) data="hormone"'
+        "  # after: from sklearn.linear_model import Ridge"
+    )
     leading = (Parameter("estimator", _estimator),)
 
     def __init__(self, original: Cases, layout: Layout, estimator: Any) -> None:

@@ -57,7 +57,8 @@ def _grow(x: Array, y: Array, weights: Array, costs: Array | None, min_leaf: int
         means = grown.tree_.value[:, 0, 0] + y.mean()
         risk = grown.tree_.impurity * grown.tree_.weighted_n_node_samples
         return PrunedTree(grown, means, means, _stops(grown.tree_, risk))
-    # Weighting each class by the cost of missing it steers the splits; see Breiman's altered priors.
+    # Weighting each class by the cost of missing it steers the splits; see Breiman's altered
+    # priors.
     stakes = costs.sum(axis=1) + 1e-9 * costs.max()
     grown = DecisionTreeClassifier(**settings).fit(x, y, weights * stakes[y])
     counts = grown.decision_path(x).T @ (weights[:, None] * np.eye(len(costs))[y])

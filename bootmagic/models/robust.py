@@ -155,8 +155,8 @@ def _interior_point(x: Array, y: Array, weights: Array, share: float) -> Array:
         moving &= ~failed(step)[:, None]
         step = np.where(moving, step, 0)
         da = ease * (pull - algebra.combine(x, step))
-        changes = da, -da, (aim + above * da) / room - above, (aim - below * da) / a - below
-        changes = tuple(np.where(moving & (weights > 0), change, 0) for change in changes)
+        raw = da, -da, (aim + above * da) / room - above, (aim - below * da) / a - below
+        changes = [np.where(moving & (weights > 0), change, 0) for change in raw]
         values = a, room, above, below
         steepest = np.max([(-d / v).max(axis=1) for d, v in zip(changes, values, strict=True)], 0)
         length = moving * np.minimum(1, 0.995 / np.maximum(steepest, 1e-9))[:, None]

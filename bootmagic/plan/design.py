@@ -70,7 +70,10 @@ class Design(Predictors):
     def _matrix(self, formula: Any, columns: list[Array], present: list[Array | None]) -> Any:
         parts = zip(self.names, self.args, columns, present, strict=False)
         data = pd.DataFrame(
-            {n: _as_series(arg, values, kept, n in self.labelled) for n, arg, values, kept in parts},
+            {
+                n: _as_series(arg, values, kept, n in self.labelled)
+                for n, arg, values, kept in parts
+            },
             index=pd.RangeIndex(len(columns[0])),
         )
         context = dict(self.context)

@@ -79,8 +79,7 @@ class Fit(Reader):
             rows = run.draw(self).rows
             assert rows is not None
             whole = run.problem.prepared((self, "cases"), self.cases)
-            weights = tally(rows, whole.y.shape[1], run.weights(self.args[0]))
-            return Cases(whole.x, whole.y, weights)
+            return Cases(whole.x, whole.y, tally(rows, whole.y.shape[1], run.weights(self.args[0])))
         (y, weights), undefined = run.rows(self.args[0])
         x = run.value(self.design)
         weights = np.ones((1, y.shape[1])) if weights is None else weights

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeVar
@@ -44,13 +44,13 @@ class Problem:
         self.nodes = walk(statistic.node for statistic in statistics)
         self.readers = [node for node in self.nodes if isinstance(node, Reader)]
         self.homes = {c: index for index, sample in enumerate(samples) for c in sample.columns}
-        self._prepared: dict[Hashable, Any] = {}
+        self._prepared: dict[object, Any] = {}
 
     @cached_property
     def original(self) -> Evaluation:
         return Evaluation(self, [sample.whole() for sample in self.samples], is_original=True)
 
-    def prepared(self, key: Hashable, prepare: Callable[[Evaluation], T]) -> T:
+    def prepared(self, key: object, prepare: Callable[[Evaluation], T]) -> T:
         """Something worked out once from the original data, such as a model's basis."""
         if key not in self._prepared:
             self._prepared[key] = prepare(self.original)

@@ -74,7 +74,12 @@ def _brier(truth: Truth, forecast: Forecast) -> Array:
 for _loss in [
     Loss("squared", "The squared error.", lambda t, f: (t.number - f.number) ** 2, "number"),
     Loss("absolute", "The absolute error.", lambda t, f: abs(t.number - f.number), "number"),
-    Loss("misclass", "1 for a wrong class.", lambda t, f: (t.codes != f.chosen) * 1.0, "chosen"),
+    Loss(
+        "misclass",
+        "1 for a wrong class.",
+        lambda t, f: np.asarray(t.codes != f.chosen, float),
+        "chosen",
+    ),
     Loss("logloss", "Minus the log of the true class's probability.", _log_loss, "chances"),
     Loss(
         "brier",
@@ -90,7 +95,8 @@ def from_costs(costs: Array) -> Loss:
     def apply(truth: Truth, forecast: Forecast) -> Array:
         if len(costs) != len(np.asarray(truth.labels)):
             raise BootError(
-                f"The cost matrix needs a row for each of the {len(np.asarray(truth.labels))} classes."
+                f"The cost matrix needs a row for each of the {len(np.asarray(truth.labels))} "
+                "classes."
             )
         return costs[truth.codes, np.nan_to_num(np.asarray(forecast.chosen)).astype(np.intp)]
 

@@ -48,7 +48,8 @@ class Study:
             if 2 * output["failed"].sum() > total:
                 cause = next(iter(output.causes), "its predictions were undefined")
                 raise BootError(
-                    f"A model failed in {output['failed'].sum():,} of {total:,} splits. The first cause: {cause}. If a small group drops out of training, strata= keeps it in."
+                    f"A model failed in {output['failed'].sum():,} of {total:,} splits. The first "
+                    f"cause: {cause}. If a small group drops out of training, strata= keeps it in."
                 )
         return self.runs[name]
 

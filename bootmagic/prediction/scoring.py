@@ -26,7 +26,8 @@ class Scorer:
         for fit in self.fits:
             if condition_of(fit.args[0]) is not None or not fit.response.fixed:
                 raise BootError(
-                    "validate needs a response of whole columns, row by row. Filter the frame first, or use by=.",
+                    "validate needs a response of whole columns, row by row. Filter the frame "
+                    "first, or use by=.",
                     fit.span,
                 )
         self.models = [fit.model(problem.original) for fit in self.fits]
@@ -77,7 +78,8 @@ class Scorer:
             ]
             instead = "squared" if forecast.chosen is None else "misclass"
             raise BootError(
-                f"loss={self.loss.name} scores {what}, which {fit.span.text} does not predict. Use loss={instead}.",
+                f"loss={self.loss.name} scores {what}, which {fit.span.text} does not predict. "
+                f"Use loss={instead}.",
                 fit.span,
             )
         if not np.isfinite(np.sum(self.score(forecast) ** 2)):

@@ -58,7 +58,7 @@ class Nudges:
             [sample.stratum_sizes, [part.sum(axis=1) for part in parts]]
         )
         # Taking a dominant value from its total would leave only rounding error: add up the rest.
-        self._without_dominant = {}
+        self._without_dominant: dict[int, Array] = {}
         for row in sums.values if self._step is None and counts is None else ():
             for unit in (int(row.argmax()), int(row.argmin())):
                 if abs(row[unit]) > 0.99 * abs(row.sum()) and unit not in self._without_dominant:
@@ -201,7 +201,11 @@ def _delete_distinct(problem: Problem, index: int) -> Deleted | None:
     if sums is None or sample.strata is not None or sample.base_counts is not None:
         return None
     ((values, counts),) = sums.strata
-    if counts is None or len(counts) > _GROUPS or len(sums.readers) < len(problem.readers_of(index)):
+    if (
+        counts is None
+        or len(counts) > _GROUPS
+        or len(sums.readers) < len(problem.readers_of(index))
+    ):
         return None
     left = counts - np.eye(len(counts))
     known = sums.values_from(np.column_stack([left.sum(axis=1), left @ values.T]))
@@ -212,7 +216,7 @@ def _delete_distinct(problem: Problem, index: int) -> Deleted | None:
 def _random_groups(sample: Sample) -> tuple[Array, Array]:
     """Groups of nearly equal size within each stratum, and each group's stratum."""
     rng = FIXED_STREAM.generator()
-    groups, strata = np.empty(sample.units, np.intp), []
+    groups, strata = np.empty(sample.units, np.intp), list[int]()
     for stratum, units in enumerate(sample.groups):
         count = min(len(units), max(2, round(_GROUPS * len(units) / sample.units)))
         groups[rng.permutation(units)] = len(strata) + np.arange(len(units)) % count

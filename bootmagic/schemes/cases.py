@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.random import Generator
 import scipy
+from numpy.random import Generator
 
 from bootmagic.arrays import Array, take_each, tally
 from bootmagic.engine import arrangements
@@ -98,7 +98,9 @@ class Enumerated(WithReplacement):
         counts, expected = self.sample.counts_of(draw), self.sample.counts_of(None)
         sizes = self.sample.stratum_sizes
         constant = np.sum(scipy.special.gammaln(sizes + 1) - sizes * np.log(sizes))
-        return constant + np.sum(counts * np.log(expected) - scipy.special.gammaln(counts + 1), axis=1)
+        return constant + np.sum(
+            counts * np.log(expected) - scipy.special.gammaln(counts + 1), axis=1
+        )
 
     def summed(self, sums: Sums) -> None:
         return None

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.random import Generator
 import scipy
+from numpy.random import Generator
 
 from bootmagic.arrays import Array
 from bootmagic.language.errors import BootError, user_code_error
@@ -146,7 +146,9 @@ class Univariate(Family):
             weights = frozen.pmf(points)
         else:
             z, weights = normal_nodes(24)
-            points = np.where(z < 0, frozen.ppf(scipy.special.ndtr(z)), frozen.isf(scipy.special.ndtr(-z)))
+            points = np.where(
+                z < 0, frozen.ppf(scipy.special.ndtr(z)), frozen.isf(scipy.special.ndtr(-z))
+            )
         return points[:, None], weights / weights.sum()
 
 
@@ -327,7 +329,7 @@ class Simulator(Family):
             values = np.empty(0)
         if values.shape != data.shape or not np.isfinite(values).all():
             raise BootError(
-                f"{self.name} must return finite numbers in the shape of the data that it is given: "
-                f"{len(data)} rows of {', '.join(self._names)}."
+                f"{self.name} must return finite numbers in the shape of the data that it is "
+                f"given: {len(data)} rows of {', '.join(self._names)}."
             )
         return values

@@ -13,6 +13,7 @@ from bootmagic.arrays import Array
 from bootmagic.language.errors import BootError
 from bootmagic.models.generalized import GeneralizedLinear
 from bootmagic.models.linear import LeastSquares
+from bootmagic.plan.fits import Fit
 from bootmagic.plan.problem import Problem
 from bootmagic.plan.sample import Draw, Sample
 from bootmagic.schemes.declaration import Scheme, scheme
@@ -121,36 +122,37 @@ class Parametric(Scheme):
 
     def __init__(self, request: Request) -> None:
         super().__init__(request)
-        family = request.options.get("dist", "normal")
+        options, traits = request.options, request.traits
+        family = options.get("dist", "normal")
         self._family: Family = FAMILIES[family] if isinstance(family, str) else family
-        given = request.options.given("dist") and not request.options.given("model")
-        has_model = bool(request.traits.fits or request.traits.series) or request.options.given(
-            "model"
-        )
-        # dist=normal beside a model means its errors, which is what most people intend by it.
-        self._of_model = has_model and (
-            not given or self._family.name in ("normal", "bernoulli", "poisson")
+        # Beside a model, dist=normal means its errors, which is what most people intend by it.
+        of_errors = self._family.name in ("normal", "bernoulli", "poisson")
+        self._of_model = options.given("model") or (
+            of_errors and bool(traits.fits or traits.series)
         )
         if self._of_model:
-            self.extras = model_role(request, self.name)
-            self._check_errors(request)
+            self._use_model(request)
         else:
-            self.extras = request.numbers_of_frames()
-        if self.series or (not self._of_model and not self._family.regular):
-            self.acceleration, self.default_interval = None, None if self.series else "basic"
-        elif self._of_model and not issubclass(self.extras["model"].kind, LeastSquares | GeneralizedLinear):  # type: ignore[attr-defined]
+            self._use_family(request)
+
+    def _use_model(self, request: Request) -> None:
+        self.extras, self.trusts_model = model_role(request, self.name), True
+        model = self.extras["model"]
+        kind = model.kind if isinstance(model, Fit) else None
+        self.series = kind is None
+        if kind is None or not issubclass(kind, LeastSquares | GeneralizedLinear):
             self.acceleration = None
-        self.trusts_model = self._of_model
+        errors = kind.errors if kind else "normal"
+        if request.options.given("dist") and self._family.name != errors:
+            raise request.options.error("dist", f"This model draws {errors} responses. Drop dist=.")
+
+    def _use_family(self, request: Request) -> None:
+        self.extras = request.numbers_of_frames()
+        if not self._family.regular:
+            self.acceleration, self.default_interval = None, "basic"
         if not self._family.fitted:
             self.nests = self.studentizes = self.centred = False
             self.default_interval = "standard"
-
-    def _check_errors(self, request: Request) -> None:
-        model = self.extras["model"]
-        self.series = not hasattr(model, "kind")
-        errors = getattr(getattr(model, "kind", None), "errors", "normal")
-        if request.options.given("dist") and self._family.name != errors:
-            raise request.options.error("dist", f"This model draws {errors} responses. Drop dist=.")
 
     def sampler(self, problem: Problem, index: int) -> Sampler:
         if self._of_model:

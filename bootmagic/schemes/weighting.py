@@ -110,7 +110,7 @@ class Antithetic(Scheme):
 
     def sampler(self, problem: Problem, index: int) -> Sampler:
         sample = problem.samples[index]
-        (column, values), *others = sample.columns.items()
+        values, *others = sample.columns.values()
         if others or sample.clusters is not None or values.dtype.kind != "f":
             effects = np.nan_to_num(influence_of_units(problem, index))
             values = effects[:, np.argmax(effects.any(axis=0))]

@@ -100,7 +100,9 @@ class Sums:
 
     def draw(self, by_stratum: Sequence[Array]) -> Draw:
         totals = sum(by_stratum[1:], by_stratum[0])[:, : self.width + 1]
-        covariance = sum(map(self._covariance, by_stratum)) if self.with_covariance else None
+        covariance = None
+        if self.with_covariance:
+            covariance = np.sum([self._covariance(own) for own in by_stratum], axis=0)
         linear = Linear(totals, self.values_from, covariance=covariance)
         return Draw(len(totals), known=self.values_from(totals), linear=linear)
 

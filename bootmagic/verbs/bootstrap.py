@@ -63,7 +63,9 @@ class Bootstrap(Verb):
         self._recipe = recipe = read_recipe(request, DEFAULT_B)
         self._nulls = request.options.get("null") if recipe.methods else None
         self._read_extras(request)
-        self._no_effect = float(request.options.given("compare") and request.options.get("effect") == "ratio")
+        self._no_effect = float(
+            request.options.given("compare") and request.options.get("effect") == "ratio"
+        )
         data = request.binder.data
         self._one_pass = (
             OnePassBootstrap(request, data, recipe) if isinstance(data, PartitionedTable) else None
@@ -89,7 +91,8 @@ class Bootstrap(Verb):
             ):
                 raise options.error(
                     "jab",
-                    "jab=true needs random resamples that leave out whole rows or clusters. Use scheme=cases and a number for B=, without m=, freq= or weights=.",
+                    "jab=true needs random resamples that leave out whole rows or clusters. Use "
+                    "scheme=cases and a number for B=, without m=, freq= or weights=.",
                 )
             recipe.extras.add("jab")
         if "influence" in self._plots and recipe.scheme.acceleration == "jackknife":
@@ -171,7 +174,12 @@ class Bootstrap(Verb):
             return self._one_pass.run(runner, stream, describe.rows)
         findings = self.over_groups(describe, runner, stream)
         return report(
-            self.name, self.layout, findings, self._design(), credible=self._recipe.scheme.credible, no_effect=self._no_effect
+            self.name,
+            self.layout,
+            findings,
+            self._design(),
+            credible=self._recipe.scheme.credible,
+            no_effect=self._no_effect,
         )
 
 
@@ -302,5 +310,8 @@ def _add_influence(outcome: Outcome, finding: Finding) -> None:
             continue
         term.details["se_of_se"] = jab[1][number]
         if jab[2][number] > 0.5 * jab[1][number]:
-            text = f"Much of the se_of_se of {term.name} is Monte Carlo noise, which inflates it. Raise B= to several hundred times the number of rows."
+            text = (
+                f"Much of the se_of_se of {term.name} is Monte Carlo noise, which inflates it. "
+                "Raise B= to several hundred times the number of rows."
+            )
             finding.notes.append(Note("small_B", text))

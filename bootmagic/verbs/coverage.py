@@ -36,8 +36,8 @@ _PILOT_TRIALS = 30
 
 @verb
 class Coverage(Verb):
-    """Does the interval keep its promise? Simulate samples from a distribution, or from data= as the
-    population, and count how often each interval misses the truth on either side.
+    """Does the interval keep its promise? Simulate samples from a distribution, or from data= as
+    the population, and count how often each interval misses the truth on either side.
     """
 
     name = "coverage"
@@ -69,7 +69,8 @@ class Coverage(Verb):
         if simulated is None and recipe.scheme.series:
             raise options.error(
                 "scheme",
-                "Rows drawn from data= are no series. Give from= a function of (n, rng) that simulates one.",
+                "Rows drawn from data= are no series. Give from= a function of (n, rng) that "
+                "simulates one.",
             )
         self.layout = request.layout(
             recipe.scheme.extras
@@ -77,7 +78,7 @@ class Coverage(Verb):
         )
         self.layout.notes = [note for note in self.layout.notes if note.code == "dropped_missing"]
         self._population = _Population(
-            self.layout.groups[0].problem, simulated and simulated.places
+            self.layout.groups[0].problem, simulated.places if simulated else None
         )
         self._source = listed(e.span.text for e in options.peek("from"))
         if simulated is not None:
@@ -95,7 +96,8 @@ class Coverage(Verb):
         for name in filter(request.options.is_own, ("data", "compare", "strata", "cluster")):
             raise request.options.error(
                 name,
-                f"{name}= applies when data= is the population, without from=. For two samples, write mean(x) - mean(y).",
+                f"{name}= applies when data= is the population, without from=. For two samples, "
+                "write mean(x) - mean(y).",
             )
         simulated = Simulated(request, 1 << 10 if self._truth else STAND_IN_SIZE)
         request.binder.data, request.binder.simulated = None, simulated.column
@@ -121,12 +123,15 @@ class Coverage(Verb):
     def _design(self) -> str:
         samples = self._population.problem.samples
         unit = "cluster" if "cluster" in self.layout.names else "row"
-        origin = (
-            self._source
-            or f"the {counted(samples[0].units if len(samples) == 1 else sum(s.units for s in samples), unit)} of the data, with replacement"
+        units = counted(sum(sample.units for sample in samples), unit)
+        origin = self._source or f"the {units} of the data, with replacement"
+        sizes = (
+            listed(f"{size:,}" for size in self._sizes) + f" {unit}s" + " each" * (len(samples) > 1)
         )
-        sizes = listed(f"{size:,}" for size in self._sizes)
-        return f"{listed(s.name for s in samples)} ({sizes} {unit}s{' each' * (len(samples) > 1)}), drawn {self._trials:,} times from {origin}, and then {self._recipe.scheme.phrase}"
+        return (
+            f"{listed(s.name for s in samples)} ({sizes}), drawn {self._trials:,} times from "
+            f"{origin}, and then {self._recipe.scheme.phrase}"
+        )
 
     def explain(self) -> dict[str, str]:
         steps = explaining.bootstrap([self._pilot])
@@ -199,7 +204,10 @@ def _failures(outputs: dict[int, Output]) -> list[Note]:
     notes = []
     for size, output in outputs.items():
         failed, trials = sum(output.causes.values()), len(output["estimates"])
-        text = f"At n = {size}, {failed:,} of {trials:,} trials gave no interval. The first cause: {next(iter(output.causes), '')}"
+        text = (
+            f"At n = {size}, {failed:,} of {trials:,} trials gave no interval. The first cause: "
+            f"{next(iter(output.causes), '')}"
+        )
         if 2 * failed > trials:
             raise BootError(text)
         if failed:
@@ -248,7 +256,8 @@ class _Population:
         )
         if (abs(fine - coarse) > 0.25 * self._spread(size) + 1e-9 * abs(fine)).any():
             raise BootError(
-                "The statistic does not settle on one value in a huge sample from this distribution, so its truth cannot be found. Give truth=."
+                "The statistic does not settle on one value in a huge sample from this "
+                "distribution, so its truth cannot be found. Give truth=."
             )
         return fine
 

@@ -144,6 +144,7 @@ def require_memory(values: float) -> None:
     memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") if known else 16e9
     if 32 * values > memory:
         raise BootError(
-            f"The replicates would not fit in memory: there would be {float(min(values, 1e300)):.3g}, and the limit "
-            f"on this machine is {memory / 32:.3g}. Lower B=."
+            "The replicates would not fit in memory: there would be "
+            f"{float(min(values, 1e300)):.3g}, and the limit on this machine is "
+            f"{memory / 32:.3g}. Lower B=."
         )

@@ -44,7 +44,9 @@ if TYPE_CHECKING:
 
 @verb
 class Jackknife(Verb):
-    """Bias and standard error by deleting each row, or cluster, in turn; and which rows matter most."""
+    """Bias and standard error by deleting each row, or cluster, in turn; and which rows matter
+    most.
+    """
 
     name = "jackknife"
     example = 'jackknife mean(y)/mean(z) data="patch"'
@@ -131,7 +133,8 @@ class _Delete:
         for sample in problem.samples:
             if self.d > 1 and self.d >= sample.stratum_sizes.min():
                 raise BootError(
-                    f"d= must be below {sample.stratum_sizes.min():.0f}, the size of the smallest sample or stratum."
+                    f"d= must be below {sample.stratum_sizes.min():.0f}, the size of the smallest "
+                    "sample or stratum."
                 )
         if self.d > 1:
             require_memory(sum(total for _, total, _ in self.jobs(problem)) * len(problem.estimate))
@@ -222,7 +225,10 @@ class _Delete:
                 "corrected": estimate - bias,
                 "method": "student",
             }
-            reaches = ((level, se * scipy.special.stdtrit(freedom, (1 + level) / 2)) for level in self.levels)
+            reaches = (
+                (level, se * scipy.special.stdtrit(freedom, (1 + level) / 2))
+                for level in self.levels
+            )
             rows = [
                 common | {"level": level, "lower": estimate - reach, "upper": estimate + reach}
                 for level, reach in reaches
@@ -246,7 +252,8 @@ class _Delete:
             if traits.extreme:
                 yield Note(
                     "extreme",
-                    f"{term.name} rests on the most extreme value, and deletion says little about it. Use bootstrap with scheme=subsample or parametric.",
+                    f"{term.name} rests on the most extreme value, and deletion says little about "
+                    "it. Use bootstrap with scheme=subsample or parametric.",
                 )
             if traits.rough and not _asymptotically_smooth(traits) and self.d < enough:
                 yield diagnostics.not_smooth(
@@ -255,13 +262,15 @@ class _Delete:
             if not found.rows[0]["se"]:
                 yield Note(
                     "constant",
-                    f"No deletion changes {term.name}, so its interval is a point. That is no certainty; compare bootstrap.",
+                    f"No deletion changes {term.name}, so its interval is a point. That is no "
+                    "certainty; compare bootstrap.",
                 )
         if grows_with_size(problem):
             names = listed(s.span.text for s in Traits.of(problem).summaries if s.statistic.total)
             yield Note(
                 "total",
-                f"{names} shrinks with every deletion, so the bias and the corrected value mean nothing. Jackknife the mean, or use bootstrap.",
+                f"{names} shrinks with every deletion, so the bias and the corrected value mean "
+                "nothing. Jackknife the mean, or use bootstrap.",
             )
         yield from diagnostics.too_little_data(problem, max(self.levels))
         yield from diagnostics.serial_dependence(problem)
@@ -294,5 +303,6 @@ def _require_defined(changes: Array, labels: pd.Index | None, cause: str) -> Non
             "some subsets of the rows" if labels is None else f"{labels[int(np.argmax(undefined))]}"
         )
         raise BootError(
-            f"The jackknife needs the statistic after every deletion, but it fails without {without}: {cause}. Use bootstrap, which can leave failures out."
+            "The jackknife needs the statistic after every deletion, but it fails without "
+            f"{without}: {cause}. Use bootstrap, which can leave failures out."
         )

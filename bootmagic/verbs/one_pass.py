@@ -43,7 +43,8 @@ class OnePassBootstrap:
         for name in filter(options.given, _NEED_ROWS):
             raise options.error(
                 name,
-                f"{name}= is not available in one pass over a Dask DataFrame. Write groups as filters, such as x[arm == 1], {collect}.",
+                f"{name}= is not available in one pass over a Dask DataFrame. Write groups as "
+                f"filters, such as x[arm == 1], {collect}.",
             )
         if not isinstance(recipe.resamples, int):
             raise options.error("B", "One pass needs a number for B=.")
@@ -51,7 +52,8 @@ class OnePassBootstrap:
             if name != "auto" and INTERVALS[name].needs:
                 raise options.error(
                     "ci",
-                    f"ci={name} needs further passes over the rows. Use ci=bc or percentile, {collect}.",
+                    f"ci={name} needs further passes over the rows. Use ci=bc or percentile, "
+                    f"{collect}.",
                 )
         self._resamples: int = recipe.resamples
         self._refuses_missing = options.get("missing") == "error"
@@ -63,7 +65,10 @@ class OnePassBootstrap:
 
     def _design(self, size: str) -> str:
         partitions = counted(len(self._table.partitions), "partition")
-        return f"{self._pilot.samples[0].name} ({size}{partitions}), {self._recipe.scheme.phrase} in one pass"
+        return (
+            f"{self._pilot.samples[0].name} ({size}{partitions}), {self._recipe.scheme.phrase} in "
+            "one pass"
+        )
 
     def explain(self) -> dict[str, str]:
         return {
@@ -82,7 +87,8 @@ class OnePassBootstrap:
         ):
             if not np.isfinite(estimate):
                 raise BootError(
-                    f"{name} has no finite value on this data: {next(iter(own.causes), 'it is undefined')}."
+                    f"{name} has no finite value on this data: "
+                    f"{next(iter(own.causes), 'it is undefined')}."
                 )
             require_most_defined(name, values, output)
             terms.append(
@@ -127,5 +133,8 @@ class OnePassBootstrap:
         dropped = f"{counted(totals.dropped, 'row')} with a missing value"
         if totals.dropped and self._refuses_missing:
             raise BootError(f"Found {dropped}. With missing=drop they are left out.")
-        text = f"Dropped {dropped}. If values are not missing at random, the result is biased; missing=error refuses such data."
+        text = (
+            f"Dropped {dropped}. If values are not missing at random, the result is biased; "
+            "missing=error refuses such data."
+        )
         return [Note("dropped_missing", text)] if totals.dropped else []

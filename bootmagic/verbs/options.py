@@ -9,6 +9,7 @@ from bootmagic.inference.pvalues import RULES
 from bootmagic.inference.scales import SCALES
 from bootmagic.prediction.losses import LOSSES
 from bootmagic.prediction.methods import METHODS
+from bootmagic.registry import Words
 from bootmagic.schemes import SCHEMES
 from bootmagic.schemes.families import FAMILIES, family_of
 
@@ -126,12 +127,12 @@ _declare(
     "ci",
     "The kind of interval; a list gives several.",
     f"{_MOUSE} ci=bca,t",
-    words={
-        "auto": "The default: chosen from the statistic, the data and the scheme, and named in the result.",
-        **{name: declared.help for name, declared in INTERVALS.items()},
-        "all": "Every interval that is valid here, with its length and shape.",
-        "none": "No interval.",
-    },
+    words=Words(
+        INTERVALS,
+        auto="The default: chosen from the statistic, the data and the scheme.",
+        all="Every interval that is valid here, with its length and shape.",
+        none="No interval.",
+    ),
     synonyms={
         "perc": "percentile",
         "stud": "t",
@@ -151,7 +152,10 @@ _declare(
     words={
         "delta": "From the influence values.",
         "jackknife": "By deleting each unit of the resample.",
-        "textbook": "A regression coefficient's classical one. ci=auto takes it under scheme=residual and parametric.",
+        "textbook": (
+            "A regression coefficient's classical one. ci=auto takes it under scheme=residual "
+            "and parametric."
+        ),
         "nested": "By resampling the resample, inner= times.",
     },
     several=True,
@@ -284,7 +288,7 @@ _declare(
     "scheme",
     "The way to resample.",
     f"{_MOUSE} scheme=balanced",
-    words={name: declared.help for name, declared in SCHEMES.items()},
+    words=Words(SCHEMES),
     synonyms={"pairs": "cases", "residuals": "residual", "blocks": "block"},
     applies="to bootstrap, coverage, and test with under=shift",
     mistaken_as=("sim",),
@@ -385,7 +389,8 @@ _declare(
 _declare(
     "shuffle",
     "The column to shuffle against all the others.",
-    'permute mean(days[group == "treatment"]) - mean(days[group == "control"]) data="mouse" shuffle=group',
+    'permute mean(days[group == "treatment"]) - mean(days[group == "control"]) data="mouse" '
+    "shuffle=group",
     columns=True,
     applies="to one sample, under permute or test with under=pooled",
 )
@@ -402,16 +407,14 @@ _declare(
     "method",
     "The estimate of prediction error; a list gives several.",
     f"{_VALIDATE} method=loo,b632",
-    words={
-        **{name: method.help for name, method in METHODS.items()},
-        "all": "Every method that is valid here.",
-    },
+    words=Words(METHODS, all="Every method that is valid here."),
     synonyms={"cv": "kfold", "loocv": "loo", "632": "b632", ".632": "b632"},
     several=True,
 )
 _declare(
     "k",
-    "The number of folds, 10 by default. A holdout keeps back 1/k of the rows, by default a quarter.",
+    "The number of folds, 10 by default. A holdout keeps back 1/k of the rows, by default a "
+    "quarter.",
     f"{_VALIDATE} k=5",
     check=parameters.whole(2),
     applies="to method=kfold and holdout, without folds=",
@@ -437,7 +440,7 @@ _declare(
     "of (truth, prediction). By default squared, or misclass for a classifier.",
     f"{_VALIDATE} loss=absolute",
     check=_loss,
-    words={name: loss.help for name, loss in LOSSES.items()},
+    words=Words(LOSSES),
     synonyms={"mse": "squared", "mae": "absolute", "log_loss": "logloss"},
     mistaken_as=("scoring", "metric", "cost"),
 )
@@ -449,10 +452,11 @@ _declare(
 )
 _declare(
     "from",
-    "The distribution to simulate from: normal(mean, sd), exponential(mean), lognormal(mean, sd of "
-    "the log), uniform(min, max), gamma(shape, scale), beta(a, b), t(df), chisq(df), poisson(mean), "
-    "bernoulli(p), binormal(correlation), mvnormal(means, covariance), a frozen scipy.stats one, or "
-    "a function of (n, rng). Give one for all the statistic's names, or one for each.",
+    "The distribution to simulate from: normal(mean, sd), exponential(mean), lognormal(mean, sd "
+    "of the log), uniform(min, max), gamma(shape, scale), beta(a, b), t(df), chisq(df), "
+    "poisson(mean), bernoulli(p), binormal(correlation), mvnormal(means, covariance), a frozen "
+    "scipy.stats one, or a function of (n, rng). Give one for all the statistic's names, or one "
+    "for each.",
     _COVERAGE,
     several=True,
     mistaken_as=("population",),

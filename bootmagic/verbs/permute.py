@@ -65,7 +65,8 @@ class _Permuting(WithAdjustment):
         null = FreedmanLane(problem, targets) if targets else Relabelling(problem, self.null)
         if self.null not in (None, float(self.ratio)) and not getattr(null, "flips", False):
             raise BootError(
-                "Here relabelling tests that there is no difference or association at all, so null= cannot be honoured. Use test."
+                "Here relabelling tests that there is no difference or association at all, so "
+                "null= cannot be honoured. Use test."
             )
         if self.resamples == "exact":
             if null.count == COUNTLESS and any(

@@ -90,7 +90,12 @@ def report(
     result = Result(
         verb,
         _frame([key | {"term": term.name} | row for key, _, term in terms for row in term.rows]),
-        partial(_padded, names, [term.replicates for *_, term in terms], None if by else findings[0].index),
+        partial(
+            _padded,
+            names,
+            [term.replicates for *_, term in terms],
+            None if by else findings[0].index,
+        ),
         partial(_frame, [key | {"term": term.name} | term.details for key, _, term in terms]),
         condensed([*layout.all_notes(), *notes]),
         design,
@@ -111,7 +116,9 @@ def _frame(rows: list[Row]) -> pd.DataFrame:
     names = dict.fromkeys(name for row in rows for name in row)
     columns = {name: [row.get(name, np.nan) for row in rows] for name in names}
     # Arrays spare pandas from guessing the type of each column.
-    typed = {n: np.array(c) if all(isinstance(v, float) for v in c) else c for n, c in columns.items()}
+    typed = {
+        n: np.array(c) if all(isinstance(v, float) for v in c) else c for n, c in columns.items()
+    }
     return pd.DataFrame(typed, pd.RangeIndex(len(rows)))
 
 

@@ -89,7 +89,8 @@ class Test(TestVerb):
         if options.get("B") == "exact":
             raise options.error(
                 "B",
-                "test draws random resamples: give a number for B=, or use permute, which can enumerate.",
+                "test draws random resamples: give a number for B=, or use permute, which can "
+                "enumerate.",
             )
         self._modes = _Modes(request) if "modes" in names else None
         if self._modes:
@@ -100,7 +101,8 @@ class Test(TestVerb):
         if under == "shift" and always_pooled:
             raise options.error(
                 "under",
-                "This statistic measures a distance from the null, which no shift can impose. Use under=pooled.",
+                "This statistic measures a distance from the null, which no shift can impose. "
+                "Use under=pooled.",
             )
         self._testing = testing = _Testing(
             *self._read(request), options.get("null"), options.get("effect") == "ratio"
@@ -132,11 +134,13 @@ class Test(TestVerb):
         if options.given("scheme") and options.get("scheme") != "cases":
             raise options.error(
                 "scheme",
-                "This test draws independent rows or clusters. Other schemes apply with under=shift.",
+                "This test draws independent rows or clusters. Other schemes apply with "
+                "under=shift.",
             )
         if (series := request.traits.series) is not None:
             raise BootError(
-                "Pooling destroys the order of a series. Use permute, or under=shift with scheme=stationary.",
+                "Pooling destroys the order of a series. Use permute, or under=shift with "
+                "scheme=stationary.",
                 series.span,
             )
         check_weights(request)
@@ -168,7 +172,10 @@ class Test(TestVerb):
     def run(self, runner: Runner, stream: Stream) -> Result:
         if not self._modes:
             return super().run(runner, stream)
-        hypothesis = "Null hypothesis: the density has at most that many modes. The estimate is the critical bandwidth; p is the share of smooth resamples with more modes."
+        hypothesis = (
+            "Null hypothesis: the density has at most that many modes. The estimate is the "
+            "critical bandwidth; p is the share of smooth resamples with more modes."
+        )
         findings = self.over_groups(self._modes, runner, stream)
         return report(
             self.name,
@@ -205,7 +212,8 @@ def _shift_recipe(request: Request, resamples: int | str) -> Recipe:
     if refusal("t", recipe.scheme, request.traits):
         raise request.options.error(
             "scheme",
-            f"test studentizes each resample, which scheme={recipe.scheme.name} does not allow here. Use bootstrap with null=.",
+            f"test studentizes each resample, which scheme={recipe.scheme.name} does not allow "
+            "here. Use bootstrap with null=.",
         )
     read_spread(request, recipe)
     return recipe
@@ -229,7 +237,8 @@ class _Testing(Testing):
         if self.kind in ("pooled", "anova"):
             if any(null != float(self.ratio) for null in nulls):
                 raise BootError(
-                    "This tests that there is no difference at all, so null= cannot be honoured. Use under=shift on a difference."
+                    "This tests that there is no difference at all, so null= cannot be honoured. "
+                    "Use under=shift on a difference."
                 )
             null = (
                 EqualMeans(problem)
@@ -254,7 +263,8 @@ class _Testing(Testing):
                 is_location(term.statistic.node) and (self.nulls or high == np.inf)
             ):
                 raise BootError(
-                    f"{term.name} lies between {low:g} and {high:g}, so {null:g} is no value to test. Give null= a value inside that range.",
+                    f"{term.name} lies between {low:g} and {high:g}, so {null:g} is no value to "
+                    "test. Give null= a value inside that range.",
                     term.statistic.node.span,
                 )
 
@@ -273,7 +283,8 @@ class _Testing(Testing):
         if extreme := Traits.of(problem).extreme:
             yield Note(
                 "extreme",
-                f"{extreme.span.text} rests on the most extreme value, where the bootstrap fails. Use permute, or scheme=parametric.",
+                f"{extreme.span.text} rests on the most extreme value, where the bootstrap fails. "
+                "Use permute, or scheme=parametric.",
             )
         if zeros := sum(
             int(np.isinf(term.replicates).sum())
@@ -282,7 +293,8 @@ class _Testing(Testing):
         ):
             yield Note(
                 "zero_se",
-                f"{zeros:,} resamples had a standard error of 0. They count as the most extreme, which makes the test cautious; compare permute.",
+                f"{zeros:,} resamples had a standard error of 0. They count as the most extreme, "
+                "which makes the test cautious; compare permute.",
             )
 
 

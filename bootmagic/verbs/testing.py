@@ -64,7 +64,8 @@ class Testing:
                     and not null.centres.any()
                 ):
                     raise BootError(
-                        "This statistic is never negative, so alternative=abs would be one-sided. Use two_sided, or take its log."
+                        "This statistic is never negative, so alternative=abs would be "
+                        "one-sided. Use two_sided, or take its log."
                     )
             return null
 
@@ -128,7 +129,8 @@ class Testing:
             finding.notes.append(
                 Note(
                     "small_B",
-                    f"B=auto stopped with a p-value still too close to {self.alpha:g} to call. Report it as borderline, or give a larger B=.",
+                    f"B=auto stopped with a p-value still too close to {self.alpha:g} to call. "
+                    "Report it as borderline, or give a larger B=.",
                 )
             )
         if null.terms == list(range(len(problem.terms))):
@@ -181,7 +183,9 @@ class Testing:
             ):
                 yield Note(
                     "constant",
-                    f"{term.name} is the same in every resample, so this test can show nothing. Check that the statistic responds to what is rearranged; shuffle= says what that is.",
+                    f"{term.name} is the same in every resample, so this test can show nothing. "
+                    "Check that the statistic responds to what is rearranged; shuffle= says what "
+                    "that is.",
                 )
         sides = 1 + any(term.rows[0]["alternative"] == "two_sided" for term in terms)
         if (least := sides / (len(output["replicates"]) + (not null.exact))) > self.alpha:
@@ -192,7 +196,8 @@ class Testing:
             )
             yield Note(
                 code,
-                f"No p-value here can be below {min(least, 1):.2g}, so the test cannot reject at {self.alpha:g}. {remedy}.",
+                f"No p-value here can be below {min(least, 1):.2g}, so the test cannot reject at "
+                f"{self.alpha:g}. {remedy}.",
             )
         if not null.studentized:
             yield from _unequal_spread(problem)
@@ -206,7 +211,9 @@ class WithAdjustment(Testing):
     def adjust(self, terms: list[TermFinding], distributions: list[NullDistribution]) -> None:
         for term, p in zip(terms, adjusted(distributions) if len(terms) > 1 else [], strict=False):
             row = term.rows[0]
-            textbook = {name: row.pop(name) for name in ("classical", "p_classical") if name in row}
+            textbook: Row = {
+                name: row.pop(name) for name in ("classical", "p_classical") if name in row
+            }
             row |= {"p_adjusted": p, **textbook}
 
 
@@ -225,7 +232,9 @@ def _unequal_spread(problem: Problem) -> Iterator[Note]:
     if sizes.max() >= 1.5 * sizes.min() and variances.max() > max(3, doubt) * variances.min():
         yield Note(
             "unequal_spread",
-            "The samples differ in both size and spread. This test asks whether they have one distribution, and as a test of equal centres it can be far too eager or too shy. For that, use test with under=shift.",
+            "The samples differ in both size and spread. This test asks whether they have one "
+            "distribution, and as a test of equal centres it can be far too eager or too shy. "
+            "For that, use test with under=shift.",
         )
 
 

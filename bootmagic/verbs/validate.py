@@ -113,7 +113,10 @@ class Validate(Verb):
             "scheme": f"{listed(own.methods, most=12)}, with {scorer.loss.name} loss",
             "algorithm": listed(steps) or "score the fit on its own rows",
             "evaluation": explaining.evaluation(problem),
-            "cost": f"{counted(fits * len(scorer.fits) * len(self.layout.groups), 'fit')}, on up to {counted(problem.rows, 'row')} each",
+            "cost": (
+                f"{counted(fits * len(scorer.fits) * len(self.layout.groups), 'fit')}, on up to "
+                f"{counted(problem.rows, 'row')} each"
+            ),
         }
 
     def run(self, runner: Runner, stream: Stream) -> Result:
@@ -128,7 +131,7 @@ class Validate(Verb):
 
 
 def _models(request: Request) -> list[Statistic]:
-    models = []
+    models: list[Statistic] = []
     for term, node in zip(request.command.terms, request.nodes, strict=True):
         if not isinstance(node, Fit):
             raise BootError(
@@ -196,7 +199,8 @@ class _Validating:
         sample, most = scorer.sample, max(len(model.names) for model in scorer.models)
         if self.k and self.k > sample.units:
             raise BootError(
-                f"k= cannot exceed the {sample.units:,} {'rows' if sample.clusters is None else 'clusters'}."
+                f"k= cannot exceed the {sample.units:,} "
+                f"{'rows' if sample.clusters is None else 'clusters'}."
             )
         for name in {"adjusted", "cp", "bic"}.intersection(self.methods):
             if sample.rows <= most * (2 if name == "adjusted" else 1):
@@ -223,7 +227,10 @@ class _Validating:
         }
         details |= {"B": self.resamples} if self.resamples else {}
         if "kfold" in study.runs:
-            details |= {"k": len(study.runs["kfold"]["failed"]) // self.repeats, "repeats": self.repeats}
+            details |= {
+                "k": len(study.runs["kfold"]["failed"]) // self.repeats,
+                "repeats": self.repeats,
+            }
         terms = [
             TermFinding(
                 s.label,
@@ -325,7 +332,9 @@ def _notes(study: Study, losses: dict[str, Array]) -> Iterator[Note]:
             cause = next(iter(output.causes), "its predictions were undefined")
             yield Note(
                 "failed_replicates",
-                f"A model failed in {failed:,} of {len(output['failed']):,} splits, which were left out for all the models, so the errors may be too low. The first cause: {cause}. If a small group drops out of training, strata= keeps it in.",
+                f"A model failed in {failed:,} of {len(output['failed']):,} splits, which were "
+                "left out for all the models, so the errors may be too low. The first cause: "
+                f"{cause}. If a small group drops out of training, strata= keeps it in.",
             )
     if any(
         np.isnan(values).any()

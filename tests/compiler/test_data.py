@@ -62,7 +62,9 @@ def test_every_kind_of_frame_gives_the_same_answer(kind):
 
 def test_ways_to_name_a_column():
     frame = pd.DataFrame({"a b": VALUES, "c": VALUES, "g": list("xxxyyy")})
-    text = 'bootstrap mean(df["a b"]), mean(df.c), mean(`a b`), mean(df[df.g != "y"].c) + 1.5 data=df'
+    text = (
+        'bootstrap mean(df["a b"]), mean(df.c), mean(`a b`), mean(df[df.g != "y"].c) + 1.5 data=df'
+    )
     assert list(run(text, df=frame).table.estimate) == [3.5] * 4
 
 
@@ -80,7 +82,9 @@ def test_dates_and_ordered_categories_compare_in_their_order():
 
 
 @pytest.mark.parametrize("bad", ["1,5", "n/a", np.inf])
-@pytest.mark.parametrize("use", ["mean(price)", "mean(price > 2)", "ols(y ~ price)", "tree(price ~ y)"])
+@pytest.mark.parametrize(
+    "use", ["mean(price)", "mean(price > 2)", "ols(y ~ price)", "tree(price ~ y)"]
+)
 def test_a_value_that_is_no_number_is_named_with_its_column_and_row(bad, use):
     frame = pd.DataFrame({"price": [1.0, 2, bad, 4, 5], "y": range(5)}, index=list("pqrst"))
     verb = "validate" if "tree" in use else "bootstrap"

@@ -66,10 +66,14 @@ def test_terms_see_the_same_resamples_and_inner_statistics_are_recomputed():
 
 
 def test_rows_run_by_group_term_method_level():
-    table = run('bootstrap sd(amount), mean(amount) data="hormone" by=lot ci=t,bc level=99,80').table
+    table = run(
+        'bootstrap sd(amount), mean(amount) data="hormone" by=lot ci=t,bc level=99,80'
+    ).table
     keys = list(zip(table.lot, table.term, table.method, table.level, strict=True))
     terms = ("sd(amount)", "mean(amount)")
-    assert keys == [(g, t, m, v) for g in "ABC" for t in terms for m in ("t", "bc") for v in (0.99, 0.8)]
+    assert keys == [
+        (g, t, m, v) for g in "ABC" for t in terms for m in ("t", "bc") for v in (0.99, 0.8)
+    ]
     assert list(table.columns[:3]) == ["lot", "term", "estimate"]
 
 
@@ -118,7 +122,10 @@ def test_a_whole_cell_is_checked_before_any_of_it_runs():
 
 
 def test_header_options_apply_where_they_are_taken():
-    text = '%%boot data="law" B=77 ci=bc seed=3\nbootstrap mean(GPA)\njackknife mean(z)\nbootstrap mean(z) B=50'
+    text = (
+        '%%boot data="law" B=77 ci=bc seed=3\nbootstrap mean(GPA)\njackknife mean(z)\nbootstrap '
+        "mean(z) B=50"
+    )
     first, _, last = bootmagic.run_all(text, z=[1, 2, 4])
     assert (first.details.B[0], first.table.method[0], last.details.B[0]) == (77, "bc", 50)
     assert "any statement" in refusal("%%boot block=4\nbootstrap mean(z)").message
@@ -127,7 +134,8 @@ def test_header_options_apply_where_they_are_taken():
 @pytest.mark.parametrize(
     "text",
     [
-        '%%boot data="patch" ci=t level=80\nlet e = mean(y) / mean(z)\nr = bootstrap e as ratio B=auto;',
+        '%%boot data="patch" ci=t level=80\nlet e = mean(y) / mean(z)\nr = bootstrap e as ratio '
+        "B=auto;",
         'permute corr(LSAT, GPA)\n  data="law" B=500  # comment',
         'validate ols(amount ~ hours) data="hormone" k=3',
         "coverage mean(x) from=normal n=8 trials=10 B=99",

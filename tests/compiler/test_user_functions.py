@@ -81,7 +81,10 @@ def test_frames_and_columns_arrive_in_their_own_types():
 
     assert run("bootstrap check(df, df.k, df.c) B=20", df=frame, check=check).details.failed[0] == 0
     polars = pl.DataFrame({"k": [1, 2, 2, 5]})
-    assert row("bootstrap f(df) B=20", df=polars, f=lambda df: df.select(pl.col("k").mean()).item()).se > 0
+    assert (
+        row("bootstrap f(df) B=20", df=polars, f=lambda df: df.select(pl.col("k").mean()).item()).se
+        > 0
+    )
 
 
 def test_an_exception_keeps_the_functions_traceback():

@@ -25,21 +25,29 @@ def test_resampled_counts_are_multinomial(rng, units):
     assert (drawn.sum(axis=1) == units).all()
     assert stats.chisquare(drawn.sum(axis=0)).pvalue > 0.001
     expected = stats.binom.pmf(np.arange(5), units, 1 / units)
-    assert np.bincount(drawn.astype(int).ravel())[:5] / drawn.size == pytest.approx(expected, abs=0.003)
-    assert drawn[:, : units // 2].sum(axis=1).var() == pytest.approx(units // 2 * (1 - units // 2 / units), rel=0.04)
+    assert np.bincount(drawn.astype(int).ravel())[:5] / drawn.size == pytest.approx(
+        expected, abs=0.003
+    )
+    assert drawn[:, : units // 2].sum(axis=1).var() == pytest.approx(
+        units // 2 * (1 - units // 2 / units), rel=0.04
+    )
 
 
 @pytest.mark.parametrize("chosen", [1, 3, 5])
 def test_every_subset_is_equally_likely(rng, chosen):
     masks = counts.random_subsets(rng, 30_000, 7, chosen)
     assert (masks.sum(axis=1) == chosen).all()
-    assert stats.chisquare(np.unique(masks @ 2 ** np.arange(7), return_counts=True)[1]).pvalue > 0.001
+    assert (
+        stats.chisquare(np.unique(masks @ 2 ** np.arange(7), return_counts=True)[1]).pvalue > 0.001
+    )
 
 
 def test_arrangements_are_numbered_in_dictionary_order():
     every = sorted(set(permutations([0, 0, 1, 2, 2, 2])))
     assert arrangements.count_arrangements([2, 1, 3]) == len(every)
-    assert arrangements.arrangements(np.arange(len(every)), [2, 1, 3]).tolist() == [list(a) for a in every]
+    assert arrangements.arrangements(np.arange(len(every)), [2, 1, 3]).tolist() == [
+        list(a) for a in every
+    ]
 
 
 @pytest.mark.parametrize(("columns", "units"), [(0, 70), (1, 9), (8, 5001)])

@@ -14,8 +14,16 @@ pytestmark = pytest.mark.xdist_group("dask")
 
 @pytest.fixture(scope="module")
 def client():
-    settings = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
-    with distributed.LocalCluster(**settings) as cluster, distributed.Client(cluster, set_as_default=False) as client:
+    settings = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+    }
+    with (
+        distributed.LocalCluster(**settings) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
         yield client
 
 
@@ -61,7 +69,10 @@ def frame(rng):
 
 
 def test_a_dask_frame_is_reduced_partition_by_partition(client, frame):
-    text = 'bootstrap sd(x), mean(y[arm == "b"]) - mean(y[arm == "a"]), ols(y ~ x + arm) data=frame scheme=poisson ci=percentile B=2000'
+    text = (
+        'bootstrap sd(x), mean(y[arm == "b"]) - mean(y[arm == "a"]), ols(y ~ x + arm) data=frame '
+        "scheme=poisson ci=percentile B=2000"
+    )
     local, parts = run(text, frame=frame), dd.from_pandas(frame, npartitions=11)
     spread = run(f"{text} on=client", frame=parts, client=client)
     assert list(spread.table.estimate) == pytest.approx(list(local.table.estimate), rel=1e-7)
@@ -82,6 +93,18 @@ def test_each_partition_is_read_once(frame):
     assert sorted(reads) == list(range(6))
 
 
-@pytest.mark.parametrize("text", ["bootstrap mean(x)", "bootstrap median(x) scheme=poisson", "bootstrap mean(x) scheme=poisson by=arm", "bootstrap ols(y ~ center(x)) scheme=poisson", "jackknife mean(x)"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "bootstrap mean(x)",
+        "bootstrap median(x) scheme=poisson",
+        "bootstrap mean(x) scheme=poisson by=arm",
+        "bootstrap ols(y ~ center(x)) scheme=poisson",
+        "jackknife mean(x)",
+    ],
+)
 def test_what_needs_the_rows_is_refused(frame, text):
-    assert ".compute()" in refusal(f"{text} data=parts", parts=dd.from_pandas(frame, npartitions=2)).message
+    assert (
+        ".compute()"
+        in refusal(f"{text} data=parts", parts=dd.from_pandas(frame, npartitions=2)).message
+    )

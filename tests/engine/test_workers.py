@@ -26,7 +26,11 @@ STATEMENTS = [
 
 @pytest.mark.parametrize("text", STATEMENTS)
 def test_workers_never_change_a_result(rng, text):
-    names = dict(zip("xw", rng.normal(size=(2, 3000)), strict=True), g=np.arange(3000) % 12, own=lambda v: v.std())
+    names = dict(
+        zip("xw", rng.normal(size=(2, 3000)), strict=True),
+        g=np.arange(3000) % 12,
+        own=lambda v: v.std(),
+    )
     alone, shared = (run(f"{text} jobs={jobs}", **names) for jobs in (1, 2))
     pd.testing.assert_frame_equal(alone.table, shared.table)
     pd.testing.assert_frame_equal(alone.replicates, shared.replicates)
@@ -59,10 +63,17 @@ def _interrupt_after(calls, function):
     return interrupting
 
 
-@pytest.mark.parametrize("text", ["bootstrap f(x) ci=bca", "permute f(x) - f(y)", "bootstrap f(x) by=g B=20"])
+@pytest.mark.parametrize(
+    "text", ["bootstrap f(x) ci=bca", "permute f(x) - f(y)", "bootstrap f(x) by=g B=20"]
+)
 def test_an_interrupt_keeps_what_had_finished(rng, text):
     with pytest.raises(KeyboardInterrupt) as caught:
-        run(f"{text} jobs=1", f=_interrupt_after(200, np.ndarray.mean.__call__), x=rng.normal(size=60), g=np.arange(60) % 10)
+        run(
+            f"{text} jobs=1",
+            f=_interrupt_after(200, np.ndarray.mean.__call__),
+            x=rng.normal(size=60),
+            g=np.arange(60) % 10,
+        )
     result = caught.value.result
     assert (result.partial, result.notes[0].code) == (True, "partial")
     assert 20 <= result.replicates.count().sum() < 200
@@ -72,7 +83,11 @@ def test_an_interrupt_leaves_no_thread_working(rng):
     calls = _interrupt_after(30, np.mean)
     before = threading.active_count()
     with pytest.raises(KeyboardInterrupt) as caught:
-        run("bootstrap f(x) jobs=2 B=100000", f=lambda v, axis=None: calls(v, axis=axis), x=rng.normal(size=1000))
+        run(
+            "bootstrap f(x) jobs=2 B=100000",
+            f=lambda v, axis=None: calls(v, axis=axis),
+            x=rng.normal(size=1000),
+        )
     assert 0 < len(caught.value.result.replicates) < 100_000
     assert threading.active_count() <= before
 
@@ -95,7 +110,8 @@ def test_global_state_is_left_alone():
 
 def test_a_small_job_loads_nothing_heavy():
     script = (
-        "import sys, bootmagic; bootmagic.run('bootstrap mean(z)-mean(y) B=1400 ci=bca', z=[1,2,4], y=[3,5]);"
-        "print(*{'numba', 'IPython', 'scipy.stats', 'matplotlib', 'formulaic', 'joblib'} & set(sys.modules))"
+        "import sys, bootmagic; bootmagic.run('bootstrap mean(z)-mean(y) B=1400 ci=bca', "
+        "z=[1,2,4], y=[3,5]);print(*{'numba', 'IPython', 'scipy.stats', 'matplotlib', "
+        "'formulaic', 'joblib'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == ""

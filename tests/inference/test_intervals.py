@@ -17,7 +17,9 @@ def x(rng):
 
 def test_quantiles_are_order_statistics_interpolated_on_the_normal_scale():
     normal = Distribution(stats.norm.ppf(np.arange(1, 100) / 100))
-    assert [normal.quantile(p) for p in (0.025, 0.5, 0.953)] == pytest.approx(stats.norm.ppf([0.025, 0.5, 0.953]), abs=1e-12)
+    assert [normal.quantile(p) for p in (0.025, 0.5, 0.953)] == pytest.approx(
+        stats.norm.ppf([0.025, 0.5, 0.953]), abs=1e-12
+    )
     assert normal.limit(0.001) == (normal.values[0], pytest.approx(0.22, abs=0.01), True)
 
 
@@ -31,7 +33,9 @@ def test_agrees_with_scipy_on_the_same_replicates(x, rng, method):
     earlier = stats.bootstrap((x, w), ratio, n_resamples=2, method="percentile")
     earlier.bootstrap_distribution = result.replicates.to_numpy().ravel()
     theirs = stats.bootstrap((x, w), ratio, n_resamples=0, method=method, bootstrap_result=earlier)
-    assert list(result.table.loc[0, ["lower", "upper"]]) == pytest.approx(theirs.confidence_interval, rel=3e-3)
+    assert list(result.table.loc[0, ["lower", "upper"]]) == pytest.approx(
+        theirs.confidence_interval, rel=3e-3
+    )
 
 
 def test_normal_type_intervals(x):
@@ -43,7 +47,9 @@ def test_normal_type_intervals(x):
 
 def test_expanded_is_bca_at_a_wider_level(x):
     wider = 2 * stats.norm.cdf(np.sqrt(25 / 24) * stats.t.ppf(0.975, 24)) - 1
-    assert limits("bootstrap sd(x) ci=expanded", x=x) == pytest.approx(limits("bootstrap sd(x) ci=bca level=wider", x=x, wider=wider))
+    assert limits("bootstrap sd(x) ci=expanded", x=x) == pytest.approx(
+        limits("bootstrap sd(x) ci=bca level=wider", x=x, wider=wider)
+    )
 
 
 def test_the_acceleration_of_strata_is_that_of_samples():
@@ -56,7 +62,9 @@ def test_a_costly_statistic_on_many_rows_gets_a_grouped_acceleration(rng):
     names = {"x": rng.lognormal(size=4000), "f": lambda v: v.mean()}
     grouped, exact = (run(f"bootstrap {f}(x) ci=bca B=99", **names) for f in ("f", "mean"))
     assert "grouped_jackknife" in {note.code for note in grouped.notes}
-    assert grouped.details.acceleration[0] == pytest.approx(exact.details.acceleration[0], abs=0.005)
+    assert grouped.details.acceleration[0] == pytest.approx(
+        exact.details.acceleration[0], abs=0.005
+    )
 
 
 def test_the_bootstrap_t_by_hand(x):
@@ -74,8 +82,14 @@ def test_every_standard_error_studentizes_a_mean_alike(x, se):
 
 
 def test_influence_values_by_the_chain_rule_equal_those_by_reweighting(x):
-    direct = limits("bootstrap var(x, ddof=0), mean(x > 1) ci=t B=499 strata=g", x=x, g=np.arange(25) % 17 % 2)
-    nested = limits("bootstrap mean((x - mean(x))^2), mean(x > 1) ci=t B=499 strata=g", x=x, g=np.arange(25) % 17 % 2)
+    direct = limits(
+        "bootstrap var(x, ddof=0), mean(x > 1) ci=t B=499 strata=g", x=x, g=np.arange(25) % 17 % 2
+    )
+    nested = limits(
+        "bootstrap mean((x - mean(x))^2), mean(x > 1) ci=t B=499 strata=g",
+        x=x,
+        g=np.arange(25) % 17 % 2,
+    )
     assert nested == pytest.approx(direct, rel=1e-3)
 
 
@@ -86,16 +100,25 @@ def test_a_transform_is_the_interval_of_the_transformed_statistic_mapped_back(me
     assert limits(f"bootstrap corr(LSAT, GPA) transform=atanh {statement}") == pytest.approx(mapped)
 
 
-@pytest.mark.parametrize("text", ["mean(x) / mean(w)", "sd(x) strata=g", "mean(x) cluster=id", "ols(x ~ id)"])
+@pytest.mark.parametrize(
+    "text", ["mean(x) / mean(w)", "sd(x) strata=g", "mean(x) cluster=id", "ols(x ~ id)"]
+)
 def test_abc_approximates_bca(rng, text):
-    names = {"x": rng.gamma(2, size=120), "w": rng.gamma(2, size=50), "g": np.arange(120) % 2, "id": np.arange(120) // 3}
+    names = {
+        "x": rng.gamma(2, size=120),
+        "w": rng.gamma(2, size=50),
+        "g": np.arange(120) % 2,
+        "id": np.arange(120) // 3,
+    }
     table = run(f"bootstrap {text} ci=abc,bca B=40000 level=0.9", **names).table
     gaps = table[["lower", "upper"]].diff().iloc[1::2].to_numpy()
     assert (abs(gaps) < 0.08 * table.se.to_numpy()[1::2, None]).all()
 
 
 def test_calibration_widens_the_percentile_interval_towards_the_t(rng):
-    lengths = run("bootstrap mean(x) ci=percentile,calibrated,t B=1999", x=rng.normal(size=20)).table.length
+    lengths = run(
+        "bootstrap mean(x) ci=percentile,calibrated,t B=1999", x=rng.normal(size=20)
+    ).table.length
     assert lengths[1] > 1.04 * lengths[0]
     assert lengths[1] == pytest.approx(lengths[2], rel=0.2)
 
@@ -103,21 +126,31 @@ def test_calibration_widens_the_percentile_interval_towards_the_t(rng):
 def test_all_shows_length_and_shape(x):
     table = run("bootstrap mean(x) ci=all B=499", x=x).table
     assert list(table.method) == list(INTERVALS)
-    assert list(table["shape"]) == pytest.approx(list((table.upper - table.estimate) / (table.estimate - table.lower)))
+    assert list(table["shape"]) == pytest.approx(
+        list((table.upper - table.estimate) / (table.estimate - table.lower))
+    )
 
 
 @pytest.mark.parametrize("method", INTERVALS)
 def test_one_sided_limits_and_p_values_match_the_two_sided_interval(x, method):
     statement = f"bootstrap mean(x) ci={method} B=999" + " inner=30" * (method == "calibrated")
     low, high = limits(f"{statement} level=0.8", x=x)
-    assert list(limits(f"{statement} level=0.9 alternative=greater", x=x)) == [pytest.approx(low), np.inf]
+    assert list(limits(f"{statement} level=0.9 alternative=greater", x=x)) == [
+        pytest.approx(low),
+        np.inf,
+    ]
     for edge, outward in ((low, -1e-6), (high, 1e-6)):
-        outside, inside = (row(f"{statement} null=v", x=x, v=edge + step).p_value for step in (outward, -outward))
+        outside, inside = (
+            row(f"{statement} null=v", x=x, v=edge + step).p_value for step in (outward, -outward)
+        )
         assert 0 < outside < 0.2 <= inside
 
 
 def test_monte_carlo_errors_match_the_scatter_between_seeds(x):
-    tables = [run(f"bootstrap sd(x) ci=normal,percentile,bca,t B=999 level=0.9 seed={s}", x=x).table for s in range(80)]
+    tables = [
+        run(f"bootstrap sd(x) ci=normal,percentile,bca,t B=999 level=0.9 seed={s}", x=x).table
+        for s in range(80)
+    ]
     scatter = np.std([table[["lower", "upper"]] for table in tables], axis=0)
     claimed = np.mean([table[["mc_lower", "mc_upper"]] for table in tables], axis=0)
     assert claimed == pytest.approx(scatter, rel=0.35)
@@ -128,12 +161,23 @@ def test_exact_enumeration_equals_every_ordered_resample():
     every = np.median(list(product(x, repeat=4)), axis=1)
     result = run("bootstrap median(x) B=exact ci=percentile level=0.8", x=x)
     assert (len(result.replicates), result.probabilities.sum()) == (35, pytest.approx(1))
-    expected = [every.mean() - 3, every.std(), *np.quantile(every, [0.1, 0.9], method="inverted_cdf"), 0]
-    assert list(result.table.loc[0, ["bias", "se", "lower", "upper", "mc_lower"]]) == pytest.approx(expected)
+    expected = [
+        every.mean() - 3,
+        every.std(),
+        *np.quantile(every, [0.1, 0.9], method="inverted_cdf"),
+        0,
+    ]
+    assert list(result.table.loc[0, ["bias", "se", "lower", "upper", "mc_lower"]]) == pytest.approx(
+        expected
+    )
 
 
 def test_exact_enumeration_of_two_samples_one_of_them_counted():
-    se = row("bootstrap mean(a.v) - mean(b) freq=a.k B=exact", a=pd.DataFrame({"v": [0, 1], "k": [7, 3]}), b=[1, 2, 6]).se
+    se = row(
+        "bootstrap mean(a.v) - mean(b) freq=a.k B=exact",
+        a=pd.DataFrame({"v": [0, 1], "k": [7, 3]}),
+        b=[1, 2, 6],
+    ).se
     assert se == pytest.approx(np.sqrt(0.21 / 10 + np.var([1, 2, 6]) / 3))
 
 
@@ -199,7 +243,10 @@ def test_infinite_replicates_rank_as_extreme_but_stay_out_of_the_se():
 )
 def test_the_rule_of_auto(x, rng, text, method, scale):
     shown = row(f"bootstrap {text} B=199", x=x, np=np, large=rng.normal(size=1000))
-    assert (shown.method, shown.get("transform") if "transform" in shown else None) == (method, scale)
+    assert (shown.method, shown.get("transform") if "transform" in shown else None) == (
+        method,
+        scale,
+    )
 
 
 def test_auto_keeps_limits_in_range(rng):
@@ -231,9 +278,13 @@ def test_notes_fire_when_they_should(rng):
 def test_ordinary_data_gets_no_notes(rng):
     assert not codes("bootstrap mean(z) - mean(y) B=1400 ci=bca")
     assert not codes("bootstrap mean(x)", x=np.sort(rng.normal(size=200)))
-    assert sum(bool(codes("bootstrap mean(x) B=999", x=rng.normal(size=200))) for _ in range(100)) <= 2
+    assert (
+        sum(bool(codes("bootstrap mean(x) B=999", x=rng.normal(size=200))) for _ in range(100)) <= 2
+    )
 
 
 def test_replicates_are_those_behind_the_table():
     values, shown = draws("bootstrap median(z)"), row("bootstrap median(z)")
-    assert [shown.bias, shown.se] == pytest.approx([values.mean() - np.median(MICE["z"]), values.std(ddof=1)])
+    assert [shown.bias, shown.se] == pytest.approx(
+        [values.mean() - np.median(MICE["z"]), values.std(ddof=1)]
+    )

@@ -72,7 +72,9 @@ def test_pasted_text_reads_as_clean_text(pasted):
     assert bootmagic.run(pasted).table[numbers].equals(bootmagic.run(CLEAN).table[numbers])
 
 
-@pytest.mark.parametrize("name", ["B", "level", "test", "mean", "let", "as", "体重", "मूल्य", "`a b`"])
+@pytest.mark.parametrize(
+    "name", ["B", "level", "test", "mean", "let", "as", "体重", "मूल्य", "`a b`"]
+)
 def test_no_word_is_reserved_for_data(name):
     frame = {name.strip("`"): [1, 2, 3, 6]}
     assert run(f"bootstrap mean({name}) data=frame B=50", frame=frame).table.estimate[0] == 3

@@ -46,13 +46,19 @@ def test_agrees_with_statsmodels_on_the_data_and_on_resamples(df, kind, formula)
     names = theirs.params.index.str.replace(" ", "")
     assert list(table.estimate[names]) == pytest.approx(list(theirs.params), rel=1e-7)
     assert list(table.textbook_se[names]) == pytest.approx(list(theirs.bse), rel=1e-6)
-    both = run(f"bootstrap {kind}({formula}), peer(df) data=df ci=none B=5", df=df, peer=lambda frame: fit(frame).params)
+    both = run(
+        f"bootstrap {kind}({formula}), peer(df) data=df ci=none B=5",
+        df=df,
+        peer=lambda frame: fit(frame).params,
+    )
     ours, peers = np.hsplit(both.replicates.to_numpy(), 2)
     assert np.sort(ours) == pytest.approx(np.sort(peers), rel=1e-6)
 
 
 def test_a_badly_conditioned_design(df):
-    centred = run("bootstrap ols(y ~ I(year - 2000) + I((year - 2000)^2)) data=df B=299", df=df).table
+    centred = run(
+        "bootstrap ols(y ~ I(year - 2000) + I((year - 2000)^2)) data=df B=299", df=df
+    ).table
     raw = run("bootstrap ols(y ~ year + I(year^2)) data=df B=299", df=df).table
     stamps = run("bootstrap ols(y ~ I(year + 1e9) + I((year - 2000)^2)) data=df B=299", df=df).table
     columns = ["estimate", "se", "lower", "upper"]
@@ -62,24 +68,39 @@ def test_a_badly_conditioned_design(df):
 
 def test_integer_powers_do_not_overflow():
     x = np.arange(9000, 9900, 100)
-    assert row('bootstrap coef(ols(y ~ 0 + I(x**5)), "I(x**5)")', x=x, y=x**5.0).estimate == pytest.approx(1)
+    assert row(
+        'bootstrap coef(ols(y ~ 0 + I(x**5)), "I(x**5)")', x=x, y=x**5.0
+    ).estimate == pytest.approx(1)
 
 
 @pytest.mark.parametrize("formula", ["y ~ x + g", "y ~ 0 + x", "y ~ 0 + g + x"])
 def test_quantities_of_a_model(df, formula):
     theirs, at = smf.ols(formula, df).fit(), ', g="b"' * ("g" in formula)
-    text = f'let m = ols({formula})\nbootstrap rss(m), r2(m), predict(m, x=[0, 2]{at}), 2 * coef(m, "x") data=df'
-    expected = [theirs.ssr, theirs.rsquared, *theirs.predict({"x": [0, 2], "g": ["b"] * 2}), 2 * theirs.params.x]
+    text = (
+        f"let m = ols({formula})\nbootstrap rss(m), r2(m), predict(m, x=[0, 2]{at}), 2 * coef(m, "
+        '"x") data=df'
+    )
+    expected = [
+        theirs.ssr,
+        theirs.rsquared,
+        *theirs.predict({"x": [0, 2], "g": ["b"] * 2}),
+        2 * theirs.params.x,
+    ]
     assert list(run(f"{text} B=50", df=df).table.estimate) == pytest.approx(expected)
 
 
 def test_a_dot_stands_for_the_other_columns(df):
-    table = run("bootstrap ols(y ~ . - year) data=df cluster=id B=50", df=df[["y", "x", "year", "id"]]).table
+    table = run(
+        "bootstrap ols(y ~ . - year) data=df cluster=id B=50", df=df[["y", "x", "year", "id"]]
+    ).table
     assert list(table.term) == ["Intercept", "x"]
 
 
 def test_a_formula_takes_variables_and_columns_of_frames(df):
-    text = "let double = 2 * x\nbootstrap ols(df.y ~ df.x), ols(y ~ double), ols(y ~ shifted(x, k)) B=50 paired=true"
+    text = (
+        "let double = 2 * x\nbootstrap ols(df.y ~ df.x), ols(y ~ double), ols(y ~ shifted(x, k)) "
+        "B=50 paired=true"
+    )
     table = run(text, df=df, x=df.x, y=df.y, shifted=lambda x, k: x + k, k=5).table
     assert list(table.estimate[1::2] / table.estimate[1]) == pytest.approx([1, 0.5, 1])
 
@@ -90,7 +111,9 @@ def test_quantile_regression_reaches_the_optimum(df, q):
         fit = QuantileRegressor(quantile=q, alpha=0).fit(frame[["x", "year"]], frame.y)
         return [fit.intercept_, *fit.coef_]
 
-    values = draws(f"bootstrap quantreg(y ~ x + year, {q}), peer(df) data=df B=10 ci=none", df=df, peer=peer)
+    values = draws(
+        f"bootstrap quantreg(y ~ x + year, {q}), peer(df) data=df B=10 ci=none", df=df, peer=peer
+    )
     assert values[:, :3] == pytest.approx(values[:, 3:], rel=1e-4)
 
 
@@ -100,12 +123,16 @@ def test_least_median_of_squares_is_exact_on_small_problems(rng):
 
     def best(x, y):
         """For any slope the best band is the shortest half, and some pair of rows has that slope."""
-        slopes = [(y[i] - y[j]) / (x[i] - x[j]) for i, j in combinations(range(13), 2) if x[i] != x[j]]
+        slopes = [
+            (y[i] - y[j]) / (x[i] - x[j]) for i, j in combinations(range(13), 2) if x[i] != x[j]
+        ]
         rests = np.sort(y - np.outer(slopes, x))
         return (np.min(rests[:, 6:] - rests[:, :7]) / 2) ** 2
 
     x, y = rng.integers(0, 9, 13) * 1.0, rng.normal(size=13)
-    text = 'let m = lms(y ~ x)\nbootstrap f(x, y, coef(m, "Intercept"), coef(m, "x")), best(x, y) B=40'
+    text = (
+        'let m = lms(y ~ x)\nbootstrap f(x, y, coef(m, "Intercept"), coef(m, "x")), best(x, y) B=40'
+    )
     values = draws(text, x=x, y=y, f=criterion, best=best)
     assert values[:, 0] == pytest.approx(values[:, 1], abs=1e-12)
 
@@ -113,21 +140,30 @@ def test_least_median_of_squares_is_exact_on_small_problems(rng):
 def test_least_median_of_squares_ignores_outliers_on_large_problems(rng):
     x = rng.normal(size=300)
     y = np.where(np.arange(300) < 100, 30, 2 * x + rng.normal(scale=0.1, size=300))
-    assert list(run("bootstrap lms(y ~ x) B=3", x=x, y=y).table.estimate) == pytest.approx([0, 2], abs=0.1)
+    assert list(run("bootstrap lms(y ~ x) B=3", x=x, y=y).table.estimate) == pytest.approx(
+        [0, 2], abs=0.1
+    )
 
 
 def test_nonlinear_least_squares_agrees_with_scipy():
     def peer(x, y):
-        return optimize.curve_fit(lambda x, a, k: a * np.exp(-k * x), x, y, [35, 0.002], xtol=1e-13, ftol=1e-13)[0]
+        return optimize.curve_fit(
+            lambda x, a, k: a * np.exp(-k * x), x, y, [35, 0.002], xtol=1e-13, ftol=1e-13
+        )[0]
 
-    text = 'bootstrap nls(amount ~ a * exp(-k * hours), a=1, k=0), peer(hours, amount) data="hormone" B=20'
+    text = (
+        "bootstrap nls(amount ~ a * exp(-k * hours), a=1, k=0), peer(hours, amount) "
+        'data="hormone" B=20'
+    )
     values = draws(text, peer=peer)
     assert values[:, :2] == pytest.approx(values[:, 2:], rel=1e-6)
 
 
 def test_a_linear_nls_has_the_intervals_of_ols(df):
     options = "data=df ci=t,bca,abc B=299 scheme=antithetic"
-    assert limits(f"bootstrap nls(y ~ a + b * x, a=0, b=0) {options}", df=df) == pytest.approx(limits(f"bootstrap ols(y ~ x) {options}", df=df), rel=1e-4)
+    assert limits(f"bootstrap nls(y ~ a + b * x, a=0, b=0) {options}", df=df) == pytest.approx(
+        limits(f"bootstrap ols(y ~ x) {options}", df=df), rel=1e-4
+    )
 
 
 def test_loess_by_its_definition(df):
@@ -136,7 +172,11 @@ def test_loess_by_its_definition(df):
         weights = np.clip(1 - (distance / np.sort(distance)[47]) ** 3, 0, None) ** 3
         return np.polyval(np.polyfit(x, y, 1, w=np.sqrt(weights)), 0.3)
 
-    values = draws("bootstrap predict(loess(y ~ x, span=0.4), x=0.3), peer(x, y) data=df B=30", df=df, peer=peer)
+    values = draws(
+        "bootstrap predict(loess(y ~ x, span=0.4), x=0.3), peer(x, y) data=df B=30",
+        df=df,
+        peer=peer,
+    )
     assert values[:, 0] == pytest.approx(values[:, 1])
 
 
@@ -149,16 +189,29 @@ def test_a_simultaneous_band_holds_whole_curves(df):
 
 def test_an_estimator_is_cloned_and_refitted(df):
     pipeline = make_pipeline(StandardScaler(), LinearRegression())
-    values = draws("bootstrap predict(fit(p, y ~ x + g), x=1, g='a'), predict(ols(y ~ x + g), x=1, g='a') data=df B=8", df=df, p=pipeline)
+    values = draws(
+        "bootstrap predict(fit(p, y ~ x + g), x=1, g='a'), predict(ols(y ~ x + g), x=1, g='a') "
+        "data=df B=8",
+        df=df,
+        p=pipeline,
+    )
     assert values[:, 0] == pytest.approx(values[:, 1])
     assert not hasattr(pipeline[-1], "coef_")
 
 
 def test_a_tree_finds_a_step_and_follows_its_costs(rng):
     x = rng.uniform(size=400)
-    names = {"x": x, "y": (x > 0.5) + rng.normal(scale=0.2, size=400), "c": rng.random(400) < np.where(x > 0.5, 0.3, 0.02)}
-    assert list(run("bootstrap predict(tree(y ~ x), x=[0.1, 0.4, 0.9]) B=3", **names).table.estimate) == pytest.approx([0, 0, 1], abs=0.05)
-    errors = run("let k = [[0, 1], [9, 0]]\nvalidate tree(c ~ x), tree(c ~ x, costs=k) loss=k k=3", **names).table.error
+    names = {
+        "x": x,
+        "y": (x > 0.5) + rng.normal(scale=0.2, size=400),
+        "c": rng.random(400) < np.where(x > 0.5, 0.3, 0.02),
+    }
+    assert list(
+        run("bootstrap predict(tree(y ~ x), x=[0.1, 0.4, 0.9]) B=3", **names).table.estimate
+    ) == pytest.approx([0, 0, 1], abs=0.05)
+    errors = run(
+        "let k = [[0, 1], [9, 0]]\nvalidate tree(c ~ x), tree(c ~ x, costs=k) loss=k k=3", **names
+    ).table.error
     assert errors[1] < 0.5 * errors[0]
 
 
@@ -184,7 +237,9 @@ def test_each_scheme_has_its_textbook_standard_error(df, options, covariance, fa
     if "cluster" in options:
         covariance = {**covariance, "cov_kwds": {"groups": df.id, "use_correction": False}}
     expected = factor * smf.ols("y ~ x", df).fit(**covariance).bse
-    assert list(run(f"bootstrap ols(y ~ x) data=df {options}", df=df).table.se) == pytest.approx(list(expected), rel=0.035)
+    assert list(run(f"bootstrap ols(y ~ x) data=df {options}", df=df).table.se) == pytest.approx(
+        list(expected), rel=0.035
+    )
 
 
 def test_errors_in_proportion_to_a_column(rng):
@@ -192,30 +247,51 @@ def test_errors_in_proportion_to_a_column(rng):
     y = 2 * x + x * rng.normal(size=200)
     rest = y / x - x @ y / (x @ x)
     expected = rest.std() * np.sqrt(np.sum(x**4)) / (x @ x)
-    assert row("bootstrap ols(y ~ 0 + x) scheme=residual scale=x", x=x, y=y).se == pytest.approx(expected, rel=0.03)
+    assert row("bootstrap ols(y ~ 0 + x) scheme=residual scale=x", x=x, y=y).se == pytest.approx(
+        expected, rel=0.03
+    )
 
 
-@pytest.mark.parametrize("model", ["ols(y ~ x)", "logit(hit ~ x)", "probit(hit ~ x)", "poisson(n ~ x)"])
+@pytest.mark.parametrize(
+    "model", ["ols(y ~ x)", "logit(hit ~ x)", "probit(hit ~ x)", "poisson(n ~ x)"]
+)
 def test_parametric_intervals_of_models_agree(df, model):
-    table = run(f'bootstrap coef({model}, "x") data=df scheme=parametric ci=bca,auto,abc B=4999', df=df).table
+    table = run(
+        f'bootstrap coef({model}, "x") data=df scheme=parametric ci=bca,auto,abc B=4999', df=df
+    ).table
     assert table.se[0] == pytest.approx(table.textbook_se[0], rel=0.1)
     assert (table[["lower", "upper"]].std() < 0.15 * table.se[0]).all()
 
 
-@pytest.mark.parametrize("scheme", ["cases", "residual", "wild", "parametric", "stationary", "bayesian", "smooth"])
-@pytest.mark.parametrize("statistic", ["ols(y ~ x)", "quantreg(y ~ x)", "lms(y ~ x)", "nls(y ~ a + exp(b * x), a=1, b=1)", "predict(loess(y ~ x), x=0)"])
+@pytest.mark.parametrize(
+    "scheme", ["cases", "residual", "wild", "parametric", "stationary", "bayesian", "smooth"]
+)
+@pytest.mark.parametrize(
+    "statistic",
+    [
+        "ols(y ~ x)",
+        "quantreg(y ~ x)",
+        "lms(y ~ x)",
+        "nls(y ~ a + exp(b * x), a=1, b=1)",
+        "predict(loess(y ~ x), x=0)",
+    ],
+)
 def test_every_valid_interval_works_for_models(df, scheme, statistic):
-    text = f"bootstrap {statistic} data=df scheme={scheme} B=20 ci=all" + " inner=3" * (scheme != "bayesian")
+    text = f"bootstrap {statistic} data=df scheme={scheme} B=20 ci=all" + " inner=3" * (
+        scheme != "bayesian"
+    )
     if (scheme, statistic[:3]) == ("bayesian", "lms"):
         assert "scheme=cases" in refusal(text, df=df).message
         return
-    table = run(text, df=df[:14 if "lms" in statistic else 40]).table
+    table = run(text, df=df[: 14 if "lms" in statistic else 40]).table
     assert np.isfinite(table[["se", "lower", "upper"]]).all().all()
 
 
 @pytest.mark.parametrize("scheme", ["residual", "wild", "parametric"])
 def test_an_autoregression_is_rebuilt_recursively(rng, scheme):
-    table = run(f"bootstrap ar(x, 1), mean(x) scheme={scheme} B=1999 ci=t,percentile", x=ar1(rng, 900, 0.6)).table
+    table = run(
+        f"bootstrap ar(x, 1), mean(x) scheme={scheme} B=1999 ci=t,percentile", x=ar1(rng, 900, 0.6)
+    ).table
     assert list(table.se[::2]) == pytest.approx([0.8 / 30, 1 / 0.4 / 30], rel=0.15)
 
 
@@ -233,17 +309,27 @@ def test_failed_fits_are_counted_and_explained():
 
 
 def test_residuals_of_a_binary_response_are_refused(df):
-    assert "scheme=parametric" in refusal("bootstrap logit(hit ~ x) data=df scheme=residual", df=df).message
+    assert (
+        "scheme=parametric"
+        in refusal("bootstrap logit(hit ~ x) data=df scheme=residual", df=df).message
+    )
 
 
 def test_a_response_of_two_labels(df):
     df["word"] = np.where(df.hit, "yes", "no")
-    assert draws("bootstrap logit(word ~ x) data=df B=9", df=df) == pytest.approx(draws("bootstrap logit(hit ~ x) data=df B=9", df=df))
+    assert draws("bootstrap logit(word ~ x) data=df B=9", df=df) == pytest.approx(
+        draws("bootstrap logit(hit ~ x) data=df B=9", df=df)
+    )
 
 
 def test_models_compare_between_groups():
     frame = bootmagic.datasets.load("hormone")
     slopes = frame.groupby("lot").apply(lambda part: np.polyfit(part.hours, part.amount, 1)[0])
-    text = 'bootstrap coef(ols(amount ~ hours), "hours") data="hormone" compare=lot scheme=residual B=99'
+    text = (
+        'bootstrap coef(ols(amount ~ hours), "hours") data="hormone" compare=lot scheme=residual '
+        "B=99"
+    )
     assert list(run(text).table.estimate) == pytest.approx(list(slopes[1:] - slopes.A))
-    assert "autocorrelated" not in codes('bootstrap pca_share(mec, vec, alg, ana, sta) data="scores"')
+    assert "autocorrelated" not in codes(
+        'bootstrap pca_share(mec, vec, alg, ana, sta) data="scores"'
+    )

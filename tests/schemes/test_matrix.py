@@ -15,7 +15,15 @@ FRAME = {"w": RNG.normal(size=24), "id": np.arange(24) // 2, "g": np.arange(24) 
 FRAME |= {"x": FRAME["w"] + RNG.normal(5, size=24), "k": RNG.integers(1, 4, 24)}
 NAMES = {"frame": FRAME, "own": lambda values: values.mean()}
 STATISTICS = ["sd(x)", "median(x)", "pca_values(x, w)", "own(x)"]
-DESIGNS = ["cluster=id", "strata=g", "freq=k", "weights=k", "compare=g", "by=g", "strata=g cluster=id"]
+DESIGNS = [
+    "cluster=id",
+    "strata=g",
+    "freq=k",
+    "weights=k",
+    "compare=g",
+    "by=g",
+    "strata=g cluster=id",
+]
 
 
 def statement(statistic, scheme):
@@ -58,7 +66,19 @@ def test_every_design(scheme, design):
         assert_sound(check(f"{statement(statistic, scheme)} {design}"))
 
 
-@pytest.mark.parametrize("option", ["block=5", "h=1", "m=9", "dist=normal", "signs=webb", "residuals=leverage", "covariates=resampled", "scale=k"])
+@pytest.mark.parametrize(
+    "option",
+    [
+        "block=5",
+        "h=1",
+        "m=9",
+        "dist=normal",
+        "signs=webb",
+        "residuals=leverage",
+        "covariates=resampled",
+        "scale=k",
+    ],
+)
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_an_option_changes_the_result_or_is_refused(scheme, option):
     text = f"{statement('sd(x)', scheme)} ci=none"

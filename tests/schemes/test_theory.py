@@ -25,9 +25,13 @@ def test_the_variance_of_a_cluster_mean(clustered):
 
 def test_clusters_within_the_levels_of_compare_and_across_them(clustered):
     nested = np.hypot(*(cluster_se(part.x, part.id) for _, part in clustered.groupby("arm")))
-    assert row("bootstrap mean(x) data=df cluster=id compare=arm", df=clustered).se == pytest.approx(nested, rel=0.04)
+    assert row(
+        "bootstrap mean(x) data=df cluster=id compare=arm", df=clustered
+    ).se == pytest.approx(nested, rel=0.04)
     across = row("bootstrap mean(x) data=df cluster=id compare=within", df=clustered)
-    filters = row("bootstrap mean(x[within == 1]) - mean(x[within == 0]) data=df cluster=id", df=clustered)
+    filters = row(
+        "bootstrap mean(x[within == 1]) - mean(x[within == 0]) data=df cluster=id", df=clustered
+    )
     assert [across.estimate, across.se] == pytest.approx([filters.estimate, filters.se], rel=0.03)
 
 
@@ -42,12 +46,17 @@ def test_the_jackknife_deletes_whole_clusters(clustered):
     without = np.array([clustered.x[clustered.id != k].mean() for k in range(60)])
     assert draws("jackknife mean(x) data=df cluster=id", df=clustered) == pytest.approx(without)
     u = without.mean() - without
-    acceleration = run("bootstrap mean(x) data=df cluster=id ci=bca", df=clustered).details.acceleration[0]
+    acceleration = run(
+        "bootstrap mean(x) data=df cluster=id ci=bca", df=clustered
+    ).details.acceleration[0]
     assert acceleration == pytest.approx(np.sum(u**3) / 6 / np.sum(u**2) ** 1.5)
 
 
 def test_a_cluster_may_not_cross_strata(clustered):
-    assert "more than one" in refusal("bootstrap mean(x) data=df cluster=id strata=within", df=clustered).message
+    assert (
+        "more than one"
+        in refusal("bootstrap mean(x) data=df cluster=id strata=within", df=clustered).message
+    )
 
 
 def test_a_huge_table_of_counts_is_not_expanded():
@@ -70,7 +79,9 @@ def test_weights_are_drawing_probabilities(rng, strata):
     mean = np.average(x, weights=w)
     assert [shown.estimate, shown.bias] == pytest.approx([mean, 0], abs=0.006)
     if not strata:
-        assert shown.se == pytest.approx(np.sqrt(np.average((x - mean) ** 2, weights=w) / 50), rel=0.03)
+        assert shown.se == pytest.approx(
+            np.sqrt(np.average((x - mean) ** 2, weights=w) / 50), rel=0.03
+        )
 
 
 @pytest.mark.parametrize("scheme", ["block", "circular", "stationary"])
@@ -79,7 +90,14 @@ def test_blocks_recover_the_long_run_variance(rng, scheme):
     assert se == pytest.approx(1 / (1 - 0.5) / np.sqrt(20_000), rel=0.1)
 
 
-@pytest.mark.parametrize(("scheme", "peer"), [("block", arch.MovingBlockBootstrap), ("circular", arch.CircularBlockBootstrap), ("stationary", arch.StationaryBootstrap)])
+@pytest.mark.parametrize(
+    ("scheme", "peer"),
+    [
+        ("block", arch.MovingBlockBootstrap),
+        ("circular", arch.CircularBlockBootstrap),
+        ("stationary", arch.StationaryBootstrap),
+    ],
+)
 @pytest.mark.parametrize("name", ["mean", "median"])
 def test_blocks_agree_with_arch(rng, scheme, peer, name):
     x = ar1(rng, 103, 0.7)
@@ -129,7 +147,11 @@ def test_a_broken_series_is_refused(rng):
 )
 def test_parametric_draws_come_from_the_fit(rng, dist, frozen):
     x = rng.poisson(6, 40) + 1.0
-    names = {"x": x, "stats": stats, "simulate": lambda data, rng: rng.normal(data.mean(), 2, len(data))}
+    names = {
+        "x": x,
+        "stats": stats,
+        "simulate": lambda data, rng: rng.normal(data.mean(), 2, len(data)),
+    }
     values = draws(f"bootstrap mean(x) scheme=parametric dist={dist} B=4000", **names)
     se = frozen(x).std() / np.sqrt(40)
     assert [values.mean(), values.std()] == pytest.approx([frozen(x).mean(), se], abs=0.07 * se)
@@ -139,13 +161,17 @@ def test_parametric_bca_and_abc_approach_the_exact_interval(rng):
     x = rng.exponential(size=20)
     result = run("bootstrap mean(x) scheme=parametric dist=exponential ci=bca,abc B=50000", x=x)
     exact = 2 * x.sum() / stats.chi2.ppf([0.975, 0.025], 40)
-    assert result.table[["lower", "upper"]].to_numpy() == pytest.approx(np.tile(exact, (2, 1)), rel=0.02)
+    assert result.table[["lower", "upper"]].to_numpy() == pytest.approx(
+        np.tile(exact, (2, 1)), rel=0.02
+    )
     assert result.details.acceleration[0] == pytest.approx(1 / 3 / np.sqrt(20), rel=1e-4)
     assert f"mean {x.mean():.4g}" in result.design
 
 
 def test_parametric_abc_of_a_correlation():
-    ours = limits('bootstrap corr(LSAT, GPA) data="law" scheme=parametric ci=abc,bca B=30000 level=0.9')
+    ours = limits(
+        'bootstrap corr(LSAT, GPA) data="law" scheme=parametric ci=abc,bca B=30000 level=0.9'
+    )
     assert ours == pytest.approx(np.array([[0.50, 0.90]] * 2), abs=0.025)
 
 
@@ -161,10 +187,23 @@ def test_the_maximum_of_uniform_data_is_repaired(rng, repair):
     assert "extreme" not in codes(f"bootstrap max(x) {repair}", x=rng.random(100))
 
 
-@pytest.mark.parametrize("options", ["scheme=subsample m=100", "m=20", "scheme=poisson", "scheme=bayesian", "scheme=smooth", "scheme=balanced", "scheme=antithetic"])
+@pytest.mark.parametrize(
+    "options",
+    [
+        "scheme=subsample m=100",
+        "m=20",
+        "scheme=poisson",
+        "scheme=bayesian",
+        "scheme=smooth",
+        "scheme=balanced",
+        "scheme=antithetic",
+    ],
+)
 def test_the_se_of_a_mean(rng, options):
     x = rng.exponential(size=200)
-    assert row(f"bootstrap mean(x) {options}", x=x).se == pytest.approx(x.std() / np.sqrt(200), rel=0.05)
+    assert row(f"bootstrap mean(x) {options}", x=x).se == pytest.approx(
+        x.std() / np.sqrt(200), rel=0.05
+    )
 
 
 def test_smoothing_keeps_the_variance_and_the_correlation(rng):
@@ -177,7 +216,9 @@ def test_smoothing_keeps_the_variance_and_the_correlation(rng):
 @pytest.mark.parametrize("options", ["B=9001", "B=777 strata=g", "B=100 cluster=g"])
 def test_balance_is_exact_across_chunks(rng, options):
     names = {"x": rng.normal(size=2000), "g": np.arange(2000) % 5}
-    assert row(f"bootstrap sum(x) scheme=balanced ci=none {options}", **names).bias == pytest.approx(0, abs=1e-9)
+    assert row(
+        f"bootstrap sum(x) scheme=balanced ci=none {options}", **names
+    ).bias == pytest.approx(0, abs=1e-9)
 
 
 def test_each_antithetic_resample_mirrors_the_one_before(rng):

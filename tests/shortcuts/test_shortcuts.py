@@ -42,7 +42,9 @@ def test_a_shortcut_keeps_the_distribution(verb, statistic, column, options, alg
     plain = f"{verb} {statistic} + 0 * mad({column}) {options} seed=2"
     assert algorithm in " ".join(run(f"explain {quick}", **NAMES).table.plan)
     assert algorithm not in " ".join(run(f"explain {plain}", **NAMES).table.plan)
-    assert stats.ks_2samp(*(draws(text, **NAMES).round(9) for text in (quick, plain))).pvalue > 0.001
+    assert (
+        stats.ks_2samp(*(draws(text, **NAMES).round(9) for text in (quick, plain))).pvalue > 0.001
+    )
 
 
 def test_standard_errors_from_sums_equal_those_from_rows():
@@ -50,7 +52,9 @@ def test_standard_errors_from_sums_equal_those_from_rows():
     names = {"a": NAMES["x"][:20], "b": NAMES["w"][:20]}
     quick = run("bootstrap corr(a, b) ci=t,bca B=999", **names).table
     plain = run("bootstrap corr(a, b), mad(a) ci=t,bca B=999 inner=2", **names).table[:2]
-    assert quick.select_dtypes("number").to_numpy() == pytest.approx(plain.select_dtypes("number").to_numpy())
+    assert quick.select_dtypes("number").to_numpy() == pytest.approx(
+        plain.select_dtypes("number").to_numpy()
+    )
 
 
 def test_the_jackknife_of_distinct_rows_equals_that_of_all():

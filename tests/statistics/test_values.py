@@ -42,9 +42,11 @@ PEERS = {
     "spearman(x, y)": lambda x, y, g: stats.spearmanr(x, y).statistic,
     "auc(g > 0, x)": lambda x, y, g: roc_auc_score(g > 0, x),
     "anova(y, g)": lambda x, y, g: stats.f_oneway(*(y[g == k] for k in set(g))).statistic,
-    "chisq(g, y > 1)": lambda x, y, g: stats.chi2_contingency(
-        stats.contingency.crosstab(g, y > 1).count, correction=False
-    ).statistic,
+    "chisq(g, y > 1)": lambda x, y, g: (
+        stats.chi2_contingency(
+            stats.contingency.crosstab(g, y > 1).count, correction=False
+        ).statistic
+    ),
     "ks(x[g > 0], y)": lambda x, y, g: stats.ks_2samp(x[g > 0], y).statistic,
     "pca_values(x, y, g)": lambda x, y, g: _components(x, y, g)[0],
     "pca_share(x, y, g)": lambda x, y, g: _components(x, y, g)[0][0] / np.cov([x, y, g]).trace(),

@@ -22,12 +22,25 @@ def test_shift_matches_the_bootstrap_t_interval():
 
 
 def test_the_classical_test_stands_beside():
-    assert row("test mean(z) null=50").p_classical == pytest.approx(stats.ttest_1samp(MICE["z"], 50).pvalue)
+    assert row("test mean(z) null=50").p_classical == pytest.approx(
+        stats.ttest_1samp(MICE["z"], 50).pvalue
+    )
     assert row('test mean(new) - mean(old) data="patch"').classical == "paired t test"
-    assert row("permute mean(z) - mean(y)").p_classical == pytest.approx(stats.ttest_ind(*MICE.values()).pvalue)
+    assert row("permute mean(z) - mean(y)").p_classical == pytest.approx(
+        stats.ttest_ind(*MICE.values()).pvalue
+    )
 
 
-@pytest.mark.parametrize("text", ["median(a) - median(b) B=499", "f(a) - f(b) B=99 inner=10", "mean(a) / mean(b) null=1", "ks(a, b)", "median(a) - median(b) under=pooled"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "median(a) - median(b) B=499",
+        "f(a) - f(b) B=99 inner=10",
+        "mean(a) / mean(b) null=1",
+        "ks(a, b)",
+        "median(a) - median(b) under=pooled",
+    ],
+)
 def test_any_statistic_can_be_tested(rng, text):
     a, b = rng.normal(10, 1, 50), rng.normal(10, 1, 60)
     assert row(f"test {text}", a=a + 2, b=b, f=np.mean).p_value <= 0.02
@@ -37,12 +50,17 @@ def test_any_statistic_can_be_tested(rng, text):
 def test_several_means_with_unequal_spreads(rng):
     g = np.repeat([0, 1, 2], [30, 60, 90])
     shown = row("test anova(x, g)", x=rng.normal(0.4 * (g == 1), 3 - g), g=g)
-    assert (shown.classical, shown.p_value) == ("Welch's F test", pytest.approx(shown.p_classical, abs=0.025))
+    assert (shown.classical, shown.p_value) == (
+        "Welch's F test",
+        pytest.approx(shown.p_classical, abs=0.025),
+    )
 
 
 def test_pooled_association_agrees_with_permuting(rng):
     names = {"a": rng.integers(3, size=200), "b": rng.integers(2, size=200)}
-    assert row("test chisq(a, b)", **names).p_value == pytest.approx(row("permute chisq(a, b)", **names).p_value, abs=0.03)
+    assert row("test chisq(a, b)", **names).p_value == pytest.approx(
+        row("permute chisq(a, b)", **names).p_value, abs=0.03
+    )
 
 
 def test_clusters_and_blocks_widen_the_null_distribution(rng):
@@ -50,10 +68,14 @@ def test_clusters_and_blocks_widen_the_null_distribution(rng):
     null = x.mean() - 0.15
     expected = stats.ttest_1samp(x[::10], null).pvalue
     assert row("test mean(x) null=v", x=x, v=null).p_value < 0.02
-    assert row("test mean(x) null=v cluster=ids", x=x, v=null, ids=ids).p_value == pytest.approx(expected, abs=0.05)
+    assert row("test mean(x) null=v cluster=ids", x=x, v=null, ids=ids).p_value == pytest.approx(
+        expected, abs=0.05
+    )
     series = ar1(rng, 2000, 0.7)
     null = series.mean() - 1 / 0.3 / np.sqrt(2000)
-    assert row("test mean(x) null=v scheme=circular B=999", x=series, v=null).p_value == pytest.approx(0.32, abs=0.1)
+    assert row(
+        "test mean(x) null=v scheme=circular B=999", x=series, v=null
+    ).p_value == pytest.approx(0.32, abs=0.1)
 
 
 @pytest.mark.parametrize("clustered", [False, True])
@@ -68,7 +90,9 @@ def test_the_wild_bootstrap_imposes_the_null(rng, clustered):
 
     rest = smf.ols("I(y - 0.4 * a) ~ b", df).fit().resid
     signs = 1 - 2 * np.random.default_rng(0).integers(2, size=(3, 8))
-    result = run('test coef(ols(y ~ a + b), "a") data=df null=0.4' + " cluster=id" * clustered, df=df)
+    result = run(
+        'test coef(ols(y ~ a + b), "a") data=df null=0.4' + " cluster=id" * clustered, df=df
+    )
     assert result.details.observed[0] == pytest.approx(t(df.y))
     for own in signs:  # 9999 draws hold all 256 sign patterns
         assert abs(result.replicates - t(df.y - rest + rest * own[df.id])).min().iloc[0] < 1e-8

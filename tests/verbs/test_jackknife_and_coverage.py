@@ -10,7 +10,9 @@ from support import MICE, draws, refusal, row, run
 def test_the_jackknife_of_a_mean_is_the_t_interval():
     z = pd.Series(MICE["z"], list("abcdefg"))
     result = run("jackknife mean(z)", z=z)
-    assert list(result.table.loc[0, ["lower", "upper"]]) == pytest.approx(stats.ttest_1samp(z, 0).confidence_interval())
+    assert list(result.table.loc[0, ["lower", "upper"]]) == pytest.approx(
+        stats.ttest_1samp(z, 0).confidence_interval()
+    )
     assert result.pseudovalues.iloc[:, 0].to_dict() == pytest.approx(z.to_dict())
     assert result.details.most_influential[0] == "b, c, g"
 
@@ -24,10 +26,24 @@ def test_the_corrected_plug_in_variance_is_unbiased():
     assert row("jackknife var(z, ddof=0)").corrected == pytest.approx(MICE["z"].var(ddof=1))
 
 
-@pytest.mark.parametrize("text", ["corr(x, w)", "median(x)", "iqr(x) / sd(w)", "max(w)", "mean(x[w > 0])", "ols(x ~ w)", "mad(x)"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "corr(x, w)",
+        "median(x)",
+        "iqr(x) / sd(w)",
+        "max(w)",
+        "mean(x[w > 0])",
+        "ols(x ~ w)",
+        "mad(x)",
+    ],
+)
 def test_the_quick_jackknife_equals_deleting_each_row(rng, text):
     frame = pd.DataFrame({"x": rng.integers(6, size=14), "w": rng.normal(size=14)})
-    expected = [run(f"bootstrap {text} data=frame B=2 ci=none", frame=frame.drop(i)).table.estimate for i in frame.index]
+    expected = [
+        run(f"bootstrap {text} data=frame B=2 ci=none", frame=frame.drop(i)).table.estimate
+        for i in frame.index
+    ]
     assert draws(f"jackknife {text} data=frame", frame=frame) == pytest.approx(np.squeeze(expected))
 
 
@@ -45,14 +61,20 @@ def test_a_deletion_that_fails_is_named():
 def test_jackknife_after_bootstrap_approaches_the_jackknife_of_the_se():
     z = MICE["z"]
     without = np.array([np.delete(z, i).std() / np.sqrt(7) for i in range(7)])
-    assert run("bootstrap mean(z) jab=true B=100000").details.se_of_se[0] == pytest.approx(np.sqrt(6 * without.var()), rel=0.04)
+    assert run("bootstrap mean(z) jab=true B=100000").details.se_of_se[0] == pytest.approx(
+        np.sqrt(6 * without.var()), rel=0.04
+    )
 
 
 def test_coverage_of_the_standard_interval_matches_theory():
     table = run("coverage mean(x) from=normal(3, 2) n=5,20 ci=standard,t B=299 trials=600").table
     theory = [2 * stats.t.cdf(1.96 * np.sqrt((n - 1) / n), n - 1) - 1 for n in (5, 20)]
-    assert list(zip(table.n, table.method, strict=True)) == [(n, m) for n in (5, 20) for m in ("standard", "t")]
-    assert (abs(table.coverage - [theory[0], 0.95, theory[1], 0.95]) < 3.5 * table.mc_coverage).all()
+    assert list(zip(table.n, table.method, strict=True)) == [
+        (n, m) for n in (5, 20) for m in ("standard", "t")
+    ]
+    assert (
+        abs(table.coverage - [theory[0], 0.95, theory[1], 0.95]) < 3.5 * table.mc_coverage
+    ).all()
     assert list(table.coverage + table.miss_above + table.miss_below) == pytest.approx([1] * 4)
     assert table.width[2] == pytest.approx(2 * 1.96 * 2 / np.sqrt(20), rel=0.08)
 
@@ -78,10 +100,20 @@ def _ar(n, rng):
     ],
 )
 def test_coverage_finds_the_truth(text, truth):
-    names = {"stats": stats, "simulate": _ar, "f": lambda v: v.mean(), "frame": {"x": [1, 2, 3, 4]}, "x": [9, 9]}
-    assert row(f"coverage {text} n=12 trials=4 B=20", **names).truth == pytest.approx(truth, abs=0.006)
+    names = {
+        "stats": stats,
+        "simulate": _ar,
+        "f": lambda v: v.mean(),
+        "frame": {"x": [1, 2, 3, 4]},
+        "x": [9, 9],
+    }
+    assert row(f"coverage {text} n=12 trials=4 B=20", **names).truth == pytest.approx(
+        truth, abs=0.006
+    )
 
 
-@pytest.mark.parametrize("text", ["max(x) from=normal", "sum(x) from=normal(1)", "var(x) from=t(1)"])
+@pytest.mark.parametrize(
+    "text", ["max(x) from=normal", "sum(x) from=normal(1)", "var(x) from=t(1)"]
+)
 def test_a_statistic_without_a_limit_asks_for_the_truth(text):
     assert "truth=" in refusal(f"coverage {text} n=20").message

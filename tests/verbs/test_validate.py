@@ -19,27 +19,46 @@ def df(rng):
     frame = pd.DataFrame(rng.normal(size=(63, 2)), columns=["a", "b"])
     frame["y"] = np.exp(frame.a / 2 + rng.normal(scale=0.5, size=63))
     frame["c"] = np.where(frame.a + rng.normal(size=63) > 0, "yes", "no")
-    return frame.assign(fold=np.arange(63) % 5, three=pd.cut(frame.y, [0, 0.7, 1.4, 99], labels=list("lmh")))
+    return frame.assign(
+        fold=np.arange(63) % 5, three=pd.cut(frame.y, [0, 0.7, 1.4, 99], labels=list("lmh"))
+    )
 
 
 def held_out(estimator, df, response, method="predict"):
-    return cross_val_predict(estimator, df[["a", "b"]], response, groups=df.fold, cv=LeaveOneGroupOut(), method=method)
+    return cross_val_predict(
+        estimator, df[["a", "b"]], response, groups=df.fold, cv=LeaveOneGroupOut(), method=method
+    )
 
 
 @pytest.mark.parametrize("splits", ["folds=fold", "cluster=fold k=5", "cluster=fold method=loo"])
 def test_regression_agrees_with_scikit_learn(df, splits):
     ridge = make_pipeline(StandardScaler(), Ridge(30))
-    text = f"validate ols(y ~ a + b), ols(log(y) ~ a + b), fit(ridge, y ~ a + b), fit(Ridge(30), y ~ scale(a, ddof=0) + scale(b, ddof=0)) data=df {splits}"
-    predictions = [held_out(LinearRegression(), df, df.y), np.exp(held_out(LinearRegression(), df, np.log(df.y))), *[held_out(ridge, df, df.y)] * 2]
+    text = (
+        "validate ols(y ~ a + b), ols(log(y) ~ a + b), fit(ridge, y ~ a + b), fit(Ridge(30), y ~ "
+        f"scale(a, ddof=0) + scale(b, ddof=0)) data=df {splits}"
+    )
+    predictions = [
+        held_out(LinearRegression(), df, df.y),
+        np.exp(held_out(LinearRegression(), df, np.log(df.y))),
+        *[held_out(ridge, df, df.y)] * 2,
+    ]
     table = run(text, df=df, ridge=ridge, Ridge=Ridge).table
-    assert list(table.error) == pytest.approx([metrics.mean_squared_error(df.y, p) for p in predictions])
+    assert list(table.error) == pytest.approx(
+        [metrics.mean_squared_error(df.y, p) for p in predictions]
+    )
 
 
 def test_leave_one_out_from_hat_values(df):
     predicted = cross_val_predict(LinearRegression(), df[["a", "b"]], df.y, cv=LeaveOneOut())
     for loss in ("absolute", "mae_function"):
-        shown = row(f"validate ols(y ~ a + b) data=df method=loo loss={loss}", df=df, mae_function=metrics.mean_absolute_error)
-        assert [shown.error, shown.se] == pytest.approx([abs(df.y - predicted).mean(), abs(df.y - predicted).sem()])
+        shown = row(
+            f"validate ols(y ~ a + b) data=df method=loo loss={loss}",
+            df=df,
+            mae_function=metrics.mean_absolute_error,
+        )
+        assert [shown.error, shown.se] == pytest.approx(
+            [abs(df.y - predicted).mean(), abs(df.y - predicted).sem()]
+        )
 
 
 def test_classification_agrees_with_scikit_learn(df):
@@ -54,29 +73,39 @@ def test_classification_agrees_with_scikit_learn(df):
     }
     for loss, error in expected.items():
         text = f"validate logit(c ~ a + b), fit(free, c ~ a + b) data=df folds=fold loss={loss}"
-        table = run(text, df=df, free=free, wrong=lambda y, guess: (y == "no") & (guess == "yes")).table
+        table = run(
+            text, df=df, free=free, wrong=lambda y, guess: (y == "no") & (guess == "yes")
+        ).table
         assert list(table.error) == pytest.approx([error] * 2, rel=1e-4)
 
 
 def test_three_classes(df):
     model = LogisticRegression()
     expected = metrics.log_loss(df.three, held_out(model, df, df.three, "predict_proba"))
-    assert row("validate fit(m, three ~ a + b) data=df folds=fold loss=logloss", df=df, m=model).error == pytest.approx(expected)
+    assert row(
+        "validate fit(m, three ~ a + b) data=df folds=fold loss=logloss", df=df, m=model
+    ).error == pytest.approx(expected)
 
 
 def test_b632plus_is_not_fooled_by_a_perfect_overfit(rng):
     names = {"x": rng.normal(size=100), "c": np.arange(100) % 2, "nearest": KNeighborsClassifier(1)}
-    fitted, oob, b632, plus = run("validate fit(nearest, c ~ x) method=apparent,oob,b632,b632plus B=40", **names).table.error
+    fitted, oob, b632, plus = run(
+        "validate fit(nearest, c ~ x) method=apparent,oob,b632,b632plus B=40", **names
+    ).table.error
     overfit = min(oob, 0.5) / 0.5
     assert [fitted, b632] == pytest.approx([0, 0.632 * oob])
-    assert plus == pytest.approx(b632 + min(oob, 0.5) * 0.368 * 0.632 * overfit / (1 - 0.368 * overfit))
+    assert plus == pytest.approx(
+        b632 + min(oob, 0.5) * 0.368 * 0.632 * overfit / (1 - 0.368 * overfit)
+    )
 
 
 def test_models_share_their_splits_and_are_ranked(df):
     result = run("validate ols(y ~ b), ols(y ~ a), ols(y ~ I(2 * a)) data=df repeats=3", df=df)
     table, losses = result.table, result.replicates.to_numpy()
     assert table["rank"][0] == 3
-    assert list(table.difference) == pytest.approx([table.error[0] - table.error[1], 0, 0], abs=1e-12)
+    assert list(table.difference) == pytest.approx(
+        [table.error[0] - table.error[1], 0, 0], abs=1e-12
+    )
     assert table.se_difference[0] == pytest.approx(pd.Series(losses[:, 0] - losses[:, 1]).sem())
 
 
@@ -90,7 +119,9 @@ def test_every_method_is_near_the_others(df):
 def test_a_breakdown_adds_up_to_the_error(df):
     result = run("validate ols(y ~ a) data=df method=loo breakdown=c", df=df)
     assert list(result.breakdown.c) == ["no", "yes"]
-    assert np.average(result.breakdown.error, weights=result.breakdown.n) == pytest.approx(result.table.error[0])
+    assert np.average(result.breakdown.error, weights=result.breakdown.n) == pytest.approx(
+        result.table.error[0]
+    )
 
 
 def test_folds_balance_the_strata(rng):
