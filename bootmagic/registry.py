@@ -1,7 +1,7 @@
 """Named declarations. Checking, help, completion and the reference page all read these."""
 
 from collections.abc import Iterator, Mapping
-from typing import Protocol, TypeVar
+from typing import Any, Protocol, TypeVar, cast
 
 
 class Declared(Protocol):
@@ -18,6 +18,11 @@ class Declared(Protocol):
 
 
 D = TypeVar("D", bound=Declared)
+C = TypeVar("C", bound=type[Any])
+
+
+def help_of(documented: object) -> str:
+    return " ".join((documented.__doc__ or "").split())
 
 
 class Registry(Mapping[str, D]):
@@ -32,6 +37,12 @@ class Registry(Mapping[str, D]):
             raise ValueError(f"The {self.kind} {declaration.name} is declared twice.")
         self._declared[declaration.name] = declaration
         return declaration
+
+    def declare(self, declared: C) -> C:
+        """A decorator for a class, whose docstring is its help."""
+        declared.help = help_of(declared)
+        self.add(cast(D, declared))
+        return declared
 
     def __getitem__(self, name: str) -> D:
         return self._declared[name]

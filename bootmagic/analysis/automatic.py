@@ -79,13 +79,15 @@ def _method(problem: Problem, traits: Traits, recipe: Recipe, sufficient: bool) 
         else "percentile"
     )
     if not traits.linearizable:
-        return fallback, "the statistic is not known to be smooth"
+        return fallback, "the statistic is not " + (
+            "smooth" if traits.rough else "a plain function of sums"
+        )
     if not _affordable(problem, traits):
         return fallback, "there are many rows or terms"
     if scheme.resamples_rows and size < 5:
         return "student", "there are too few distinct resamples to learn a shape from"
     if _tied(problem, traits):
-        return fallback, "the data has few distinct values"
+        return fallback, "the outcome takes few distinct values"
     return "t", "the statistic is smooth and the sample is not large"
 
 

@@ -97,7 +97,16 @@ def _of_term(outcome: Outcome, number: int, name: str, traits: Traits) -> Iterat
         )
     elif recipe.scheme.centred and not traits.extreme:
         yield from _of_shape(r, name, traits)
-    yield from _of_intervals(outcome, number, name, traits)
+    elif recipe.scheme.series and abs(r.bias) > 0.25 * r.se and not traits.extreme:
+        yield Note(
+            "large_bias",
+            "The joints between blocks weaken the dependence, which shifts the replicates of "
+            f"{name} by {abs(r.bias) / r.se:.1f} standard errors. That is no bias of the "
+            "estimate: trust only the se, as ci=student does, or use a longer block= or "
+            "scheme=residual.",
+        )
+    notes = _of_intervals(outcome, number, name, traits)
+    yield from (note for note in notes if not (extreme and note.code == "small_B"))
 
 
 def _piled(r: Replicates) -> bool:
@@ -180,8 +189,8 @@ def too_little_data(problem: Problem, level: float) -> Iterator[Note]:
         yield Note(
             "few_clusters",
             f"There are only {counted(min(clustered), 'cluster')}, and they are the sample size "
-            "that counts: the uncertainty is probably understated. Prefer ci=t or expanded, or "
-            "for a regression scheme=wild signs=webb.",
+            "that counts: the uncertainty is probably understated. For a regression, try "
+            "scheme=wild signs=webb; otherwise only more clusters help.",
         )
         return
     if not level:

@@ -24,7 +24,6 @@ if TYPE_CHECKING:
     from bootmagic.compiler.request import Request
 
 STAND_IN_SIZE = 1 << 18
-_MOST_NAMES = 32
 
 
 def _named_distributions() -> dict[str, Callable[..., Any]]:
@@ -124,28 +123,23 @@ class Simulated:
     """Gives each name in the statistic a column of from=, in order of first appearance."""
 
     def __init__(self, request: Request, size: int) -> None:
-        from scipy.stats import qmc
-
         self._request, self._size = request, size
         self._sources = [
             _Source(_distribution(e, request), e.span.text)
             for e in request.options.expressions("from")
         ]
-        self._sobol, self._axes = qmc.Sobol(_MOST_NAMES, seed=0), 0
-        self._uniforms: Array | None = None
+        self._axes = 0
         self._names: dict[str, Column] = {}
         self.places: dict[Any, tuple[_Source, dict[Any, int]]] = {}  # by a column's source
         self._table: tuple[_Source, Table] | None = None
 
     def _points(self, count: int) -> Array:
-        if self._uniforms is None:
-            self._uniforms = self._sobol.random(self._size)
+        """The next axes of a Sobol sequence, each holding the midpoints of equal slices of 0 to 1."""
+        from scipy.stats import qmc
+
         self._axes += count
-        if self._axes > _MOST_NAMES:
-            raise BootError(f"from= can give at most {_MOST_NAMES} columns.")
-        return (
-            np.floor(self._uniforms[:, self._axes - count : self._axes] * self._size) + 0.5
-        ) / self._size
+        uniforms = qmc.Sobol(self._axes, seed=0).random(self._size)[:, -count:]
+        return (np.floor(uniforms * self._size) + 0.5) / self._size
 
     def column(self, name: tree.Name) -> Column:
         if name.name not in self._names:

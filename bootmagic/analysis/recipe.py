@@ -48,6 +48,12 @@ class Recipe:
     inner: int | None = None
     extras: set[str] = field(default_factory=set)  # of "jab", "influence" and "better bias"
 
+    @property
+    def roles(self) -> dict[str, Node]:
+        """What it needs from the data besides the statistics."""
+        with_data = (node for node in self.se_expressions if columns_of([node]))
+        return self.scheme.extras | {f"se {number}": node for number, node in enumerate(with_data)}
+
     def tails(self, level: float) -> tuple[float | None, float | None]:
         """The probabilities of the two limits; None for the open side."""
         if self.alternative == "two_sided":

@@ -23,7 +23,7 @@ from bootmagic.parameters import Parameter
 from bootmagic.plan.design import Predictors
 from bootmagic.plan.fits import Fit, Prediction, Scatter
 from bootmagic.plan.nodes import Column, Element, Lookup, Node, condition_of, is_logical, unfiltered
-from bootmagic.registry import Registry
+from bootmagic.registry import Registry, help_of
 from bootmagic.wording import listed, suggestion
 
 if TYPE_CHECKING:
@@ -127,7 +127,7 @@ QUANTITIES: Registry[Quantity] = Registry("model quantity")
 
 def _quantity(signature: str, example: str) -> Callable[[F], F]:
     def declare(bind: F) -> F:
-        text = " ".join((bind.__doc__ or "").split())
+        text = help_of(bind)
         QUANTITIES.add(Quantity(signature.partition("(")[0], bind, signature, text, example))
         return bind
 

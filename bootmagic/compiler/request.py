@@ -23,6 +23,7 @@ from bootmagic.plan.calls import Call
 from bootmagic.plan.fits import Coefficients, Fit, Prediction
 from bootmagic.plan.nodes import Frame, Node, condition_of
 from bootmagic.plan.problem import Problem, Statistic
+from bootmagic.plan.summary import statistic_name
 from bootmagic.plan.traits import Traits
 
 
@@ -93,6 +94,11 @@ class Request:
     def traits(self) -> Traits:
         return Traits(statistic.node for statistic in self.statistics)
 
+    @property
+    def no_effect(self) -> float:
+        """A contrast's value where the levels are alike."""
+        return float(self.options.given("compare") and self.options.get("effect") == "ratio")
+
     def layout(self, roles: Mapping[str, Node] | None = None, series: bool = False) -> Layout:
         return lay_out(self, roles or {}, series)
 
@@ -140,10 +146,7 @@ class Request:
 
     def bind_model(self, expression: tree.Expression) -> Node:
         node = self.binder.bind(expression, self.scope)
-        if (
-            not isinstance(node, Fit)
-            and getattr(getattr(node, "statistic", None), "name", "") != "ar"
-        ):
+        if not isinstance(node, Fit) and statistic_name(node) != "ar":
             raise BootError(
                 "model= takes a model, such as ols(y ~ x) or ar(x, 1).", expression.span
             )

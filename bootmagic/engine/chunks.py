@@ -11,7 +11,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from bootmagic.arrays import Array, slices
+from bootmagic.arrays import BATCH_ELEMENTS, Array, slices
 
 
 @dataclass(frozen=True)
@@ -54,6 +54,14 @@ class Chunk:
     def inner_rng(self) -> np.random.Generator:
         """For nested resampling, which must leave the outer resamples as they are."""
         return self.stream.child(1, self.index).generator()
+
+
+LARGEST_CHUNK = 4096
+COSTLY_CHUNK = 8  # small, so that slow functions share out evenly and an interrupt loses little
+
+
+def chunk_size_for(rows: int, vectorized: bool = True) -> int:
+    return max(1, min(BATCH_ELEMENTS // rows, LARGEST_CHUNK if vectorized else COSTLY_CHUNK))
 
 
 def cut(stream: Stream, total: int, stride: int) -> list[Chunk]:

@@ -15,6 +15,7 @@ from bootmagic.engine import remote, threads
 from bootmagic.engine.chunks import Chunk, Job, Output, Stream, add_totals, cut, merge
 from bootmagic.engine.progress import Progress
 
+_SLOW_CHUNK = 0.5  # seconds; one that takes longer is not timed a second time
 _THREADS_PAY = 0.004  # seconds of work left
 _Finished = Generator[tuple[list[Chunk], Output], None, None]
 
@@ -51,14 +52,19 @@ class Runner:
             return
         workers = self.jobs or cores()
         pace = np.inf  # seconds a chunk takes, at best: the first also pays for setting up
+        undecided = workers > 1
         for done, chunk in enumerate(chunks):
             left = chunks[done:]
-            if workers > 1 and len(left) > 1 and done >= 1 + (self.jobs is None and pace < 0.05):
-                if job.threadable and (self.jobs or pace * len(left) > _THREADS_PAY):
+            if (
+                undecided
+                and len(left) > 1
+                and done >= (1 if self.jobs or pace > _SLOW_CHUNK else 2)
+            ):
+                undecided, seconds = False, pace * len(left)
+                if job.threadable and (self.jobs or seconds > _THREADS_PAY):
                     yield from threads.on_threads(job, left, workers)
                     return
-                offered = not job.threadable and done <= 2
-                if offered and (self.jobs or remote.processes_pay(pace * len(left), workers)):
+                if not job.threadable and (self.jobs or remote.processes_pay(seconds, workers)):
                     yield from remote.on_processes(job, left, workers, pace)
                     return
             threads.stop_if_asked()

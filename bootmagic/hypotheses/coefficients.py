@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bootmagic.arrays import BATCH_ELEMENTS, Array
-from bootmagic.engine.chunks import Chunk, Output
+from bootmagic.arrays import Array
+from bootmagic.engine.chunks import Chunk, Output, chunk_size_for
 from bootmagic.hypotheses.moves import Labels
 from bootmagic.hypotheses.null import Null
 from bootmagic.language.errors import BootError
@@ -82,9 +82,7 @@ class _OfCoefficients(Null):
         if not np.isfinite(self.observed).all():
             raise BootError("The model fits exactly, so there is no error to test against.")
         self.threadable = not problem.calls_singly
-        self.chunk_size = max(
-            1, min(BATCH_ELEMENTS // self._sample.rows, 4096 if self.threadable else 8)
-        )
+        self.chunk_size = chunk_size_for(self._sample.rows, self.threadable)
 
     def _statistic(self, part: _Restricted, errors: Array) -> Array:
         raise NotImplementedError

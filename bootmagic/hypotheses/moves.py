@@ -275,13 +275,9 @@ class Shuffle(Move):
         if sample.freq is not None:
             draw, codes = self._tables(rng, size, sample.freq)
         elif self._replace:
-            own, others = self._picks(rng, size), self._picks(rng, size)
-            codes = self._labels.labels[own]
-            draw = (
-                Draw(size, others)
-                if sample.clusters is None
-                else sample.counted(tally(others, sample.units))
-            )
+            codes = self._labels.labels[self._picks(rng, size)]
+            # Copies of a cluster would have to share one label, so clusters stay as they are.
+            draw = Draw(size, self._picks(rng, size) if sample.clusters is None else None)
         else:
             draw, codes = Draw(size), self._labels.arranged(rng, size, numbers)
         codes = codes if self._clusters is None else codes[:, self._clusters]

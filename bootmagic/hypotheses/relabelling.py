@@ -6,10 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bootmagic.arrays import BATCH_ELEMENTS, Array
+from bootmagic.arrays import Array
 from bootmagic.compiler.pairing import columns_of
 from bootmagic.engine import arrangements
-from bootmagic.engine.chunks import Chunk, Output
+from bootmagic.engine.chunks import Chunk, Output, chunk_size_for
 from bootmagic.hypotheses.moves import Coins, Move, Reassign, Shuffle
 from bootmagic.hypotheses.null import Null
 from bootmagic.language.errors import BootError
@@ -71,10 +71,10 @@ class Relabelling(Null):
 
     def settle(self, exact: bool) -> None:
         self.exact = exact
-        quick = not exact and all([move.speed_up(self._problem) for move in self._moves])  # noqa: C419 (each must be tried)
-        rows = max(sample.rows for sample in self._problem.samples)
-        budget = BATCH_ELEMENTS * (32 if quick else 1)
-        self.chunk_size = max(1, min(budget // rows, 4096 if self.threadable else 8))
+        quickened = [not exact and move.speed_up(self._problem) for move in self._moves]
+        quick, rows = all(quickened), max(sample.rows for sample in self._problem.samples)
+        # A subset takes a byte for each row and no gathering, so many more fit in a chunk.
+        self.chunk_size = chunk_size_for(-(-rows // 32) if quick else rows, self.threadable)
         self.kernel_rows = 2 * rows * quick
         self.path = (
             "enumerate every distinct arrangement"
@@ -332,4 +332,4 @@ def _mirrored_pair(inputs: dict[Node, set[str]]) -> tuple[Node, Node] | None:
         return None
     if len(ours) == 1:
         return ours[0], theirs[0]
-    return (*left, *right) if len(left) == len(right) == 1 else None  # type: ignore[return-value]
+    return (next(iter(left)), next(iter(right))) if len(left) == len(right) == 1 else None

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from bootmagic.analysis.plan import Plan
-from bootmagic.arrays import BATCH_ELEMENTS, Array
-from bootmagic.engine.chunks import Chunk, Output
+from bootmagic.arrays import Array
+from bootmagic.engine.chunks import Chunk, Output, chunk_size_for
 from bootmagic.hypotheses.null import Null
 from bootmagic.inference.replicates import Replicates
 from bootmagic.language.errors import BootError
@@ -102,7 +102,7 @@ class EqualMeans(Null):
                 "Each group needs at least two different values to be studentized. Use permute."
             )
         self.terms, self.centres = list(range(len(nodes))), np.zeros(len(nodes))
-        self.chunk_size = max(1, min(BATCH_ELEMENTS // sample.rows, 4096))
+        self.chunk_size = chunk_size_for(sample.rows)
         self.hypothesis = f"the groups of {nodes[0].args[1].span.text} have equal means"
 
     def __call__(self, chunk: Chunk) -> Output:

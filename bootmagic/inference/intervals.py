@@ -13,7 +13,7 @@ import scipy
 from bootmagic.arrays import Array
 from bootmagic.inference.normal import normal_density, normal_deviate, normal_share
 from bootmagic.inference.replicates import Distribution, Limit, Replicates
-from bootmagic.registry import Registry
+from bootmagic.registry import Registry, help_of
 
 Limits = Callable[[float], Limit]
 F = TypeVar("F", bound=Callable[[Replicates], Limits])
@@ -36,7 +36,7 @@ def interval(name: str, **traits: Any) -> Callable[[F], F]:
     """Declare the function as a value of ci=. Its docstring is its help."""
 
     def declare(limits: F) -> F:
-        text = " ".join((limits.__doc__ or "").split())
+        text = help_of(limits)
         example = f'bootstrap var(A) data="spatial" ci={name} B=1999'
         INTERVALS.add(Interval(name, limits, text, example, **traits))
         return limits

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -114,14 +114,7 @@ class Model:
 
 
 MODELS: Registry[type[Model]] = Registry("model")
-M = TypeVar("M", bound=type[Model])
-
-
-def model(declared: M) -> M:
-    """Declare the class as a built-in model. Its docstring is its help."""
-    declared.help = " ".join((declared.__doc__ or "").split())
-    MODELS.add(declared)
-    return declared
+model = MODELS.declare
 
 
 def failed(coefficients: Array) -> Array:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from bootmagic.arrays import Array, thinned
-from bootmagic.plan.nodes import Reader, condition_of, unfiltered
+from bootmagic.plan.nodes import Node, Reader, condition_of, unfiltered
 from bootmagic.plan.problem import Evaluation
 from bootmagic.plan.sample import Linear
 from bootmagic.statistics.declaration import NOT_NEGATIVE, Bounds, Rows, Statistic
@@ -145,6 +145,11 @@ class Summary(Reader):
     def why_undefined(self) -> str:
         reason = self.statistic.undefined
         return super().why_undefined() + (f" ({reason})" if reason else "")
+
+
+def statistic_name(node: Node) -> str:
+    """The name of the built-in statistic that the node applies, if it does."""
+    return node.statistic.name if isinstance(node, Summary) else ""
 
 
 def masked(summands: Iterator[Array | None], run: Evaluation, reader: Reader) -> Iterator[Any]:

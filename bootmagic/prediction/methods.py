@@ -20,7 +20,7 @@ from bootmagic.language.errors import BootError
 from bootmagic.models.linear import LeastSquares
 from bootmagic.prediction.scoring import Scorer
 from bootmagic.prediction.splits import Folds, Resamples, random_folds
-from bootmagic.registry import Registry
+from bootmagic.registry import Registry, help_of
 
 _IN_RESAMPLE = 0.632
 
@@ -99,9 +99,7 @@ def method(name: str, **traits: Any) -> Callable[[F], F]:
 
     def declare(losses: F) -> F:
         example = f'validate ols(amount ~ lot + hours) data="hormone" method={name}'
-        METHODS.add(
-            Method(name, losses, " ".join((losses.__doc__ or "").split()), example, **traits)
-        )
+        METHODS.add(Method(name, losses, help_of(losses), example, **traits))
         return losses
 
     return declare

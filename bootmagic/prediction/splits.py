@@ -11,6 +11,7 @@ from bootmagic.arrays import BATCH_ELEMENTS, Array, tally
 from bootmagic.engine.chunks import Chunk, Output
 from bootmagic.plan.sample import Sample
 from bootmagic.plan.traits import Traits
+from bootmagic.prediction.losses import LOSSES
 from bootmagic.prediction.scoring import Scorer
 from bootmagic.schemes.cases import draw_units
 
@@ -30,7 +31,7 @@ class _Training:
 
     @property
     def threadable(self) -> bool:
-        return not Traits.of(self.scorer.problem).costly and self.scorer.loss.help != ""
+        return not Traits.of(self.scorer.problem).costly and self.scorer.loss.name in LOSSES
 
     @property
     def chunk_size(self) -> int:

@@ -14,8 +14,8 @@ from bootmagic.inference.replicates import Quadratic
 from bootmagic.plan.problem import Problem
 from bootmagic.plan.sample import Draw
 from bootmagic.plan.traits import Traits
-from bootmagic.resampling.deletion import Nudges
 from bootmagic.resampling.linearization import unit_effects
+from bootmagic.resampling.nudges import Nudges
 from bootmagic.schemes.sampler import Sampler
 from bootmagic.schemes.scores import Scores
 from bootmagic.shortcuts.planner import batch_size

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.random import Generator
 
 from bootmagic.arrays import BATCH_ELEMENTS, Array, take_each
-from bootmagic.engine.chunks import Chunk
+from bootmagic.engine.chunks import LARGEST_CHUNK, Chunk
 from bootmagic.inference.dependence import best_block_length
 from bootmagic.language.errors import BootError
 from bootmagic.plan.nodes import Frame
@@ -18,7 +18,7 @@ from bootmagic.plan.sample import Draw, Sample
 from bootmagic.plan.traits import Traits
 from bootmagic.resampling.linearization import unit_effects
 from bootmagic.schemes.declaration import Scheme, scheme
-from bootmagic.schemes.sampler import LARGEST_BATCH, Sampler
+from bootmagic.schemes.sampler import Sampler
 from bootmagic.shortcuts.sums import Sums
 from bootmagic.wording import listed
 
@@ -89,7 +89,7 @@ class _BlockSums(Sampler):
     @property
     def batch(self) -> int:
         return max(
-            1, min(int(BATCH_ELEMENTS * self._blocks.length / self.sample.rows), LARGEST_BATCH)
+            1, min(int(BATCH_ELEMENTS * self._blocks.length / self.sample.rows), LARGEST_CHUNK)
         )
 
     def draw(self, chunk: Chunk) -> Draw:

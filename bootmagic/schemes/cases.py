@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 import scipy
@@ -175,7 +175,7 @@ class Cases(Scheme):
 
     name = "cases"
     example = 'bootstrap mean(amount) data="hormone" scheme=cases'
-    structure = ("strata", "cluster", "weights", "freq")
+    structure: ClassVar[tuple[str, ...]] = ("strata", "cluster", "weights", "freq")
     acceleration: str | None = "jackknife"
     replace = True
 
@@ -241,5 +241,5 @@ class Subsample(Cases):
 
     name = "subsample"
     example = 'bootstrap max(inches) data="rainfall" scheme=subsample m=20'
-    structure = ("strata", "cluster", "freq")  # type: ignore[assignment]
+    structure = ("strata", "cluster", "freq")
     replace = False

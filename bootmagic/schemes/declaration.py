@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, ClassVar, TypeVar
+from typing import TYPE_CHECKING, ClassVar
 
 from bootmagic.arrays import Array
 from bootmagic.plan.nodes import Node
@@ -59,11 +59,4 @@ class Scheme:
 
 
 SCHEMES: Registry[type[Scheme]] = Registry("scheme")
-S = TypeVar("S", bound=type[Scheme])
-
-
-def scheme(declared: S) -> S:
-    """Declare the class as a scheme. Its docstring is its help."""
-    declared.help = " ".join((declared.__doc__ or "").split())
-    SCHEMES.add(declared)
-    return declared
+scheme = SCHEMES.declare

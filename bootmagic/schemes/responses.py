@@ -63,8 +63,6 @@ def generating_model(problem: Problem, index: int) -> Regression | Autoregressio
 class _Generator:
     """A model that splits data into fitted values and residuals, and builds data from errors."""
 
-    parameter_count: int
-
     def __init__(self, problem: Problem, index: int, model: Node) -> None:
         self.problem, self._index = problem, index
         self.response = model.args[0]
@@ -111,7 +109,7 @@ class Regression(_Generator):
         return self.model.leverage(self.cases)
 
     @property
-    def parameter_count(self) -> int:  # type: ignore[override]
+    def parameter_count(self) -> int:
         return len(self.model.names) or round(np.sum(0 if self.leverage is None else self.leverage))
 
     @property

@@ -8,14 +8,12 @@ import numpy as np
 from numpy.random import Generator
 
 from bootmagic.arrays import BATCH_ELEMENTS, Array, positions_by_code
-from bootmagic.engine.chunks import Chunk
+from bootmagic.engine.chunks import LARGEST_CHUNK, Chunk
 from bootmagic.plan.sample import Draw, Sample
 
 if TYPE_CHECKING:
     from bootmagic.schemes.scores import Scores
     from bootmagic.shortcuts.sums import Sums
-
-LARGEST_BATCH = 4096
 
 
 class Sampler:
@@ -31,7 +29,7 @@ class Sampler:
     @property
     def batch(self) -> int:
         """The resamples to draw at a time."""
-        return max(1, min(2 * BATCH_ELEMENTS // self.sample.rows, LARGEST_BATCH))
+        return max(1, min(2 * BATCH_ELEMENTS // self.sample.rows, LARGEST_CHUNK))
 
     def draw(self, chunk: Chunk) -> Draw:
         return self.redraw(chunk.rng, Draw(chunk.size))

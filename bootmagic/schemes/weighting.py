@@ -7,7 +7,7 @@ from numpy.random import Generator
 
 from bootmagic.arrays import Array
 from bootmagic.engine import counts as fast_counts
-from bootmagic.engine.chunks import Chunk
+from bootmagic.engine.chunks import LARGEST_CHUNK, Chunk
 from bootmagic.language.errors import BootError
 from bootmagic.plan.problem import Problem
 from bootmagic.plan.sample import Draw, Sample
@@ -35,7 +35,7 @@ class _Balanced(Sampler):
 
     @property
     def batch(self) -> int:
-        return min(16 * super().batch, 4096)
+        return min(16 * super().batch, LARGEST_CHUNK)
 
     def draw(self, chunk: Chunk) -> Draw:
         if chunk.total * self.sample.units >= _LARGEST_POOL:

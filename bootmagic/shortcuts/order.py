@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from bootmagic.arrays import Array
-from bootmagic.engine.chunks import Chunk
+from bootmagic.engine.chunks import LARGEST_CHUNK, Chunk
 from bootmagic.plan.nodes import Node, condition_of
 from bootmagic.plan.problem import Problem
 from bootmagic.plan.sample import Draw
 from bootmagic.plan.summary import Summary
-from bootmagic.schemes.sampler import LARGEST_BATCH, Sampler
+from bootmagic.schemes.sampler import Sampler
 from bootmagic.statistics.ranking import interpolate
 
 
@@ -73,7 +73,7 @@ class OrderStatistics(Sampler):
 
     @property
     def batch(self) -> int:
-        return max(1, 16 * LARGEST_BATCH // (len(self._ranks) + 1))
+        return max(1, 16 * LARGEST_CHUNK // (len(self._ranks) + 1))
 
     def draw(self, chunk: Chunk) -> Draw:
         gaps = np.diff([-1, *self._ranks, self._draws])

@@ -1,12 +1,11 @@
 """Choose, for each sample, the fastest sampler that gives what is needed."""
 
+from bootmagic.engine.chunks import COSTLY_CHUNK
 from bootmagic.plan.problem import Problem
 from bootmagic.plan.traits import Traits
 from bootmagic.schemes.sampler import Sampler
 from bootmagic.shortcuts.order import OrderStatistics, quantile_readers
 from bootmagic.shortcuts.sums import Sums
-
-_COSTLY_BATCH = 8  # small, so that slow functions share out evenly and an interrupt loses little
 
 
 def quickest(problem: Problem, index: int, sampler: Sampler, with_spread: bool = False) -> Sampler:
@@ -33,7 +32,7 @@ def batch_size(problem: Problem, samplers: list[Sampler], repeats: int = 1) -> i
     )
     size = min(s.batch // (max(1, width // 2) if s.gathers else 1) for s in samplers)
     if problem.calls_singly:
-        size = min(size, _COSTLY_BATCH) // repeats
+        size = min(size, COSTLY_CHUNK) // repeats
     else:
         size = size // max(1, repeats // 16)
     step = max(sampler.least_batch for sampler in samplers)

@@ -12,11 +12,11 @@ from numpy.random import Generator
 
 from bootmagic.arrays import BATCH_ELEMENTS, Array
 from bootmagic.engine import counts
-from bootmagic.engine.chunks import Chunk
+from bootmagic.engine.chunks import LARGEST_CHUNK, Chunk
 from bootmagic.plan.nodes import Node, Reader
 from bootmagic.plan.problem import Evaluation, Problem
 from bootmagic.plan.sample import Draw, Linear, Sample
-from bootmagic.schemes.sampler import LARGEST_BATCH, Sampler
+from bootmagic.schemes.sampler import Sampler
 
 _LARGEST_TABLE = 1 << 25  # elements, where there are many summands
 _FEW_SUMMANDS = 12
@@ -156,7 +156,7 @@ def _examples(values: Array) -> tuple[Array, Array]:
 
 
 def _batch_for(cost: float) -> int:
-    return int(np.clip(_ROWS_PER_CHUNK // cost, 24, LARGEST_BATCH))
+    return int(np.clip(_ROWS_PER_CHUNK // cost, 24, LARGEST_CHUNK))
 
 
 class UnitSums(Sampler):
@@ -178,7 +178,7 @@ class UnitSums(Sampler):
     @property
     def batch(self) -> int:
         if self.kernel_rows < self.cost:  # a count for each distinct row must fit in memory
-            return max(1, min(_BINOMIAL_COST * 2 * BATCH_ELEMENTS // self.cost, 4 * LARGEST_BATCH))
+            return max(1, min(_BINOMIAL_COST * 2 * BATCH_ELEMENTS // self.cost, 4 * LARGEST_CHUNK))
         return _batch_for(self.cost)
 
     def draw(self, chunk: Chunk) -> Draw:

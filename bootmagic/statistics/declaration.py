@@ -9,7 +9,7 @@ import numpy as np
 
 from bootmagic.arrays import Array
 from bootmagic.parameters import Parameter
-from bootmagic.registry import Registry
+from bootmagic.registry import Registry, help_of
 
 Bounds = tuple[float, float]
 ANY_VALUE: Bounds = (-math.inf, math.inf)
@@ -88,7 +88,7 @@ def statistic(name: str, example: str, **traits: Any) -> Callable[[F], F]:
     """Declare the function as a built-in. Its docstring is its help."""
 
     def declare(compute: F) -> F:
-        text = " ".join((compute.__doc__ or "").split())
+        text = help_of(compute)
         family = compute.__module__.rpartition(".")[2]
         STATISTICS.add(Statistic(name, compute, text, example, family, **traits))
         return compute

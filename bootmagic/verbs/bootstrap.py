@@ -20,6 +20,7 @@ from bootmagic.inference.replicates import Distribution, Replicates
 from bootmagic.language.errors import BootError
 from bootmagic.notes import Note
 from bootmagic.plan.problem import Problem
+from bootmagic.plan.summary import statistic_name
 from bootmagic.result import Result
 from bootmagic.verbs import exhibits, explaining
 from bootmagic.verbs.declaration import (
@@ -63,18 +64,12 @@ class Bootstrap(Verb):
         self._recipe = recipe = read_recipe(request, DEFAULT_B)
         self._nulls = request.options.get("null") if recipe.methods else None
         self._read_extras(request)
-        self._no_effect = float(
-            request.options.given("compare") and request.options.get("effect") == "ratio"
-        )
+        self._no_effect = request.no_effect
         data = request.binder.data
         self._one_pass = (
             OnePassBootstrap(request, data, recipe) if isinstance(data, PartitionedTable) else None
         )
-        roles = recipe.scheme.extras | {
-            f"se {i}": node
-            for i, node in enumerate(recipe.se_expressions)
-            if node.inputs or node.args
-        }
+        roles = recipe.roles
         self.layout = request.layout(roles, recipe.scheme.series)
         if isinstance(recipe.resamples, int):
             require_memory(recipe.resamples * len(request.statistics) * len(self.layout.groups))
@@ -109,10 +104,7 @@ class Bootstrap(Verb):
         terms = [term for group in self.layout.groups for term in group.problem.terms]
         vectors = [term.statistic.node for term in terms if term.element is not None]
         is_curve = not self._one_pass and bool(exhibits.curves(problem))
-        loadings = any(
-            getattr(getattr(node, "statistic", None), "name", "") == "pca_vector"
-            for node in vectors
-        )
+        loadings = any(statistic_name(node) == "pca_vector" for node in vectors)
         preferred = {
             "jab": "jab" in extras,
             "curve": is_curve,
@@ -178,8 +170,7 @@ class Bootstrap(Verb):
             self.layout,
             findings,
             self._design(),
-            credible=self._recipe.scheme.credible,
-            no_effect=self._no_effect,
+            {"credible": self._recipe.scheme.credible, "no_effect": self._no_effect},
         )
 
 

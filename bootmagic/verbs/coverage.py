@@ -72,10 +72,7 @@ class Coverage(Verb):
                 "Rows drawn from data= are no series. Give from= a function of (n, rng) that "
                 "simulates one.",
             )
-        self.layout = request.layout(
-            recipe.scheme.extras
-            | {f"se {i}": n for i, n in enumerate(recipe.se_expressions) if n.args}
-        )
+        self.layout = request.layout(recipe.roles)
         self.layout.notes = [note for note in self.layout.notes if note.code == "dropped_missing"]
         self._population = _Population(
             self.layout.groups[0].problem, simulated.places if simulated else None
@@ -161,7 +158,7 @@ class Coverage(Verb):
             self.layout,
             [Finding(terms, _failures(outputs))],
             self._design(),
-            replicate_name=f"estimate in each trial at n = {next(iter(outputs))}",
+            {"replicate_name": f"estimate in each trial at n = {next(iter(outputs))}"},
         )
 
     def _term(self, number: int, outputs: dict[int, Output]) -> TermFinding:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar, TypeVar
+from typing import TYPE_CHECKING, ClassVar
 
 from bootmagic.compiler.layout import Layout
 from bootmagic.compiler.partitioned import PartitionedTable
@@ -117,14 +117,7 @@ class _EachGroup:
 
 
 VERBS: Registry[type[Verb]] = Registry("verb")
-V = TypeVar("V", bound=type[Verb])
-
-
-def verb(declared: V) -> V:
-    """Declare the class as a verb. Its docstring is its help."""
-    declared.help = " ".join((declared.__doc__ or "").split())
-    VERBS.add(declared)
-    return declared
+verb = VERBS.declare
 
 
 def require_two_units(problem: Problem) -> None:

@@ -6,7 +6,7 @@ from bootmagic.analysis.automatic import Choice
 from bootmagic.analysis.outcome import Interval
 from bootmagic.analysis.plan import Plan
 from bootmagic.plan.problem import Problem
-from bootmagic.resampling.deletion import Nudges
+from bootmagic.resampling.nudges import Nudges
 from bootmagic.wording import counted, listed
 
 
@@ -37,7 +37,9 @@ def evaluation(problem: Problem) -> str:
 
 
 def cost(evaluations: float, rows: float) -> str:
-    return f"{counted(evaluations, 'evaluation')} of the statistic, on {counted(rows, 'row')} each"
+    return (
+        f"{counted(evaluations, 'evaluation')} of the statistic, for data of {counted(rows, 'row')}"
+    )
 
 
 def bootstrap(plans: Sequence[Plan]) -> dict[str, str]:

@@ -22,9 +22,10 @@ from bootmagic.inference import jackknife
 from bootmagic.language.errors import BootError
 from bootmagic.notes import Note
 from bootmagic.plan.problem import Problem
+from bootmagic.plan.summary import statistic_name
 from bootmagic.plan.traits import Traits, grows_with_size
 from bootmagic.resampling.deletion import Deleted, SubsetDeletions, delete_each
-from bootmagic.result import Result
+from bootmagic.result import Influence, Result
 from bootmagic.verbs import exhibits, explaining
 from bootmagic.verbs.declaration import (
     COMMON_OPTIONS,
@@ -116,7 +117,11 @@ class Jackknife(Verb):
     def run(self, runner: Runner, stream: Stream) -> Result:
         findings = self.over_groups(self._delete, runner, stream)
         return report(
-            self.name, self.layout, findings, self._design(), replicate_name="value after deletion"
+            self.name,
+            self.layout,
+            findings,
+            self._design(),
+            {"replicate_name": "value after deletion"},
         )
 
 
@@ -185,10 +190,7 @@ class _Delete:
         }
         for term, values in zip(finding.terms, influence.T, strict=True):
             term.influence = shown = exhibits.influence(labels, values)
-            order = np.argsort(-abs(shown["influence"]), kind="stable")[:3]
-            term.details["most_influential"] = ", ".join(
-                shown["labels"][i] for i in order if shown["influence"][i]
-            )
+            term.details["most_influential"] = _standing_out(shown)
         return finding
 
     def _in_subsets(self, problem: Problem, runner: Runner, stream: Stream) -> Finding:
@@ -276,14 +278,18 @@ class _Delete:
         yield from diagnostics.serial_dependence(problem)
 
 
+def _standing_out(rows: Influence) -> str:
+    """Up to three labels, leaving out any that merely tie with the rest."""
+    sizes = abs(rows["influence"])
+    order = np.argsort(-sizes, kind="stable")
+    rest = sizes[order[3]] * (1 + 1e-9) if len(order) > 3 else 0
+    return ", ".join(rows["labels"][place] for place in order[:3] if sizes[place] > rest)
+
+
 def _asymptotically_smooth(traits: Traits) -> bool:
     """Averages of ranks have kinks, but their jackknife is consistent."""
     rough = [node for node in traits.nodes if not node.smooth and node not in traits.calls]
-    return all(
-        getattr(getattr(node, "statistic", None), "name", "")
-        in ("spearman", "auc", "anova", "chisq")
-        for node in rough
-    )
+    return all(statistic_name(node) in ("spearman", "auc", "anova", "chisq") for node in rough)
 
 
 def _pseudovalues(problem: Problem, deletions: list[Deleted]) -> Array:

@@ -47,9 +47,7 @@ class Permute(TestVerb):
         null = request.options.get("null", (None,))
         if len(null) > 1:
             raise request.options.error("null", "Signs are flipped about one value.")
-        self._testing = _Permuting(
-            *self._read(request), null[0], request.options.get("effect") == "ratio"
-        )
+        self._testing = _Permuting(*self._read(request), null[0], request.no_effect)
         self.layout = request.layout(
             self._shuffled(request), series=request.traits.series is not None
         )
@@ -58,12 +56,12 @@ class Permute(TestVerb):
 @dataclass
 class _Permuting(WithAdjustment):
     null: float | None
-    ratio: bool
+    no_effect: float
 
     def null_for(self, problem: Problem) -> Null:
         targets = None if "shuffle" in problem.samples[0].roles else coefficients_of(problem)
         null = FreedmanLane(problem, targets) if targets else Relabelling(problem, self.null)
-        if self.null not in (None, float(self.ratio)) and not getattr(null, "flips", False):
+        if self.null not in (None, self.no_effect) and not getattr(null, "flips", False):
             raise BootError(
                 "Here relabelling tests that there is no difference or association at all, so "
                 "null= cannot be honoured. Use test."

@@ -64,52 +64,52 @@ class Finding:
 
 
 def report(
-    verb: str, layout: Layout, findings: Sequence[Finding], design: str, **evidence: Any
+    verb: str,
+    layout: Layout,
+    findings: Sequence[Finding],
+    design: str,
+    evidence: Evidence | None = None,
 ) -> Result:
-    taken = {
-        "term",
-        *(name for t in findings[0].terms for row in (*t.rows, t.details) for name in row),
-    }
-    by = [f"{name} (group)" if name in taken else name for name in layout.by]
-    keys = [dict(zip(by, layout.groups[finding.group].key, strict=True)) for finding in findings]
-    tags = [
-        ", ".join(f"{name} = {value}" for name, value in zip(layout.by, key.values(), strict=True))
-        for key in keys
-    ]
+    keys, tags = _group_names(layout, findings)
     terms = [
         (key, tag, term)
         for key, tag, f in zip(keys, tags, findings, strict=True)
         for term in f.terms
     ]
-    notes = [
+    names = [f"{term.name} ({tag})" if tag else term.name for _, tag, term in terms]
+    index = None if layout.by else findings[0].index
+    result = Result(
+        verb,
+        _frame([key | {"term": term.name} | row for key, _, term in terms for row in term.rows]),
+        partial(_padded, names, [term.replicates for *_, term in terms], index),
+        partial(_frame, [key | {"term": term.name} | term.details for key, _, term in terms]),
+        condensed([*layout.all_notes(), *_tagged_notes(findings, tags)]),
+        design,
+        probabilities=_probabilities(findings, bool(layout.by)),
+        _evidence={**_evidence(findings, tags, list(keys[0])), **(evidence or {})},
+    )
+    for name in findings[0].frames:
+        parts = [_with_key(key, f.frames[name]) for key, f in zip(keys, findings, strict=True)]
+        setattr(result, name, pd.concat(parts) if len(parts) > 1 else parts[0])
+    return result
+
+
+def _group_names(layout: Layout, findings: Sequence[Finding]) -> tuple[list[Row], list[str]]:
+    """Each group's cells in the table, and its name in text."""
+    rows = (row for term in findings[0].terms for row in (*term.rows, term.details))
+    taken = {"term", *(name for row in rows for name in row)}
+    columns = [f"{name} (group)" if name in taken else name for name in layout.by]
+    keys = [layout.groups[finding.group].key for finding in findings]
+    tags = [", ".join(f"{n} = {v}" for n, v in zip(layout.by, key, strict=True)) for key in keys]
+    return [dict(zip(columns, key, strict=True)) for key in keys], tags
+
+
+def _tagged_notes(findings: Sequence[Finding], tags: list[str]) -> list[Note]:
+    return [
         Note(note.code, f"[{tag}] {note.text}") if tag else note
         for tag, finding in zip(tags, findings, strict=True)
         for note in finding.notes
     ]
-    names = [f"{term.name} ({tag})" if tag else term.name for _, tag, term in terms]
-    result = Result(
-        verb,
-        _frame([key | {"term": term.name} | row for key, _, term in terms for row in term.rows]),
-        partial(
-            _padded,
-            names,
-            [term.replicates for *_, term in terms],
-            None if by else findings[0].index,
-        ),
-        partial(_frame, [key | {"term": term.name} | term.details for key, _, term in terms]),
-        condensed([*layout.all_notes(), *notes]),
-        design,
-        probabilities=_probabilities(findings, bool(by)),
-    )
-    for name in findings[0].frames:
-        parts = [
-            _with_key(key, finding.frames[name])
-            for key, finding in zip(keys, findings, strict=True)
-        ]
-        setattr(result, name, pd.concat(parts) if len(parts) > 1 else parts[0])
-    result._evidence = _evidence(findings, tags, by)
-    result._evidence.update(evidence)  # type: ignore[typeddict-item]
-    return result
 
 
 def _frame(rows: list[Row]) -> pd.DataFrame:

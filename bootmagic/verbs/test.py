@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -10,7 +9,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bootmagic.analysis import diagnostics
-from bootmagic.analysis.outcome import run_in_rounds
 from bootmagic.analysis.plan import Plan
 from bootmagic.analysis.recipe import (
     SCHEME_OPTIONS,
@@ -23,17 +21,16 @@ from bootmagic.analysis.recipe import (
 from bootmagic.engine.chunks import Output, Stream
 from bootmagic.engine.runner import Runner
 from bootmagic.hypotheses.coefficients import WildWithNull, coefficients_of
-from bootmagic.hypotheses.modes import Silverman
 from bootmagic.hypotheses.null import Null
 from bootmagic.hypotheses.relabelling import Relabelling
 from bootmagic.hypotheses.shifted import EqualMeans, Studentized
-from bootmagic.inference.pvalues import PValue
 from bootmagic.language.errors import BootError
 from bootmagic.models.linear import LeastSquares
 from bootmagic.notes import Note
 from bootmagic.plan.fits import Coefficients
 from bootmagic.plan.nodes import Element, Node, condition_of
 from bootmagic.plan.problem import Problem
+from bootmagic.plan.summary import statistic_name
 from bootmagic.plan.traits import Traits, is_location
 from bootmagic.result import Result
 from bootmagic.verbs import explaining
@@ -41,19 +38,15 @@ from bootmagic.verbs.bootstrap import nulls_for
 from bootmagic.verbs.declaration import (
     COMMON_OPTIONS,
     DESIGN_OPTIONS,
-    require_memory,
     require_two_units,
     verb,
 )
-from bootmagic.verbs.report import Finding, Row, TermFinding, report
+from bootmagic.verbs.modes import Modes
+from bootmagic.verbs.report import Row, TermFinding, report
 from bootmagic.verbs.testing import Testing, TestVerb
 
 if TYPE_CHECKING:
     from bootmagic.compiler.request import Request
-
-
-def _name(node: Node) -> str:
-    return getattr(getattr(node, "statistic", None), "name", "")
 
 
 @verb
@@ -84,7 +77,7 @@ class Test(TestVerb):
         super().__init__(request)
         options, names = (
             request.options,
-            {_name(statistic.node) for statistic in request.statistics},
+            {statistic_name(statistic.node) for statistic in request.statistics},
         )
         if options.get("B") == "exact":
             raise options.error(
@@ -92,40 +85,41 @@ class Test(TestVerb):
                 "test draws random resamples: give a number for B=, or use permute, which can "
                 "enumerate.",
             )
-        self._modes = _Modes(request) if "modes" in names else None
+        self._modes = Modes(request) if "modes" in names else None
         if self._modes:
             self.layout = request.layout()
             return
-        always_pooled = request.traits.upper_tail and names != {"anova"}
-        under = options.get("under", "pooled" if always_pooled else "shift")
-        if under == "shift" and always_pooled:
+        self._testing = testing = _Testing(
+            *self._read(request), options.get("null"), request.no_effect
+        )
+        roles = self._choose_null(request, testing, anova=names == {"anova"})
+        self.layout = request.layout(
+            roles, series=bool(testing.recipe and testing.recipe.scheme.series)
+        )
+
+    def _choose_null(self, request: Request, testing: _Testing, anova: bool) -> dict[str, Node]:
+        """Say how the null is imposed, and return what that needs from the data."""
+        options, distance = request.options, request.traits.upper_tail and not anova
+        pooled = options.get("under", "pooled" if distance else "shift") == "pooled"
+        if distance and not pooled:
             raise options.error(
                 "under",
                 "This statistic measures a distance from the null, which no shift can impose. "
                 "Use under=pooled.",
             )
-        self._testing = testing = _Testing(
-            *self._read(request), options.get("null"), options.get("effect") == "ratio"
-        )
-        roles = self._shuffled(request) if under == "pooled" else {}
-        if under == "pooled" or names == {"anova"}:
-            testing.kind = "pooled" if under == "pooled" else "anova"
+        if pooled or anova:
+            testing.kind = "pooled" if pooled else "anova"
             self._check_unweighted(request)
-        elif _is_least_squares(request):
-            testing.kind = "wild"
+            return self._shuffled(request) if pooled else {}
+        if _is_least_squares(request):
             options.get("scheme")
             testing.wild = (
                 options.get("signs", "rademacher"),
                 options.get("residuals") == "leverage",
             )
-        else:
-            testing.recipe = recipe = _shift_recipe(request, testing.resamples)
-            roles = recipe.scheme.extras | {
-                f"se {i}": node for i, node in enumerate(recipe.se_expressions) if node.args
-            }
-        self.layout = request.layout(
-            roles, series=bool(testing.recipe and testing.recipe.scheme.series)
-        )
+            return {}
+        testing.recipe = _shift_recipe(request, testing.resamples)
+        return testing.recipe.roles
 
     def _check_unweighted(self, request: Request) -> None:
         options = request.options
@@ -160,7 +154,7 @@ class Test(TestVerb):
             return super().explain()
         count = self._modes.resamples if isinstance(self._modes.resamples, int) else 999
         return {
-            "samples": self.layout.sentence(_Modes.ACTION),
+            "samples": self.layout.sentence(Modes.ACTION),
             "null hypothesis": "the density has at most null modes",
             "scheme": "smooth",
             "algorithm": "bin each resample and count the peaks of its density, by FFT",
@@ -181,9 +175,8 @@ class Test(TestVerb):
             self.name,
             self.layout,
             findings,
-            self.layout.sentence(_Modes.ACTION),
-            hypothesis=hypothesis,
-            replicate_name="number of modes",
+            self.layout.sentence(Modes.ACTION),
+            {"hypothesis": hypothesis, "replicate_name": "number of modes"},
         )
 
 
@@ -222,20 +215,20 @@ def _shift_recipe(request: Request, resamples: int | str) -> Recipe:
 @dataclass
 class _Testing(Testing):
     nulls: tuple[float, ...] | None
-    ratio: bool
+    no_effect: float
     kind: str = "shift"
     recipe: Recipe | None = None
     wild: tuple[str, bool] = ("rademacher", False)
 
     def null_value(self, problem: Problem, term: int) -> float:
         given = nulls_for(self.nulls, len(problem.terms))[term]
-        return float(self.ratio) if given is None else given
+        return self.no_effect if given is None else given
 
     def null_for(self, problem: Problem) -> Null:
         require_two_units(problem)
         nulls = [self.null_value(problem, term) for term in range(len(problem.estimate))]
         if self.kind in ("pooled", "anova"):
-            if any(null != float(self.ratio) for null in nulls):
+            if any(null != self.no_effect for null in nulls):
                 raise BootError(
                     "This tests that there is no difference at all, so null= cannot be honoured. "
                     "Use under=shift on a difference."
@@ -296,81 +289,3 @@ class _Testing(Testing):
                 f"{zeros:,} resamples had a standard error of 0. They count as the most extreme, "
                 "which makes the test cautious; compare permute.",
             )
-
-
-class _Modes:
-    """Silverman's test of one group."""
-
-    ACTION = "resampled with smoothing at the critical bandwidth"
-
-    def __init__(self, request: Request) -> None:
-        options = request.options
-        if len(request.statistics) > 1 or any(
-            map(options.given, ("compare", "strata", "cluster", "freq", "weights"))
-        ):
-            raise BootError(
-                "modes(x) is tested alone, on independent rows; only by= can be added to it.",
-                request.statistics[0].node.span,
-            )
-        nulls = options.get("null", (1,))
-        if not all(null >= 1 and null % 1 == 0 for null in nulls):
-            raise options.error(
-                "null", "For modes, null= lists numbers of modes, such as null=1,2,3."
-            )
-        self.nulls, self.resamples = [int(null) for null in nulls], options.get("B", 999)
-        self._alpha = (
-            1 - (options.get("level", (0.95,)) if self.resamples == "auto" else (0.95,))[0]
-        )
-        if isinstance(self.resamples, int):
-            require_memory(self.resamples * len(nulls))
-
-    def planned(self, problem: Problem) -> Silverman:
-        rows, _ = problem.original.rows(problem.statistics[0].node.args[0])
-        return problem.prepared(
-            Silverman, lambda _: Silverman(rows.values[rows.weights_or_ones > 0], self.nulls)
-        )
-
-    def _p_values(self, output: Output) -> list[PValue]:
-        size = len(output["replicates"])
-        shares = (np.sum(output["replicates"] > self.nulls, axis=0) + 1) / (size + 1)
-        return [PValue(float(p), math.sqrt(p * (1 - p) / size), size + 1, 1) for p in shares]
-
-    def __call__(self, problem: Problem, runner: Runner, stream: Stream) -> Finding:
-        job, label = self.planned(problem), problem.statistics[0].label
-        output = run_in_rounds(
-            job,
-            runner,
-            stream,
-            self.resamples,
-            lambda so_far: all(p.decides(self._alpha) for p in self._p_values(so_far)),
-        )
-        terms = []
-        for null, h, p, counts in zip(
-            self.nulls, job.bandwidths, self._p_values(output), output["replicates"].T, strict=True
-        ):
-            row = {
-                "estimate": h,
-                "null": null,
-                "p_value": p.p,
-                "mc_p": p.mc,
-                "alternative": "greater",
-                "B": len(counts),
-            }
-            details = {
-                "n": problem.size,
-                "B": len(counts),
-                "failed": 0,
-                "observed": null + 1,
-                "centre": 0,
-            }
-            terms.append(
-                TermFinding(
-                    f"{label} ≤ {null}" if len(self.nulls) > 1 else label,
-                    label,
-                    None,
-                    [row],
-                    details,
-                    counts,
-                )
-            )
-        return Finding(terms, densities=job.densities())

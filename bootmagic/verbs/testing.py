@@ -23,7 +23,7 @@ from bootmagic.notes import Note
 from bootmagic.plan.nodes import Column, Element, Node
 from bootmagic.plan.problem import Problem
 from bootmagic.plan.summary import Summary
-from bootmagic.result import Result
+from bootmagic.result import Evidence, Result
 from bootmagic.verbs import exhibits, explaining
 from bootmagic.verbs.declaration import DEFAULT_B, Verb, require_memory
 from bootmagic.verbs.report import Finding, Row, TermFinding, report
@@ -298,8 +298,9 @@ class TestVerb(Verb):
         rules = listed(
             dict.fromkeys(RULES[term.rows[0]["alternative"]] for term in findings[0].terms)
         )
-        hypothesis = f"Null hypothesis: {null.hypothesis}. The p-value is {rules}."
-        extra = {"replicate_name": "studentized statistic"} if null.studentized else {}
-        return report(
-            self.name, self.layout, findings, self._design(), hypothesis=hypothesis, **extra
+        evidence = Evidence(
+            hypothesis=f"Null hypothesis: {null.hypothesis}. The p-value is {rules}."
         )
+        if null.studentized:
+            evidence["replicate_name"] = "studentized statistic"
+        return report(self.name, self.layout, findings, self._design(), evidence)

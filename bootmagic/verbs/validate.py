@@ -126,7 +126,7 @@ class Validate(Verb):
             self.layout,
             findings,
             self._design(),
-            replicate_name=f"loss of each row ({self._validating.methods[0]})",
+            {"replicate_name": f"loss of each row ({self._validating.methods[0]})"},
         )
 
 
@@ -210,6 +210,16 @@ class _Validating:
         _given_folds(problem)
         return scorer
 
+    def _advice(self, study: Study) -> list[str]:
+        once = (
+            self.repeats == 1
+            and study.given_folds is None
+            and {"kfold", "holdout"} & set(study.runs)
+        )
+        return ["The se leaves out the luck of the split, which repeats= averages away."] * bool(
+            once
+        )
+
     def __call__(self, problem: Problem, runner: Runner, stream: Stream) -> Finding:
         scorer = self.scorer(problem)
         study = Study(
@@ -245,7 +255,7 @@ class _Validating:
         finding = Finding(
             terms,
             list(_notes(study, losses)),
-            [f"The error is the mean {scorer.loss.name} loss."],
+            [f"The error is the mean loss, with loss={scorer.loss.name}.", *self._advice(study)],
             index=scorer.sample.labels.copy(deep=True),
         )
         if "breakdown" in scorer.sample.roles:

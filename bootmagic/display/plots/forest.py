@@ -125,7 +125,7 @@ def _panel(
     for beyond, edge, arrow in ((lower < low, low, "<"), (upper > high, high, ">")):
         if beyond.any() and not crowded:
             ax.plot(np.full(beyond.sum(), edge), lines[beyond], arrow, color=BLUE, clip_on=False)
-    best = np.array([result.verb == "validate" and row.number("rank") == 1 for row in rows])
+    best = np.array([row.number("rank") == 1 and row.word("method") != "apparent" for row in rows])
     if best.any():
         ax.plot(centres[best], lines[best], "D", color=RED, markersize=5.5, label="least error")
     ax.set_xlim(low, high)

@@ -29,7 +29,11 @@ def draw_influence(result: Result, canvas: Canvas) -> str:
         ax.axhline(0, color=GREY, linewidth=0.8)
         ax.vlines(places, 0, values, color=BLUE, linewidth=1 if len(values) <= 100 else 0.3)
         largest = _points(ax, places, values, abs(values), influence["labels"])
-        ax.set(xticks=[], xlabel="rows or clusters, in order", ylabel="influence")
+        ax.set(
+            xticks=[],
+            xlabel=f"{'clusters' if ' clusters of ' in result.design else 'rows'}, in order",
+            ylabel="influence",
+        )
         found.append(f"for {result.replicates.columns[term]} the largest are {largest}")
     return f"The influence of each row or cluster; {listed(found, most=4)}."
 
@@ -62,7 +66,9 @@ def _panels(result: Result, canvas: Canvas) -> list[tuple[Axes, int, Influence]]
 def _points(ax: Axes, x: Array, y: Array, importance: Array, names: list[str]) -> str:
     """Draw the points, label the most important, and list those."""
     ax.plot(x, y, "o", color=BLUE, markersize=4 if len(x) <= 100 else 1.5)
-    largest = [i for i in np.argsort(-importance)[:_LABELLED] if importance[i] > 0]
+    order = np.argsort(-importance)
+    rest = importance[order[_LABELLED]] * (1 + 1e-9) if len(order) > _LABELLED else 0
+    largest = [i for i in order[:_LABELLED] if importance[i] > np.nan_to_num(rest)]
     ax.plot(x[largest], y[largest], "o", color=RED, markersize=5)
     ax.margins(0.08, 0.18)
     # Neighbours take turns above and below their points, so that their labels do not collide.
