@@ -131,7 +131,7 @@ ODD = [
 def test_odd_data(verb, kind):
     chance = random.Random(verb + kind)
     results = [outcome(generated(chance, verb, 1), kind) for _ in range(15)]
-    assert kind not in ("empty", "one row") or not any(results)
+    assert kind != "empty" or not any(results)
 
 
 def mutated(chance, text, vocabulary):

@@ -9,9 +9,12 @@ import numpy as np
 from bootmagic.analysis.recipe import Recipe, refusal
 from bootmagic.inference.intervals import INTERVALS
 from bootmagic.inference.scales import SCALES, Scale, natural_scale
-from bootmagic.plan.nodes import condition_of, is_binary
+from bootmagic.plan.fits import Scatter
+from bootmagic.plan.nodes import Operation, condition_of, is_binary
 from bootmagic.plan.problem import Problem, Statistic
 from bootmagic.plan.traits import Traits, is_location
+from bootmagic.resampling.spread import Spread
+from bootmagic.schemes.sampler import Sampler
 from bootmagic.statistics.declaration import ANY_VALUE, Bounds
 
 LARGE_SAMPLE = 1000
@@ -42,6 +45,8 @@ def choose(
 ) -> Choice:
     traits, bounds = Traits([statistic.node]), problem.original.bounds(statistic.node)
     method, reason = _method(problem, traits, recipe, sufficient)
+    if not recipe.scheme.default_interval and _near_a_fold(problem, traits):
+        method, reason = "percentile", "the statistic folds over at 0, and the estimate is near it"
     scale = SCALES.get(recipe.transform or "")
     if recipe.se is not None or (scale is not None and not INTERVALS[method].transforms):
         method = next(
@@ -91,6 +96,28 @@ def _method(problem: Problem, traits: Traits, recipe: Recipe, sufficient: bool) 
     return "t", "the statistic is smooth and the sample is not large"
 
 
+def _near_a_fold(problem: Problem, traits: Traits) -> bool:
+    """Whether an absolute value, a square or R² is within about four standard errors of its 0.
+
+    Its se then shrinks with the estimate, which misleads every method that corrects for skewness.
+    """
+    for node in (node for node in traits.nodes if not node.per_row):
+        function = node.function.name if isinstance(node, Operation) else ""
+        folds = (
+            function in ("abs", "^")
+            and problem.original.bounds(node)[0] == 0 > problem.original.bounds(node.args[0])[0]
+        )
+        if not (folds or (isinstance(node, Scatter) and node.as_share)):
+            continue
+        if not Traits([node]).linearizable:
+            return True
+        part = Problem([Statistic(node, "")], problem.samples)
+        se = Spread("delta").of(part.original, [Sampler(sample) for sample in problem.samples])[0]
+        if np.any(part.estimate <= (4 if function == "abs" else 2) * se):
+            return True
+    return False
+
+
 def _affordable(problem: Problem, traits: Traits) -> bool:
     by_sums = all(reader.summable for reader in problem.readers) and not traits.fits
     units = sum(sample.units for sample in problem.samples)
@@ -104,6 +131,8 @@ def _tied(problem: Problem, traits: Traits) -> bool:
         arg, sample = reader.inputs[0], run.sample(reader)
         values, weights = run.value(arg)[0], run.weights(arg)
         weights = np.ones(len(values)) if weights is None else weights[0]
+        if np.sum((1 - sample.stratum_sizes) * np.log(sample.stratum_sizes)) > np.log(_DEGENERATE):
+            return True  # so few units in each stratum that all its draws may be the same one
         if sample.clusters is not None and reader not in traits.fits:
             continue  # cluster totals vary even where the rows are 0 and 1
         shares = np.bincount(np.unique(values, return_inverse=True)[1], weights) / weights.sum()

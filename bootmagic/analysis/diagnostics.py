@@ -14,7 +14,7 @@ from bootmagic.inference.dependence import autocovariances
 from bootmagic.inference.replicates import Replicates
 from bootmagic.notes import Note
 from bootmagic.plan.fits import Fit
-from bootmagic.plan.nodes import Frame, Reader, is_binary, unfiltered
+from bootmagic.plan.nodes import Column, Frame, Reader, is_binary, unfiltered
 from bootmagic.plan.problem import Problem
 from bootmagic.plan.sample import Sample
 from bootmagic.plan.traits import Traits
@@ -66,8 +66,8 @@ def _of_term(outcome: Outcome, number: int, name: str, traits: Traits) -> Iterat
     if r.constant:
         yield Note(
             "constant",
-            f"{name} is the same in every resample, so its interval is a point. That reflects "
-            "this sample and is no certainty: a value never seen in n rows may still have a "
+            f"{name} is the same in every resample, so its interval is a point. Unless the design "
+            "fixes it, that is no certainty: a value never seen in n rows may still have a "
             "probability of up to 3/n. With tied values, try scheme=smooth.",
         )
         return
@@ -202,7 +202,21 @@ def too_little_data(problem: Problem, level: float) -> Iterator[Note]:
         (max(p, 1 - p) for s in traits.summaries for p in s.probabilities if 0 < p < 1), default=0.5
     )
     singles = sum(np.sum(sample.stratum_sizes == 1) for sample in problem.samples)
-    if outer**size > tail:
+    later = (arg for call in traits.calls for arg in call.inputs[1:] if isinstance(arg, Column))
+    if short := next(
+        (
+            c
+            for c in later
+            if c.label is None and problem.original.sample(c).rows < 6 < problem.rows - 6
+        ),
+        None,
+    ):
+        yield Note(
+            "small_n",
+            f"{short.name} has so few values that it may be a setting, yet it was resampled as "
+            "data. To keep it fixed, write the list out in the call.",
+        )
+    elif outer**size > tail:
         yield Note(
             "small_n",
             f"{counted(size, 'value')} cannot support a level of {percent(level)} here: resamples "
@@ -219,8 +233,9 @@ def too_little_data(problem: Problem, level: float) -> Iterator[Note]:
     elif singles or min(np.median(s.stratum_sizes) for s in problem.samples) < 5:
         yield Note(
             "small_n",
-            "Some strata are very small. Resampling within a stratum of n understates its "
-            "variance by (n − 1)/n, and one of a single row adds none. Merge strata, or use ci=t.",
+            "Some strata are very small: resampling within one of n rows understates its "
+            "variance by (n − 1)/n, and one of a single row adds none. Merge strata; if they are "
+            "pairs or subjects, use cluster= in place of strata=.",
         )
 
 
@@ -235,7 +250,7 @@ def _rarer_outcomes(problem: Problem, traits: Traits) -> float:
     return fewest
 
 
-def serial_dependence(problem: Problem) -> Iterator[Note]:
+def serial_dependence(problem: Problem, remedy: str = "use scheme=stationary") -> Iterator[Note]:
     for index, sample in enumerate(problem.samples):
         if sample.clusters is not None or sample.freq is not None or sample.rows < 20:
             continue
@@ -247,8 +262,8 @@ def serial_dependence(problem: Problem) -> Iterator[Note]:
                         "autocorrelated",
                         f"Neighbouring rows of {sample.name} are alike (lag-1 correlation "
                         f"{lagged / variance:.2f}) but were treated as independent. If they are "
-                        "in time order, the uncertainty is understated: use scheme=stationary. "
-                        "If they come in groups, use cluster=.",
+                        f"in time order, the uncertainty is understated: {remedy}. If they come "
+                        "in groups, use cluster=.",
                     )
                     return
 

@@ -13,6 +13,8 @@ from bootmagic.engine.arrangements import ENUMERATION_LIMIT, describe_count
 from bootmagic.inference.intervals import INTERVALS
 from bootmagic.inference.scales import SCALES
 from bootmagic.language.errors import BootError
+from bootmagic.plan.design import Design
+from bootmagic.plan.nodes import Column, unfiltered
 from bootmagic.plan.problem import Problem, Statistic
 from bootmagic.plan.traits import Traits
 from bootmagic.resampling.bootstrap import Needs, Resampling
@@ -28,6 +30,8 @@ class Plan:
     def __init__(self, problem: Problem, recipe: Recipe) -> None:
         self.problem, self.recipe = problem, recipe
         self.estimate = problem.estimate
+        if recipe.scheme.resamples_rows:
+            refuse_cluster_effects(problem)
         self.resamples: int | str = recipe.resamples
         if recipe.resamples == "exact":
             self.samplers, self.resamples = enumerators(problem)
@@ -168,6 +172,33 @@ class Plan:
             better and traits.smooth and not traits.whole_only,
         )
         return Resampling(self.problem, self.samplers, needs)
+
+
+def refuse_cluster_effects(problem: Problem) -> None:
+    """A cluster that is left out, or drawn twice, no longer matches its own column or group."""
+    traits = Traits.of(problem)
+    labels = [
+        a
+        for s in traits.summaries
+        if s.statistic.categorical and s.statistic.upper_tail
+        for a in s.args
+    ]
+    for design in (fit.design for fit in traits.fits if isinstance(fit.design, Design)):
+        named = zip(design.names, design.args, strict=False)
+        labels += [
+            arg for name, arg in named if name in design.labelled or arg.anchor.levels is not None
+        ]
+    for column in (unfiltered(node) for node in labels):
+        if (
+            isinstance(column, Column)
+            and column.identity == problem.original.sample(column).cluster_source
+        ):
+            raise BootError(
+                f"The statistic has an effect for each cluster of {column.name}, which does not "
+                "survive drawing or deleting clusters. For a regression, use bootstrap with "
+                "scheme=wild.",
+                column.span,
+            )
 
 
 def require_enumerable(count: int, what: str) -> None:

@@ -184,6 +184,8 @@ class Rows:
         times = table.times if table else index
         if isinstance(times, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex):
             _check_times(times[rows[present]], self.name, span)
+        elif index is not None and index.name is not None and index.dtype.kind in "iu":
+            _check_times(index[rows[present]], self.name, span)  # such as years
 
     def dropped(self) -> str | None:
         if self.missing is None or not self.missing.any():
@@ -197,7 +199,7 @@ class Rows:
 def _check_times(times: pd.Index, name: str, span: Span) -> None:
     if len(times) < 3:
         return
-    ticks = times.asi8
+    ticks = times.to_numpy(np.int64) if times.dtype.kind in "iu" else times.asi8
     steps = np.diff(ticks)
     if (steps <= 0).any() or times.hasnans:
         raise BootError(
@@ -208,7 +210,7 @@ def _check_times(times: pd.Index, name: str, span: Span) -> None:
         )
     # Months differ in length, and business days skip weekends, without being gaps.
     long = steps > 1.5 * steps.min()
-    if long.any() and (isinstance(times, pd.PeriodIndex) or pd.infer_freq(times) is None):
+    if long.any() and (not isinstance(times, pd.DatetimeIndex) or pd.infer_freq(times) is None):
         place = int(np.argmax(steps))
         raise BootError(
             f"The series {name} has a gap between {times[place]} and {times[place + 1]}. Fill it "

@@ -221,6 +221,12 @@ class Binder:
         if "..." in statistic.columns:
             names += [f"column {number + 1}" for number in range(len(names), len(call.arguments))]
         given = arguments.match(call, [*names, *(p.name for p in statistic.parameters)], usage)
+        if not statistic.joint and len(given) == 1:
+            raise BootError(
+                f'{usage} takes both samples itself, as in {statistic.name}(y[g == "a"], y[g == '
+                '"b"]).',
+                call.span,
+            )
         expressions = [arguments.required(given, name, call, usage) for name in names]
         columns = [
             (self.bind_in_rows(expression, scope), expression.span) for expression in expressions
@@ -263,7 +269,7 @@ class Binder:
         )
         keywords = tuple(keyword.name.name for keyword in call.keywords)
         nodes = [
-            self.graph.numbers(node, place) if isinstance(node, Fit) else node
+            self.graph.numbers(node, place) if isinstance(node, Fit) else self.graph.exact(node)
             for node, place in operands
         ]
         if all(isinstance(node, Constant) for node in nodes):

@@ -17,6 +17,7 @@ from bootmagic.language.parser import parse_expression
 from bootmagic.language.source import Span
 from bootmagic.plan.design import Design, Predictors, plain_message
 from bootmagic.plan.nodes import Column, Constant, Frame, Node, condition_of, walk
+from bootmagic.statistics import STATISTICS
 from bootmagic.statistics.elementwise import FUNCTIONS, OPERATORS
 
 if TYPE_CHECKING:
@@ -43,6 +44,15 @@ def bind_design(
             is_function or not (in_data or scope.variables.get(root) is not None)
         ):
             continue
+        if is_function and (
+            name in STATISTICS
+            or (root != name and binder.data and binder.data.find(root) is not None)
+        ):
+            raise BootError(
+                "A formula works row by row. Write center(x) or scale(x); or define the term "
+                "first, as in let c = x - mean(x).",
+                place,
+            )
         if is_function:
             context[root] = (
                 binder.function(tree.Name(place, name), scope)

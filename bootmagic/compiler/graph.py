@@ -120,6 +120,8 @@ class Graph:
             return self.filtered(self.labels(node.args[0], span), node.args[1], node.span)
         if has_labels(node) or is_logical(node):
             return node
+        if has_labels(exact := self.exact(node)):
+            return exact
         numbers = self.numbers(node, span)
         return self.once((Codes, numbers), lambda: Codes(node.span, (numbers,)))
 
@@ -167,6 +169,9 @@ class Graph:
     def apply(self, function: Function, operands: list[tuple[Node, Span]], span: Span) -> Node:
         nodes = [node for node, _ in operands]
         condition = self.shared_condition(nodes, span)
+        if function.name in COMPARISONS:
+            nodes = self._as_stored(nodes)
+            operands = [(node, place) for node, (_, place) in zip(nodes, operands, strict=True)]
         if function.name in COMPARISONS and any(map(has_labels, nodes)):
             left, right = map(unfiltered, nodes)
             compared = self._compare_labels(function.name, left, right, span)
@@ -177,6 +182,30 @@ class Graph:
             values = [node.value for node in nodes if isinstance(node, Constant)]
             return self.constant(folded(function, values, span), span)
         return self.filtered(self._operation(function, nodes, span), condition, span)
+
+    def exact(self, node: Node) -> Node:
+        """Whole numbers too large for a double, such as identifiers, are kept apart as labels."""
+        column = unfiltered(node)
+        if type(column) is not Column or column.dtype is not np.int64:
+            return node
+        if not np.fmax.reduce(abs(self.sources.origins[column].values.values), initial=0) >= 2**53:
+            return node
+        return self.filtered(self.sources.as_labels(column), condition_of(node), node.span)
+
+    def _as_stored(self, sides: list[Node]) -> list[Node]:
+        """A constant is compared in its column's precision: 0.1 in float32 is not 0.1."""
+        origins = [self.sources.origins[c] for c in map(unfiltered, sides) if isinstance(c, Column)]
+        kinds = [
+            str(origin.series.dtype).lower() for origin in origins if origin.series is not None
+        ]
+        single = any(kind.startswith(("float32", "float[")) for kind in kinds)
+
+        def stored(side: Node) -> Node:
+            if single and isinstance(side, Constant) and isinstance(side.value, float):
+                return self.constant(float(np.float32(side.value)), side.span)
+            return self.exact(side)
+
+        return [stored(side) for side in sides]
 
     def _operation(self, function: Function, nodes: list[Node], span: Span) -> Node:
         return self.once((function, *nodes), lambda: Operation(span, tuple(nodes), function))
@@ -190,6 +219,17 @@ class Graph:
             both = left.levels.union(right.levels)
             places = [Lookup(span, (c,), both.get_indexer(c.levels) * 1.0) for c in (left, right)]
             return self._operation(OPERATORS[symbol], [*places], span)
+        if (
+            isinstance(right, Constant)
+            and isinstance(right.value, int)
+            and left.levels.dtype.kind in "iu"
+        ):
+            table = np.array(
+                [COMPARISONS[symbol](np.sign(int(v) - right.value), 0) for v in left.levels], float
+            )
+            return self.once(
+                (symbol, left, right), lambda: Lookup(span, (left,), np.append(table, 0), True)
+            )
         if not isinstance(right, Constant) or (
             left.levels.dtype.kind in "iuf" and not isinstance(right.value, str)
         ):

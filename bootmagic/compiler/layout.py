@@ -98,7 +98,7 @@ class Layout:
             return self.sentence(phrase + ", independently" * (len(samples) > 1))
         if len(samples) > 1:
             return self.sentence(
-                "resampled independently" + " as whole clusters" * ("cluster" in self.names)
+                "resampled independently" + (", clusters whole" if "cluster" in self.names else "")
             )
         if "cluster" in self.names:
             return self.sentence(phrase)
@@ -118,6 +118,7 @@ class Layout:
                 f"{self.names['freq']}"
             )
         if first.clusters is not None:
+            size += "," * (first.freq is not None)
             size += (
                 f" in {_range([sample.units for sample in same], 'cluster')} of "
                 f"{self.names['cluster']}"
@@ -198,6 +199,7 @@ def _problem(
     samples = [source.sample(source.usable(rows)) for source in sources]
     for sample in samples:
         sample.roles = {role: node for role, node in roles.items() if node.anchor in sample.columns}
+        sample.declared_pairs = request.options.get("paired") is True
     return Problem(request.statistics, samples)
 
 
@@ -243,7 +245,10 @@ def _apply_paired(request: Request, pairing: Pairing, paired: bool) -> None:
         reason = (
             "these columns meet row by row, so they cannot be drawn apart"
             if several
-            else "there is only one column"
+            else (
+                "there is only one column. For pairs in long form, give cluster= the column that "
+                "names each pair"
+            )
         )
         raise request.options.error("paired", f"paired= would have no effect: {reason}.")
 

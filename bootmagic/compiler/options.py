@@ -74,6 +74,8 @@ class Option:
                 wanted.insert(0, str(error))
         match = nearest(value, self.words) if isinstance(value, str) else None
         advice = f"Did you mean {match}?" if match else f"It takes {listed(wanted, 'or', 20)}."
+        if self.name == "ci" and isinstance(value, int | float):
+            advice = f"Did you mean level={expression.span.text}?"
         raise BootError(f"{self.name}= cannot be {expression.span.text}. {advice}", expression.span)
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import builtins
+import operator
 import unicodedata
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -10,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from bootmagic.compiler.reading import library
 from bootmagic.language import tree
 from bootmagic.language.cleaning import MAX_NESTING
 from bootmagic.language.errors import BootError, user_code_error
@@ -23,6 +25,11 @@ _IMPORTS = {
     "np": "import numpy as np",
     "pd": "import pandas as pd",
     "stats": "from scipy import stats",
+}
+_OPERATOR_NAMES = {
+    **{"==": "eq", "!=": "ne", "<": "lt", "<=": "le", ">": "gt", ">=": "ge", "negative": "neg"},
+    **{"+": "add", "-": "sub", "*": "mul", "/": "truediv", "^": "pow"},
+    **{"and": "and_", "or": "or_", "not": "invert"},
 }
 _PYTHON_FUNCTIONS = ("len", "round", "float", "int", "list", "range", "dict", "slice")
 
@@ -99,6 +106,8 @@ class Scope:
                 )
             case tree.Operator():
                 operands = [self.constant(operand) for operand in expression.operands]
+                if any(library(operand) in ("pandas", "polars") for operand in operands):
+                    return _in_python(expression, operands)
                 return folded(OPERATORS[expression.symbol], operands, expression.span)
             case tree.Call():
                 return self._called(expression)
@@ -131,6 +140,14 @@ class Scope:
         return called(self.constant(call.function), arguments, keywords, call)
 
 
+def _in_python(expression: tree.Operator, operands: list[Any]) -> Any:
+    """An operator as the operands' own library applies it, as in data=df[df.x > 5]."""
+    try:
+        return getattr(operator, _OPERATOR_NAMES[expression.symbol])(*operands)
+    except Exception as error:
+        raise user_code_error(expression.span.text, error, expression.span) from error
+
+
 def _unwrapped(value: Any) -> Any:
     scalar = isinstance(value, np.number | np.bool_ | np.str_)
     return value.item() if scalar or (isinstance(value, np.ndarray) and not value.ndim) else value
@@ -155,7 +172,7 @@ def item_of(owner: Any, key: Any, expression: tree.Subscript) -> Any:
         return owner[key]
     except Exception:
         advice = suggestion(str(key), owner) if isinstance(owner, Mapping) else ""
-        message = f"{expression.owner.span.text} has no item {key!r}. {advice}"
+        message = f"{expression.owner.span.text} has no item {expression.index.span.text}. {advice}"
         raise BootError(message, expression.index.span) from None
 
 

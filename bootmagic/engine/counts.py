@@ -7,6 +7,7 @@ from numpy.random import Generator
 
 from bootmagic.arrays import Array, slices
 from bootmagic.engine import kernels
+from bootmagic.engine.threads import stop_if_asked
 
 _SLOTS = 1 << 16
 _LARGEST_COUNT = 18  # a larger one has probability below 10⁻¹⁷, the resolution of a double
@@ -69,6 +70,7 @@ def poisson_sums(rng: Generator, values: Array, size: int, rate: float = 1.0) ->
     """The total of independent Poisson counts, then the counted sum of each row of `values`."""
     sums = np.zeros((size, len(values) + 1))
     for part in slices(values.shape[1], max(2048, _STEP_ELEMENTS // size // 4 * 4)):
+        stop_if_asked()
         width = part.stop - part.start
         counts = poisson_counts(rng, size, width, rate)
         kernels.best().add_counted(counts, values, part.start, width, sums)

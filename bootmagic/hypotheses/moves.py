@@ -266,7 +266,8 @@ class Shuffle(Move):
         if (own[self._clusters] != codes).any():
             raise BootError(
                 f"{name} varies within clusters, so it cannot move between them whole. To shuffle "
-                "within each, use strata= in place of cluster=; or use test."
+                "within each, use strata= in place of cluster=. A mean or a coefficient can be "
+                "tested by cluster with test."
             )
         return own
 
@@ -322,6 +323,7 @@ class Coins(Move):
         self.samples, self._index = {index: sample}, index
         self.hypothesis, self.action, self.mirrored = hypothesis, action, mirrored
         self._own = {node: problem.original.value(node) for node in mirrored}
+        self.action += ", a whole cluster at a time" * (sample.clusters is not None)
         if sample.strata is not None:
             raise BootError(
                 "Each row is flipped or swapped by itself, so strata= would have no effect."

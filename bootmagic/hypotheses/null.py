@@ -13,6 +13,7 @@ class Null:
     terms: list[int]  # of the problem; a term that cannot be tested is left out
     observed: Array
     centres: Array  # what alternative=abs measures from
+    without_effect: Array | None = None  # each term of the problem, where all samples are alike
     hypothesis: str
     action: str  # completes "x (9 values), …"
     path: str  # for `explain`

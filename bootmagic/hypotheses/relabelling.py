@@ -1,24 +1,22 @@
-"""Work out what a statistic's null hypothesis lets us rearrange, and refuse to guess."""
+"""The job that rearranges the data and evaluates the statistics."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from bootmagic.arrays import Array
-from bootmagic.compiler.pairing import columns_of
 from bootmagic.engine import arrangements
 from bootmagic.engine.chunks import Chunk, Output, chunk_size_for
-from bootmagic.hypotheses.moves import Coins, Move, Reassign, Shuffle
+from bootmagic.hypotheses.choosing import Chooser, linked_samples
+from bootmagic.hypotheses.exchange import exchangeable
+from bootmagic.hypotheses.moves import Coins
 from bootmagic.hypotheses.null import Null
 from bootmagic.language.errors import BootError
-from bootmagic.plan.fits import Coefficients
-from bootmagic.plan.nodes import Frame, Node, Reader, condition_of, is_logical, unfiltered
 from bootmagic.plan.problem import Evaluation, Problem
 from bootmagic.plan.sample import Draw
-from bootmagic.plan.summary import Summary
-from bootmagic.plan.traits import Traits
 from bootmagic.wording import listed
 
 
@@ -26,48 +24,71 @@ class Relabelling(Null):
     def __init__(
         self, problem: Problem, null: float | None, with_replacement: bool = False
     ) -> None:
+        problem = exchangeable(problem, linked_samples(problem))
         self._moves = [
-            _Chooser(problem, linked, null, with_replacement).move()
-            for linked in _linked_samples(problem)
+            Chooser(problem, linked, null, with_replacement).move()
+            for linked in linked_samples(problem)
         ]
         self.flips = any(move.action.startswith("with signs") for move in self._moves)
-        samples = {index: sample for move in self._moves for index, sample in move.samples.items()}
-        pooled = any(samples[index] is not sample for index, sample in enumerate(problem.samples))
-        self._problem = (
-            problem.with_samples([samples[i] for i in sorted(samples)]) if pooled else problem
-        )
-        if [term.name for term in self._problem.terms] != [term.name for term in problem.terms]:
-            raise BootError(
-                "The statistic has other terms on the pooled rows than on the samples apart."
-            )
+        self._problem = self._with_moved_samples(problem)
         # Within one sample, no shuffle says anything about an intercept.
+        compares = len(problem.samples) > 1
         self.terms = [
             n
             for n, t in enumerate(problem.terms)
-            if t.element != "Intercept" or len(samples) > 1 or t.statistic.sides
+            if t.element != "Intercept" or compares or t.statistic.sides
         ]
         if not self.terms:
             raise BootError("An intercept stays the same under every permutation. Use test.")
-        self.observed, self.centres = (
-            problem.estimate[self.terms],
-            self._centres(problem)[self.terms],
-        )
+        places = {term.name: place for place, term in enumerate(self._problem.terms)}
+        if set(places) != {term.name for term in problem.terms}:
+            raise BootError(
+                "The statistic has other terms on the pooled rows than on the samples apart."
+            )
+        self._places = [places[problem.terms[term].name] for term in self.terms]
+        self.observed, self.centres = problem.estimate[self.terms], np.zeros(len(self.terms))
+        if self.flips:
+            self.centres = self._centres_of_flips(problem, null or 0.0)
         self.count = arrangements.count_together([move.count for move in self._moves])
         self.hypothesis = "; ".join(dict.fromkeys(move.hypothesis for move in self._moves))
         self.action = listed(dict.fromkeys(move.action for move in self._moves))
         self.threadable = not self._problem.calls_singly
 
-    def _centres(self, problem: Problem) -> Array:
-        """Sign flips are symmetric about the midpoint of the statistic and its mirror image."""
-        if not self.flips:
-            return np.zeros(len(problem.terms))
-        draws = list(problem.original.draws)
-        for move in (move for move in self._moves if isinstance(move, Coins)):
-            for index in move.samples:
-                draws[index] = Draw(
-                    1, None, draws[index].counts, draws[index].weights, move.mirrored
+    def _with_moved_samples(self, problem: Problem) -> Problem:
+        samples = {index: sample for move in self._moves for index, sample in move.samples.items()}
+        if all(samples[index] is sample for index, sample in enumerate(problem.samples)):
+            return problem
+        pooled = problem.with_samples([samples[index] for index in sorted(samples)])
+        self.without_effect = pooled.original.terms()[0]
+        return pooled
+
+    def _centres_of_flips(self, problem: Problem, null: float) -> Array:
+        """Flips are about the values, so null= must mean the same for the statistic as for them."""
+
+        def evaluate(change: Callable[[Array], Array]) -> Array:
+            draws = list(problem.original.draws)
+            for move in (move for move in self._moves if isinstance(move, Coins)):
+                values = {node: change(mirror) for node, mirror in move.mirrored.items()}
+                for index in move.samples if move.action.startswith("with signs") else ():
+                    draws[index] = replace(draws[index], values=values)
+            return problem.evaluate(draws)[0]
+
+        centres = (problem.estimate + evaluate(lambda mirror: mirror)) / 2
+        at_null = evaluate(lambda mirror: np.full_like(mirror, null))
+        slack = 1e-9 * (abs(null) + abs(problem.estimate)) + 100 * problem.rounding
+        astray = (abs(at_null - null) > slack) | ((abs(centres - null) > slack) & bool(null))
+        flipped = {
+            index for m in self._moves if m.action.startswith("with signs") for index in m.samples
+        }
+        for term in (problem.terms[place] for place in np.flatnonzero(astray)):
+            if problem.homes[term.statistic.node.anchor] in flipped:
+                raise BootError(
+                    f"Flipping values about {null:g} does not test whether {term.name} is "
+                    f"{null:g}. Take a mean or median of the values to flip, as in mean(log(x) - "
+                    "1), or use test.",
+                    term.statistic.node.span,
                 )
-        return (problem.estimate + problem.evaluate(draws)[0]) / 2
+        return centres
 
     def settle(self, exact: bool) -> None:
         self.exact = exact
@@ -94,242 +115,4 @@ class Relabelling(Null):
             draws |= move.draws(chunk.rng, chunk.size, own)
         run = Evaluation(self._problem, [draws[index] for index in sorted(draws)])
         terms = run.terms()
-        return Output({"replicates": terms[:, self.terms]}, causes=run.explain_failures(terms))
-
-
-def _linked_samples(problem: Problem) -> list[list[int]]:
-    """Sets of samples that some statistic compares; different sets are rearranged apart."""
-    sets: list[set[int]] = []
-    for statistic in problem.statistics:
-        own = {problem.homes[column] for column in columns_of([statistic.node])}
-        sets = [other for other in sets if not other & own] + [
-            own.union(*(o for o in sets if o & own))
-        ]
-    return sorted(sorted(linked) for linked in sets)
-
-
-class _Chooser:
-    def __init__(
-        self, problem: Problem, linked: list[int], null: float | None, with_replacement: bool
-    ) -> None:
-        self._problem, self._linked, self._null, self._replace = (
-            problem,
-            linked,
-            null,
-            with_replacement,
-        )
-        self._index, self._sample = linked[0], problem.samples[linked[0]]
-        own = [
-            s.node for s in problem.statistics if problem.homes[columns_of([s.node])[0]] in linked
-        ]
-        self._each, self._all = [Traits([node]) for node in own], Traits(own)
-
-    def move(self) -> Move:
-        sample, roles = self._sample, self._sample.roles
-        if len(self._linked) > 1:
-            if any("shuffle" in self._problem.samples[index].roles for index in self._linked):
-                raise BootError(
-                    "Independent samples are reassigned whole, so shuffle= would have no effect. "
-                    "If they are matched row by row, add paired=true."
-                )
-            return Reassign(
-                {index: self._problem.samples[index] for index in self._linked}, self._replace
-            )
-        if "shuffle" in roles:
-            return self._named(roles["shuffle"])
-        if "compare" in roles and not self._replace:
-            return Shuffle(
-                self._problem,
-                self._index,
-                [roles["compare"]],
-                sample.clusters,
-                False,
-                within_clusters=True,
-            )
-        if (
-            self._all.fits
-            or self._all.series
-            or any(s.statistic.association for s in self._all.summaries)
-        ):
-            return self._association()
-        if self._replace:
-            raise BootError(
-                "under=pooled needs two or more samples, or an association such as corr. Use "
-                "under=shift."
-            )
-        return self._coins()
-
-    def _ambiguous(self, why: str) -> BootError:
-        columns = [c.name for c in self._sample.columns if not isinstance(c, Frame)]
-        filters = [
-            c.name
-            for r in self._all.readers
-            for a in r.inputs
-            if (f := condition_of(a))
-            for c in columns_of([f])
-        ]
-        example = next(iter(filters or columns[::-1]), "group")
-        return BootError(
-            f"The null hypothesis is ambiguous: {why}. Name the column to shuffle, as in "
-            f"shuffle={example}" + ("; or use test." if not self._replace else "."),
-            self._all.nodes[-1].span,
-        )
-
-    def _named(self, column: Node) -> Move:
-        same = [c for c in self._sample.columns if c.identity == column.anchor.identity]
-        seen = any(c in self._all.nodes for c in same) or any(
-            isinstance(c, Frame) and c.source == column.anchor.source for c in self._all.nodes
-        )
-        if not seen:
-            raise BootError(
-                f"The statistic does not use {column.span.text}, so shuffling it would change "
-                "nothing. To compare its groups, use compare=.",
-                column.span,
-            )
-        return Shuffle(self._problem, self._index, same, self._sample.strata, self._replace)
-
-    def _association(self) -> Move:
-        sides = [_sides(traits) for traits in self._each]
-        if not all(sides):
-            raise self._ambiguous("some statistics are associations and some are not")
-        options = [set(pair) for own in sides for pair in own]
-        common = [side for side in sides[0][0][::-1] if all(side in own for own in options)]
-        conditions = {condition_of(reader.args[0]) for reader in self._all.readers}
-        if not common or len(conditions) > 1:
-            raise self._ambiguous("the associations share no side, or keep different rows")
-        self._check_models()
-        side, strata = common[0], self._sample.strata
-        if (condition := conditions.pop()) is not None:  # rows that the filter leaves out stay out
-            kept = self._problem.original.value(condition)[0] != 0
-            strata = kept + 2 * (0 if strata is None else strata)
-        others = {
-            column for own in options for other in own - {side} for column in columns_of([other])
-        }
-        others |= {
-            column
-            for fit in self._all.fits
-            if fit.design.names
-            for column in columns_of([fit.design])
-        }
-        behind = [
-            column for column in columns_of([side]) if column not in others and column is not side
-        ]
-        move = Shuffle(self._problem, self._index, [side, *behind], strata, self._replace)
-        move.hypothesis = _unrelated(side, self._all, options)
-        return move
-
-    def _check_models(self) -> None:
-        """Shuffling the response tests all the predictors at once, which is not about any one."""
-        run = self._problem.original
-        for node in (node for node in self._all.nodes if isinstance(node, Coefficients)):
-            if len([name for name in node.labels(run) if name != "Intercept"]) > 1:
-                raise self._ambiguous(
-                    "shuffling the response would test all the model's predictors at once"
-                )
-        if any(len(traits.fits) > 1 for traits in self._each):
-            raise self._ambiguous("the statistic compares models")
-
-    def _coins(self) -> Move:
-        if any(isinstance(node, Frame) for node in self._all.nodes) or any(
-            len(c.inputs) > 1 for c in self._all.calls
-        ):
-            raise self._ambiguous(
-                "your function may treat its columns as pairs or as an association (or as "
-                "independent samples, with paired=false)"
-            )
-        inputs = [_summarised(traits.readers) for traits in self._each]
-        if len({condition_of(arg) for r in self._all.readers for arg in r.inputs}) > 1:
-            raise self._ambiguous("the statistic compares groups of rows")
-        if all(len(own) == 1 for own in inputs):
-            return self._flips([node for own in inputs for node in own])
-        pairs = [_mirrored_pair(own) for own in inputs]
-        partners = {a: b for pair in pairs if pair for a, b in (pair, pair[::-1])}
-        if not all(
-            pair and partners[pair[0]] is pair[1] and partners[pair[1]] is pair[0] for pair in pairs
-        ):
-            raise self._ambiguous("it is not one column, nor two that are summarised alike")
-        names = listed(
-            dict.fromkeys(f"{a.span.text} and {b.span.text}" for a, b in filter(None, pairs))
-        )
-        mirrored = {node: self._problem.original.value(other) for node, other in partners.items()}
-        return Coins(
-            self._problem,
-            self._index,
-            mirrored,
-            f"{names} are exchangeable within a row",
-            "swapped within rows",
-        )
-
-    def _flips(self, nodes: list[Node]) -> Move:
-        null = self._null or 0.0
-        for traits, node in zip(self._each, nodes, strict=True):
-            if not (
-                traits.calls
-                or any(
-                    s.statistic.location or s.statistic.name in ("sum", "skew")
-                    for s in traits.summaries
-                )
-            ):
-                raise BootError(
-                    "Flipping signs tests a centre of symmetry, which this statistic does not "
-                    "measure. Use test, with null=.",
-                    traits.nodes[-1].span,
-                )
-            if is_logical(node) and null != 0.5:
-                raise BootError(
-                    "A proportion can be flipped only about null=0.5, which is the sign test. "
-                    "For other values use test.",
-                    node.span,
-                )
-        mirrored = {node: 2 * null - self._problem.original.value(node) for node in nodes}
-        names = listed(dict.fromkeys(node.span.text for node in nodes))
-        return Coins(
-            self._problem,
-            self._index,
-            mirrored,
-            f"{names} is symmetric about {null:g}",
-            f"with signs flipped about {null:g}",
-        )
-
-
-def _sides(traits: Traits) -> list[tuple[Node, ...]]:
-    """For each association in a statistic, the sides that could be shuffled."""
-    paired = [s for s in traits.summaries if s.statistic.association or s.statistic.ordered]
-    return [
-        *(tuple(map(unfiltered, s.args)) for s in paired),
-        *((fit.response,) for fit in traits.fits),
-    ]
-
-
-def _unrelated(side: Node, traits: Traits, options: list[set[Node]]) -> str:
-    others = [node.span.text for own in options for node in own - {side}] + [
-        fit.design.span.text for fit in traits.fits
-    ]
-    if not others:
-        return f"the order of {side.span.text} is random"
-    return f"{side.span.text} is unrelated to {listed(dict.fromkeys(others))}"
-
-
-def _summarised(readers: Sequence[Reader]) -> dict[Node, set[str]]:
-    """Each row-wise term that is summarised, with what is computed of it."""
-    found: dict[Node, set[str]] = {}
-    for reader in readers:
-        name = reader.statistic.name if isinstance(reader, Summary) else getattr(reader, "name", "")
-        for arg in reader.inputs if name != "count" else ():
-            found.setdefault(unfiltered(arg), set()).add(name)
-    return found
-
-
-def _mirrored_pair(inputs: dict[Node, set[str]]) -> tuple[Node, Node] | None:
-    """Two terms of different columns, or else two columns, that are summarised in the same way."""
-    by_columns: dict[frozenset[Node], list[Node]] = {}
-    for node in inputs:
-        by_columns.setdefault(frozenset(columns_of([node])), []).append(node)
-    if len(by_columns) != 2:
-        return None
-    (left, ours), (right, theirs) = by_columns.items()
-    if left & right or [inputs[node] for node in ours] != [inputs[node] for node in theirs]:
-        return None
-    if len(ours) == 1:
-        return ours[0], theirs[0]
-    return (next(iter(left)), next(iter(right))) if len(left) == len(right) == 1 else None
+        return Output({"replicates": terms[:, self._places]}, causes=run.explain_failures(terms))

@@ -20,6 +20,8 @@ _ADVICE = [
     (r"^(\w+ *= *)?\w+\(.*\)", "", f"The verb may be missing. {_SHAPE}"),
     (r"\[[^\]]*$", r"[^=\]]*=(?!=)", "To compare, write == in place of =."),
     (r"\[[^\]]*$", ":", "Brackets take a condition, as in x[x > 0], not a slice."),
+    (r"\[[^\]]*$", ",", "Brackets take one condition or one name. For more, write a function."),
+    (r"\bin *$", "", 'Write the list out, as in g in ["a", "b"].'),
     (r"= *$", r"\n|;|\w+ *=", "The option before this has no value."),
     (r"(?i)\bas *$", "", 'Give a label after as, such as: as gap, or as "mean gap".'),
     (r"[-+*/^,<>=&|~] *$", r"\n|;|\)|\]", "Something is missing here."),
@@ -41,7 +43,8 @@ def syntax_error(error: UnexpectedInput, parsed: Span) -> BootError:
     after = text[offset:] or "\n"
     match = re.match(r"\w+|.", after, re.DOTALL)
     found = match.group() if match else ""
-    opening = "The statement ends too early." if found == "\n" else f"Did not expect {found} here."
+    shown = found if found.isprintable() else f"the invisible character {found!r}"
+    opening = "The statement ends too early." if found == "\n" else f"Did not expect {shown} here."
     advice = next(
         (say for left, right, say in _ADVICE if re.search(left, before) and re.match(right, after)),
         _SHAPE,

@@ -17,7 +17,7 @@ from bootmagic.language.mistakes import syntax_error
 from bootmagic.language.source import Source, Span
 
 _SYMBOLS = {"**": "^", "&": "and", "&&": "and", "|": "or", "||": "or", "~": "not", "!": "not"}
-_LARGEST_EXACT_INTEGER = 2**63
+_LARGEST_EXACT_INTEGER = 2**65
 
 
 @lru_cache(maxsize=64)  # cells are run again and again, and trees never change
@@ -126,6 +126,14 @@ class _Builder(Transformer_NonRecursive):
         triples = zip(children[::2], children[1::2], children[2::2], strict=False)
         links = [tree.Operator(a.span.to(b.span), str(sign), (a, b)) for a, sign, b in triples]
         return reduce(lambda a, b: tree.Operator(self._span(meta), "and", (a, b)), links)
+
+    def membership(self, meta: Meta, children: list[Any]) -> tree.Expression:
+        """`g in [a, b]` means `g == a or g == b`."""
+        (value, options), span = children, self._span(meta)
+        if not options.items:
+            raise BootError("The list is empty, so nothing is in it.", options.span)
+        links = [tree.Operator(span, "==", (value, option)) for option in options.items]
+        return reduce(lambda a, b: tree.Operator(span, "or", (a, b)), links)
 
     def attribute(self, meta: Meta, children: list[Any]) -> tree.Attribute:
         return tree.Attribute(self._span(meta), children[0], self._name(children[1]))

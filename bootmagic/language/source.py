@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 _LINE_BREAK = re.compile("\r\n|[\n\r\x85\u2028\u2029]")
+_CONTROL = re.compile("[\x00-\x1f\x7f]")
 _EXCERPT_WIDTH = 100
 
 
@@ -53,7 +54,7 @@ class Span:
     def excerpt(self) -> tuple[str, str]:
         """The typed line, and carets that lie under this span."""
         number, column = self.position
-        line = _LINE_BREAK.split(self.source.typed)[number - 1].replace("\t", " ")
+        line = _CONTROL.sub(" ", _LINE_BREAK.split(self.source.typed)[number - 1])
         last = self.source.typed_offset(max(self.start, self.end - 1))
         length = last - self.source.typed_offset(self.start) + 1
         start = column - 1

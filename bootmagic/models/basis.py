@@ -41,6 +41,7 @@ class Basis:
         if len(self.dependent):
             name = layout.columns[self.dependent[0]]
             raise BootError(
-                f"The model is rank-deficient: {name} is constant or a combination of the terms "
-                "before it, so its coefficient cannot be estimated. Drop it from the formula."
+                f"The model is rank-deficient: {name} is constant in these rows, or a combination "
+                "of the terms before it, so its coefficient cannot be estimated. Drop it from "
+                "the formula."
             )

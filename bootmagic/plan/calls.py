@@ -34,6 +34,10 @@ class Call(Reader):
     def fixed(self) -> bool:
         return False
 
+    @cached_property
+    def keyed(self) -> bool:
+        return not self.gives_rows
+
     @property
     def smooth(self) -> bool:
         return False

@@ -53,12 +53,31 @@ class Design(Predictors):
     labelled: frozenset[str]  # the names that stand only in C()
 
     def _learn(self, original: Evaluation) -> tuple[Any, list[Array | None]]:
-        columns = [original.value(arg)[0] for arg in self.args]
+        columns = self._rows_of_every_level(original)
         present = [
             None if getattr(arg, "levels", None) is None else np.unique(values).astype(np.intp)
             for arg, values in zip(self.args, columns, strict=True)
         ]
-        return self._matrix(self.formula, columns, present).model_spec, present
+        spec = self._matrix(self.formula, columns, present).model_spec
+        if any(spec.transform_state.values()) and original.draw(self).weights is not None:
+            raise BootError(
+                "This formula learns centres, scales or knots from the rows, and would ignore "
+                "their counts or weights. Write the values out, as in I(x - 40).",
+                self.span,
+            )
+        return spec, present
+
+    def _rows_of_every_level(self, original: Evaluation) -> list[Array]:
+        """Under compare= each level has a copy of this node, and a column must mean the same in
+        all.
+        """
+        copies = [
+            n for n in original.problem.nodes if isinstance(n, Design) and n.formula is self.formula
+        ]
+        parts = [[original.value(arg)[0] for arg in copy.args] for copy in copies or [self]]
+        if all(np.array_equal(part, parts[0]) for part in parts[1:]):  # one level, or pooled rows
+            return parts[0]
+        return [np.concatenate(column) for column in zip(*parts, strict=True)]
 
     def expect_every_level(self, original: Evaluation) -> None:
         """Set up on part of the data, making room for the levels that this part lacks."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -152,6 +153,10 @@ class OfFit(Node):
 
 @dataclass(frozen=True, eq=False)
 class Coefficients(OfFit):
+    @cached_property
+    def keyed(self) -> bool:
+        return True
+
     def compute(self, run: Evaluation) -> Array | None:
         return self.fitted(run).coefficients
 

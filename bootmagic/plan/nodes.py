@@ -57,6 +57,11 @@ class Node:
         return False
 
     @cached_property
+    def keyed(self) -> bool:
+        """Its labels identify its elements, as a model's do; those of a quantile only describe."""
+        return not self.per_row and any(arg.keyed for arg in self.args)
+
+    @cached_property
     def inputs(self) -> tuple[Node, ...]:
         """The row-wise arguments."""
         return tuple(arg for arg in self.args if arg.per_row)
@@ -207,9 +212,23 @@ class Operation(Node):
 
     def compute(self, run: Evaluation) -> Array:
         operands = [run.value(arg) for arg in self.args]
+        if len(operands) == 2 and all(arg.keyed for arg in self.args):
+            operands[1] = operands[1][:, run.problem.prepared(self, self._second_in_order)]
         if run.is_original:
             self._check_widths(operands)
         return self.function.apply(*operands)
+
+    def _second_in_order(self, original: Evaluation) -> list[int] | slice:
+        first, second = (original.labels(arg) for arg in self.args)
+        if first is None or second is None or first == second or 1 in (len(first), len(second)):
+            return slice(None)
+        if sorted(first) != sorted(second):
+            raise BootError(
+                f"These have different elements ({listed(first)}, against {listed(second)}), so "
+                'they cannot be matched. Pick one by name, as in coef(m, "x") or f(x)["a"].',
+                self.span,
+            )
+        return [second.index(name) for name in first]
 
     def _check_widths(self, operands: list[Array]) -> None:
         pairs = zip(self.args, operands, strict=True)
@@ -221,7 +240,7 @@ class Operation(Node):
 
     def labels(self, original: Evaluation) -> list[str] | None:
         width = original.value(self).shape[1]
-        named = (original.problem.prepared((arg, "labels"), arg.labels) for arg in self.args)
+        named = map(original.labels, self.args)
         return next((names for names in named if names and len(names) == width), None)
 
     def bounds(self, original: Evaluation) -> Bounds:
@@ -290,6 +309,12 @@ class Element(Node):
         width = original.value(vector).shape[1]
         names = vector.labels(original) or [str(index) for index in range(width)]
         squeezed = [_squeeze(name) for name in names]
+        if (
+            _squeeze(self.key) not in squeezed
+            and vector.keyed
+            and self.key in map(str, range(width))
+        ):
+            return int(self.key)  # a named tuple, taken by position as in Python
         if _squeeze(self.key) not in squeezed:
             advice = suggestion(self.key, names, f"It has {listed(names)}.")
             raise BootError(f"{vector.span.text} has no element {self.key!r}. {advice}", self.span)

@@ -183,6 +183,9 @@ class Evaluation:
             self._bounds[node] = node.bounds(self)
         return self._bounds[node]
 
+    def labels(self, node: Node) -> list[str] | None:
+        return self.problem.prepared((node, "labels"), node.labels)
+
     def terms(self) -> Array:
         parts = [self.value(statistic.node) for statistic in self.problem.statistics]
         parts = [p if len(p) == self.size else np.repeat(p, self.size, axis=0) for p in parts]

@@ -62,6 +62,7 @@ class Sample:
     freq: Array | None = None
     chances: Array | None = None  # relative drawing probabilities
     roles: dict[str, Node] = field(default_factory=dict)  # what options name, such as "model"
+    declared_pairs: bool = False  # the user said paired=true
     level: str | None = None  # its level of compare=
 
     @property

@@ -82,8 +82,12 @@ class Summary(Reader):
         find = self.statistic.reference
         if find is None:
             return dict(self.parameters)
+        # Under compare= the levels' copies of this node share the first one's reference.
+        copies = (r for r in run.problem.readers if isinstance(r, Summary) and r.span == self.span)
+        first = next((copy for copy in copies if copy.statistic is self.statistic), self)
         reference = run.problem.prepared(
-            self, lambda original: find(*self._given(self._inputs(original)[0]), **self.parameters)
+            first,
+            lambda original: find(*first._given(first._inputs(original)[0]), **self.parameters),
         )
         return {**self.parameters, "reference": reference}
 

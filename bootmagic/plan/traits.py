@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from bootmagic.plan.calls import Call
-from bootmagic.plan.fits import Fit
+from bootmagic.plan.fits import Fit, Scatter
 from bootmagic.plan.nodes import Constant, Element, Node, Operation, Reader, walk
 from bootmagic.plan.problem import Problem
 from bootmagic.plan.summary import Summary
@@ -84,12 +84,21 @@ def _is_linear(node: Node, varying: list[Node]) -> bool:
 
 
 def grows_with_size(problem: Problem) -> bool:
-    """Whether some term is like a total: found by counting every row many times, then twice that."""
+    """Whether some term goes as a power of n, as a total, an F statistic or a standard error does.
+
+    Repeating every row twice as often then changes it by the same factor each time.
+    """
     traits = Traits.of(problem)
-    if traits.whole_only or not any(node.statistic.total for node in traits.summaries):
+    counts = any(s.statistic.total or s.statistic.upper_tail for s in traits.summaries)
+    if traits.series or not (
+        counts or traits.calls or any(isinstance(n, Scatter) for n in traits.nodes)
+    ):
         return False
-    once, twice = (
-        problem.evaluate([s.counted(s.counts_of(None) * times) for s in problem.samples])
-        for times in (1e4, 2e4)
+    first = 8 if problem.rows < 100 else 1  # past any small-sample correction
+    once, twice, fourfold = (
+        problem.evaluate([s.counted(s.counts_of(None) * first * times) for s in problem.samples])[0]
+        for times in (1, 2, 4)
     )
-    return not np.allclose(once, twice, rtol=0.01, atol=0)
+    power, again = np.log2(twice / once), np.log2(fourfold / twice)
+    real = abs(once) > min(1e3 * problem.rounding, 1e-10)  # not a rounding error about 0
+    return bool(np.any(real & (abs(power) > 0.3) & (abs(power - again) < 0.15 * abs(power))))

@@ -205,7 +205,9 @@ def point_632_plus(study: Study) -> Array:
         (capped > fitted) & (chance > fitted), (capped - fitted) / (chance - fitted), 0
     )
     share = (1 - _IN_RESAMPLE) * _IN_RESAMPLE * overfit / (1 - (1 - _IN_RESAMPLE) * overfit)
-    return point_632(study) + (capped - fitted) * share
+    # Spread over the rows as their own excess is, so that the se grows with it.
+    scale = np.where(overfit > 0, share * (capped - fitted) / (held_out - fitted), 0)
+    return point_632(study) + scale * (out_of_bag(study) - study.apparent)
 
 
 @method("adjusted", uses="parameters")

@@ -83,7 +83,10 @@ class Scorer:
                 fit.span,
             )
         if not np.isfinite(np.sum(self.score(forecast) ** 2)):
-            raise BootError("The losses are not finite. Check the loss, or rescale the response.")
+            raise BootError(
+                "The losses are not finite. A loss must give a number for each single row, which "
+                "scores such as the AUC do not; if it does, rescale the response."
+            )
         return forecast
 
     def forecast(self, fit: Fit, fitted: Fitted, x: Array) -> Forecast:

@@ -63,11 +63,13 @@ class Deleted:
         ]
 
 
-def delete_each(problem: Problem, index: int, runner: Runner, may_group: bool = False) -> Deleted:
+def delete_each(
+    problem: Problem, index: int, runner: Runner, may_group: bool = False, reweight: bool = False
+) -> Deleted:
     """With `may_group` only a summary is wanted, so units need not be told apart."""
     if may_group and (alike := _delete_distinct(problem, index)):
         return alike
-    sample, job = problem.samples[index], Nudges(problem, index)
+    sample, job = problem.samples[index], Nudges(problem, index, reweight=reweight)
     if may_group and not job.quick and sample.units > _MOST_SLOW_DELETIONS:
         groups, strata = _random_groups(sample)
         output = runner.run(GroupDeletions(problem, index, groups), FIXED_STREAM, len(strata))
@@ -81,6 +83,20 @@ def delete_each(problem: Problem, index: int, runner: Runner, may_group: bool = 
         changes[:, (abs(changes) <= 4 * EPSILON * abs(problem.estimate)).all(axis=0)] = 0
     return Deleted(
         changes, sample.unit_strata, sample.base_counts, cause=next(iter(output.causes), "")
+    )
+
+
+def pools_strata(problem: Problem, index: int) -> bool:
+    """Whether a statistic reads several strata at once, so that a deletion changes their shares."""
+    sample, run = problem.samples[index], problem.original
+    if sample.strata is None:
+        return False
+    inputs = (arg for reader in problem.readers_of(index) for arg in reader.inputs[:1])
+    weights = (run.weights(arg) for arg in inputs if run.sample(arg) is sample)
+    return any(
+        np.ptp(sample.strata if w is None else sample.strata[w[0] > 0])
+        for w in weights
+        if w is None or w.any()
     )
 
 
@@ -127,6 +143,7 @@ class SubsetDeletions:
     units: Array
     d: int
     exhaustive: bool
+    reweight: bool
 
     @property
     def threadable(self) -> bool:
@@ -147,6 +164,9 @@ class SubsetDeletions:
             counts[:, self.units] -= arrangements(chunk.numbers, (size - self.d, self.d))
         else:
             counts[:, self.units] -= random_subsets(chunk.rng, chunk.size, size, self.d)
+        if self.reweight:
+            left = counts[:, self.units].sum(axis=1, keepdims=True)
+            counts[:, self.units] *= (left + self.d) / left
         run = self.problem.changing(self.index, sample.counted(counts))
         terms = run.terms()
         return Output(

@@ -191,7 +191,10 @@ class Cases(Scheme):
         if not self.smaller:
             return [WithReplacement(sample) for sample in problem.samples]
         if grows_with_size(problem):
-            raise BootError("A total shrinks with the resample. Use a mean, or scheme=cases.")
+            raise BootError(
+                "This statistic depends on the number of rows, as a total does, so smaller "
+                "resamples do not mimic it. Use scheme=cases, or a mean."
+            )
         # Several samples shrink in the same proportion, so that one factor rescales them all.
         least = min(sample.size for sample in problem.samples)
         share = (self._m or max(1, min(round(least ** (2 / 3)), least - 1))) / least

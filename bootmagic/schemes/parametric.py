@@ -111,7 +111,8 @@ class FromFamily(Sampler):
 @scheme
 class Parametric(Scheme):
     """Draw from the maximum-likelihood fit of dist= (by default normal; multivariate for several
-    columns). For a model without dist=, draw normal errors, or Bernoulli or Poisson responses.
+    columns). For a model, keep the predictors and draw normal errors, or Bernoulli or Poisson
+    responses.
     """
 
     name = "parametric"

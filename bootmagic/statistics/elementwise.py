@@ -99,6 +99,7 @@ def _declare_increasing(name: str, apply: np.ufunc, text: str, domain: Bounds = 
 
 _declare_increasing("log", np.log, "The natural logarithm.", (0, np.inf))
 _declare_increasing("log10", np.log10, "The logarithm to base 10.", (0, np.inf))
+_declare_increasing("log2", np.log2, "The logarithm to base 2.", (0, np.inf))
 _declare_increasing("log1p", np.log1p, "log(1 + x), accurate for small x.", (-1, np.inf))
 _declare_increasing("exp", np.exp, "The exponential function.")
 _declare_increasing("sqrt", np.sqrt, "The square root.", (0, np.inf))
@@ -118,6 +119,7 @@ FUNCTIONS.add(
 INVERSES: dict[str, Callable[[Array], Array]] = {
     "log": np.exp,
     "log10": lambda values: 10.0**values,
+    "log2": np.exp2,
     "log1p": np.expm1,
     "sqrt": lambda values: np.maximum(values, 0) ** 2,
 }

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -21,7 +22,9 @@ from bootmagic.language.errors import BootError
 from bootmagic.notes import Note
 from bootmagic.plan.problem import Problem
 from bootmagic.plan.summary import statistic_name
+from bootmagic.plan.traits import is_location
 from bootmagic.result import Result
+from bootmagic.statistics.declaration import ANY_VALUE
 from bootmagic.verbs import exhibits, explaining
 from bootmagic.verbs.declaration import (
     COMMON_OPTIONS,
@@ -137,7 +140,7 @@ class Bootstrap(Verb):
         def plan(problem: Problem) -> None:
             require_two_units(problem)
             plan_for(problem, self._recipe)
-            nulls_for(self._nulls, len(problem.terms))
+            check_attainable(problem, nulls_for(self._nulls, len(problem.terms)))
 
         self.layout.check_groups(plan)
         sizes = [p.resamples * len(p.estimate) for p in self._plans if isinstance(p.resamples, int)]
@@ -182,6 +185,22 @@ def nulls_for(given: tuple[float, ...] | None, terms: int) -> list[float | None]
     if given is not None and len(given) not in (1, terms):
         raise BootError(f"null= takes one value, or one for each term: {terms}, not {len(given)}.")
     return [None if given is None else given[term % len(given)] for term in range(terms)]
+
+
+def check_attainable(problem: Problem, nulls: Sequence[float | None]) -> None:
+    """On the edge of a statistic's range every replicate lies on one side, whatever the truth."""
+    for term, null in zip(problem.terms, nulls, strict=True):
+        node = term.statistic.node
+        low, high = (
+            ANY_VALUE if null is None or is_location(node) else problem.original.bounds(node)
+        )
+        if null is not None and not low < null < high:
+            raise BootError(
+                f"{term.name} lies between {low:g} and {high:g}, so resampling cannot test "
+                f"{null:g}. Give null= a value inside that range; to test for no association, use "
+                "permute.",
+                node.span,
+            )
 
 
 @dataclass

@@ -125,9 +125,11 @@ class Coverage(Verb):
         sizes = (
             listed(f"{size:,}" for size in self._sizes) + f" {unit}s" + " each" * (len(samples) > 1)
         )
+        scheme, strata = self._recipe.scheme.name, self.layout.names.get("strata")
+        origin += f" within the strata of {strata}" if strata else ""
         return (
             f"{listed(s.name for s in samples)} ({sizes}), drawn {self._trials:,} times from "
-            f"{origin}, and then {self._recipe.scheme.phrase}"
+            f"{origin}, and then resampled" + f" by scheme={scheme}" * (scheme != "cases")
         )
 
     def explain(self) -> dict[str, str]:
@@ -241,17 +243,22 @@ class _Population:
 
     def truth(self, size: int, pilot: Problem) -> Array:
         if grows_with_size(pilot):
-            raise BootError("A total has no population value. Use a mean, or give truth=.")
+            raise BootError(
+                "This statistic depends on the number of rows, as a total does, so it has no "
+                "population value. Use a mean, or give truth=."
+            )
         if self.places is None:
             return _as_population(self.problem)
         most = STAND_IN_SIZE // (16 if Traits.of(self.problem).costly else 1)
+        # An extreme creeps outwards so slowly that only a much smaller sample shows it.
+        fewer, slack = (256, 1.0) if Traits.of(self.problem).extreme else (16, 0.25)
         fine, coarse = (
             _as_population(
                 self.problem.with_samples([s.take(slice(n)) for s in self.problem.samples])
             )
-            for n in (most, most // 16)
+            for n in (most, most // fewer)
         )
-        if (abs(fine - coarse) > 0.25 * self._spread(size) + 1e-9 * abs(fine)).any():
+        if (abs(fine - coarse) > slack * self._spread(size) + 1e-9 * abs(fine)).any():
             raise BootError(
                 "The statistic does not settle on one value in a huge sample from this "
                 "distribution, so its truth cannot be found. Give truth=."
@@ -272,11 +279,7 @@ class _Population:
 def _as_population(problem: Problem) -> Array:
     """The plug-in value: with every row counted very often, small-sample corrections vanish."""
     estimate, traits = problem.estimate, Traits.of(problem)
-    if (
-        traits.whole_only
-        or traits.calls
-        or (any(s.statistic.total for s in traits.summaries) and problem.rows > 10**4)
-    ):
+    if traits.whole_only or traits.calls:
         return estimate
     limit = problem.evaluate(
         [sample.counted(sample.counts_of(None) * 2.0**36) for sample in problem.samples]

@@ -12,7 +12,7 @@ import scipy
 
 from bootmagic.analysis import diagnostics
 from bootmagic.analysis.accuracy import influence_values
-from bootmagic.analysis.plan import require_enumerable
+from bootmagic.analysis.plan import refuse_cluster_effects, require_enumerable
 from bootmagic.analysis.recipe import check_weights
 from bootmagic.arrays import Array
 from bootmagic.engine.arrangements import count_arrangements
@@ -24,7 +24,7 @@ from bootmagic.notes import Note
 from bootmagic.plan.problem import Problem
 from bootmagic.plan.summary import statistic_name
 from bootmagic.plan.traits import Traits, grows_with_size
-from bootmagic.resampling.deletion import Deleted, SubsetDeletions, delete_each
+from bootmagic.resampling.deletion import Deleted, SubsetDeletions, delete_each, pools_strata
 from bootmagic.result import Influence, Result
 from bootmagic.verbs import exhibits, explaining
 from bootmagic.verbs.declaration import (
@@ -37,7 +37,7 @@ from bootmagic.verbs.declaration import (
     verb,
 )
 from bootmagic.verbs.report import Finding, TermFinding, report
-from bootmagic.wording import counted, listed
+from bootmagic.wording import counted
 
 if TYPE_CHECKING:
     from bootmagic.compiler.request import Request
@@ -87,7 +87,8 @@ class Jackknife(Verb):
         self.layout.check_groups(self._delete.check)
 
     def _design(self) -> str:
-        unit = "cluster" if "cluster" in self.layout.names else "row"
+        names = self.layout.names
+        unit = "cluster" if "cluster" in names else "case" if "freq" in names else "row"
         return self.layout.sentence(f"deleting {counted(self._delete.d, unit)} at a time")
 
     def explain(self) -> dict[str, str]:
@@ -135,6 +136,7 @@ class _Delete:
 
     def check(self, problem: Problem) -> None:
         require_two_units(problem)
+        refuse_cluster_effects(problem)
         for sample in problem.samples:
             if self.d > 1 and self.d >= sample.stratum_sizes.min():
                 raise BootError(
@@ -159,7 +161,13 @@ class _Delete:
                     raise BootError(
                         "Subsets of a table of counts are drawn at random. Give a number for B=."
                     )
-                yield SubsetDeletions(problem, index, units, self.d, exhaustive), total, size
+                yield (
+                    SubsetDeletions(
+                        problem, index, units, self.d, exhaustive, _reweights(problem, index)
+                    ),
+                    total,
+                    size,
+                )
 
     def __call__(self, problem: Problem, runner: Runner, stream: Stream) -> Finding:
         finding = (
@@ -171,7 +179,10 @@ class _Delete:
         return finding
 
     def _singly(self, problem: Problem, runner: Runner) -> Finding:
-        deletions = [delete_each(problem, index, runner) for index in range(len(problem.samples))]
+        deletions = [
+            delete_each(problem, index, runner, reweight=_reweights(problem, index))
+            for index in range(len(problem.samples))
+        ]
         labels, changes = (
             exhibits.unit_index(problem),
             np.concatenate([d.changes for d in deletions]),
@@ -268,14 +279,31 @@ class _Delete:
                     "certainty; compare bootstrap.",
                 )
         if grows_with_size(problem):
-            names = listed(s.span.text for s in Traits.of(problem).summaries if s.statistic.total)
             yield Note(
                 "total",
-                f"{names} shrinks with every deletion, so the bias and the corrected value mean "
-                "nothing. Jackknife the mean, or use bootstrap.",
+                "The statistic depends on the number of rows, as a total does, so its bias and "
+                "corrected value mean nothing. Jackknife a mean, or use bootstrap.",
             )
         yield from diagnostics.too_little_data(problem, max(self.levels))
-        yield from diagnostics.serial_dependence(problem)
+        yield from _unweighted_strata(problem)
+        yield from diagnostics.serial_dependence(problem, "use bootstrap with scheme=stationary")
+
+
+def _reweights(problem: Problem, index: int) -> bool:
+    """Strata have fixed sizes, so the rest of one makes up for a deletion, where weights allow."""
+    return pools_strata(problem, index) and Traits.of(problem).whole_only is None
+
+
+def _unweighted_strata(problem: Problem) -> Iterator[Note]:
+    for index, sample in enumerate(problem.samples):
+        size = sample.stratum_sizes.min()
+        if pools_strata(problem, index) and not _reweights(problem, index) and size < 50:
+            yield Note(
+                "small_n",
+                "The statistic takes no weights, so a deletion shrinks its stratum. If it pools "
+                f"the strata, the se may be too low by up to {1 / size:.0%}. Give the function a "
+                "weights parameter, or use bootstrap.",
+            )
 
 
 def _standing_out(rows: Influence) -> str:

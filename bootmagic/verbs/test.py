@@ -31,10 +31,10 @@ from bootmagic.plan.fits import Coefficients
 from bootmagic.plan.nodes import Element, Node, condition_of
 from bootmagic.plan.problem import Problem
 from bootmagic.plan.summary import statistic_name
-from bootmagic.plan.traits import Traits, is_location
+from bootmagic.plan.traits import Traits
 from bootmagic.result import Result
 from bootmagic.verbs import explaining
-from bootmagic.verbs.bootstrap import nulls_for
+from bootmagic.verbs.bootstrap import check_attainable, nulls_for
 from bootmagic.verbs.declaration import (
     COMMON_OPTIONS,
     DESIGN_OPTIONS,
@@ -228,16 +228,18 @@ class _Testing(Testing):
         require_two_units(problem)
         nulls = [self.null_value(problem, term) for term in range(len(problem.estimate))]
         if self.kind in ("pooled", "anova"):
-            if any(null != self.no_effect for null in nulls):
-                raise BootError(
-                    "This tests that there is no difference at all, so null= cannot be honoured. "
-                    "Use under=shift on a difference."
-                )
             null = (
                 EqualMeans(problem)
                 if self.kind == "anova"
                 else Relabelling(problem, None, with_replacement=True)
             )
+            if self.nulls and not np.allclose(
+                nulls, self.no_effect if null.without_effect is None else null.without_effect
+            ):
+                raise BootError(
+                    "This tests that there is no difference at all, so null= cannot be honoured. "
+                    "Use under=shift on a difference."
+                )
             null.settle(exact=False)
             return null
         if self.recipe is None:
@@ -246,27 +248,14 @@ class _Testing(Testing):
                     "These models describe different samples. Test them in separate statements."
                 )
             return WildWithNull(problem, targets, nulls, *self.wild)
-        self._check_attainable(problem, nulls)
+        check_attainable(problem, nulls)
         return Studentized(Plan(problem, self.recipe), nulls)
 
-    def _check_attainable(self, problem: Problem, nulls: list[float]) -> None:
-        for term, null in zip(problem.terms, nulls, strict=True):
-            low, high = problem.original.bounds(term.statistic.node)
-            if not low < null < high and not (
-                is_location(term.statistic.node) and (self.nulls or high == np.inf)
-            ):
-                raise BootError(
-                    f"{term.name} lies between {low:g} and {high:g}, so {null:g} is no value to "
-                    "test. Give null= a value inside that range.",
-                    term.statistic.node.span,
-                )
-
     def row(self, problem: Problem, term: int, null: Null, common: Row) -> Row:
-        return {
-            "estimate": problem.estimate[term],
-            "null": self.null_value(problem, term),
-            **common,
-        }
+        value = self.null_value(problem, term)
+        if null.without_effect is not None and np.isfinite(null.without_effect[term]):
+            value = null.without_effect[term]
+        return {"estimate": problem.estimate[term], "null": value, **common}
 
     def notes(
         self, problem: Problem, null: Null, output: Output, terms: list[TermFinding]

@@ -178,7 +178,9 @@ class Testing:
         yield from diagnostics.failures([term.name for term in terms], output)
         for term in terms:
             if (
-                np.ptp(term.replicates[~np.isnan(term.replicates)]) == 0
+                np.allclose(
+                    term.replicates[~np.isnan(term.replicates)], term.details["observed"], 1e-13, 0
+                )
                 and len(term.replicates) > 20
             ):
                 yield Note(
@@ -204,7 +206,7 @@ class Testing:
         if not null.serial and not any(
             r.statistic.ordered for r in problem.readers if isinstance(r, Summary)
         ):
-            yield from diagnostics.serial_dependence(problem)
+            yield from diagnostics.serial_dependence(problem, "use test with scheme=stationary")
 
 
 class WithAdjustment(Testing):

@@ -354,4 +354,6 @@ def _notes(study: Study, losses: dict[str, Array]) -> Iterator[Note]:
         yield Note(
             "small_B", "Some rows were in every usable resample and so were never scored. Raise B=."
         )
-    yield from diagnostics.serial_dependence(study.scorer.problem)
+    yield from diagnostics.serial_dependence(
+        study.scorer.problem, "give folds= whole stretches of time"
+    )

@@ -38,7 +38,7 @@ def every_format(result):
 )
 def test_every_format_says_the_same(result_of, statement, phrases):
     for shown in every_format(result_of(statement)):
-        assert [phrase for phrase in phrases if phrase not in shown] == []
+        assert [phrase for phrase in phrases if phrase not in " ".join(shown.split())] == []
         assert not re.search(r"\b(nan|inf|None)\b", shown)
 
 

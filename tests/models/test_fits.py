@@ -324,7 +324,9 @@ def test_a_response_of_two_labels(df):
 
 def test_models_compare_between_groups():
     frame = bootmagic.datasets.load("hormone")
-    slopes = frame.groupby("lot").apply(lambda part: np.polyfit(part.hours, part.amount, 1)[0])
+    slopes = frame.groupby("lot")[["hours", "amount"]].apply(
+        lambda part: np.polyfit(part.hours, part.amount, 1)[0]
+    )
     text = (
         'bootstrap coef(ols(amount ~ hours), "hours") data="hormone" compare=lot scheme=residual '
         "B=99"

@@ -26,7 +26,7 @@ NAMES = {
         ("bootstrap", 'coef(ols(x ~ w), "w")', "x", "", "sums of centred rows"),
         ("bootstrap", "sd(x[w > 0])", "x", "cluster=id", "cluster totals"),
         ("bootstrap", "var(few)", "few", "", "distinct rows"),
-        ("bootstrap", "sum(x)", "x", "scheme=poisson", "Poisson counts"),
+        ("bootstrap", "sum(x)", "x", "scheme=poisson", "under Poisson counts"),
         ("bootstrap", "median(x)", "x", "", "order statistics"),
         ("bootstrap", "iqr(tied)", "tied", "", "order statistics"),
         ("bootstrap", "max(x) - min(x)", "x", "", "order statistics"),

@@ -96,7 +96,7 @@ def _ar(n, rng):
         ('corr(LSAT, GPA) data="law82"', 0.76),
         ("var(x) data=frame", 1.25),
         ('mean(amount) data="hormone" compare=lot ref=C', -5.844),
-        ('mean(amount) data="hormone" cluster=lot', 24.68),
+        ('mean(amount) data="hormone" cluster=lot', 24.689),
     ],
 )
 def test_coverage_finds_the_truth(text, truth):
