@@ -1,5 +1,6 @@
 """The array type and the few array helpers that every layer uses."""
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -48,3 +49,10 @@ def slices(total: int, size: int) -> list[slice]:
 def thinned(values: Array, most: int) -> Array:
     """At most `most` evenly spaced elements."""
     return values[:: max(1, -(-len(values) // most))]
+
+
+@cache
+def upper_pairs(size: int) -> tuple[Array, Array]:
+    """The rows and columns of a square matrix's upper triangle."""
+    rows, columns = np.triu_indices(size)
+    return rows, columns

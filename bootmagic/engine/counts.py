@@ -91,7 +91,7 @@ def resampled_sums(rng: Generator, values: Array, size: int) -> Array:
         sums = poisson_sums(rng, values, size + size // 24 + 1, rate)
         while np.count_nonzero(sums[:, 0] <= units) < size:
             sums = np.vstack([sums, poisson_sums(rng, values, size // 24 + 1, rate)])
-        sums = sums[sums[:, 0] <= units][:size]
+        sums = sums.take(np.flatnonzero(sums[:, 0] <= units)[:size], axis=0)
     missing = units - sums[:, 0].astype(np.intp)
     drawn = rng.integers(units, size=missing.sum(), dtype=np.uint32)
     kernels.best().add_drawn(drawn, missing, values, sums)

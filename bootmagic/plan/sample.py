@@ -23,7 +23,8 @@ class Linear:
     state: Array  # (batch, k)
     rebuild: Callable[[Array], dict[Node, Any]]
     features: Array | None = None  # (batch, rows, k)
-    covariance: Array | None = None  # (batch, k, k), given in place of the features
+    # In place of the features: the upper triangle of the covariance of all but the first element.
+    covariance: Array | None = None
 
 
 @dataclass

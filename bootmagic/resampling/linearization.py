@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bootmagic.arrays import Array
+from bootmagic.arrays import Array, upper_pairs
 from bootmagic.plan.nodes import Node
 from bootmagic.plan.problem import Evaluation
 from bootmagic.plan.sample import Linear
@@ -16,18 +16,18 @@ from bootmagic.plan.sample import Linear
 _STEP = 1e-30
 
 
-def gradient(run: Evaluation, linear: Linear) -> Array:
-    """The terms' derivatives in the state: (batch, state, terms)."""
+def _slopes(run: Evaluation, linear: Linear, first: int = 0) -> list[Array]:
+    """The terms' derivatives, (batch, terms), in each element of the state from `first` on."""
     held: dict[Node, Any] = {reader: run.value(reader) for reader in run.problem.readers}
-    slopes = []
-    for column in range(linear.state.shape[1]):
-        state = linear.state.astype(complex)
+    state, slopes = np.asfortranarray(linear.state, complex), []
+    for column in range(first, state.shape[1]):
         step = _STEP * (np.fmax.reduce(abs(linear.state[:, column]), initial=0) or 1)
-        state[:, column] += 1j * step
+        state.imag[:, column] = step
         moved = Evaluation(run.problem, run.draws)
         moved.values.update(held | linear.rebuild(state))
         slopes.append(moved.terms().imag / step)
-    return np.stack(slopes, axis=1)
+        state.imag[:, column] = 0
+    return slopes
 
 
 def unit_effects(run: Evaluation, index: int) -> Array:
@@ -36,11 +36,14 @@ def unit_effects(run: Evaluation, index: int) -> Array:
     for reader in run.problem.readers_of(index):
         linear = reader.linear(run)
         assert linear.features is not None
-        effects = effects + linear.features @ gradient(run, linear)
+        effects = effects + linear.features @ np.stack(_slopes(run, linear), axis=1)
     return run.problem.samples[index].by_unit(effects)
 
 
 def variance_from_sums(run: Evaluation, linear: Linear) -> Array:
     assert linear.covariance is not None
-    slopes = gradient(run, linear)
-    return np.maximum(np.sum(slopes * (linear.covariance @ slopes), axis=1), 0)
+    slopes = _slopes(run, linear, first=1)  # the number of units does not vary
+    variance = np.zeros((run.size, len(run.problem.terms)))
+    for pair, (i, j) in enumerate(zip(*upper_pairs(len(slopes)), strict=True)):
+        variance += slopes[i] * (linear.covariance[:, pair, None] * slopes[j]) * (1 + (i != j))
+    return np.maximum(variance, 0)

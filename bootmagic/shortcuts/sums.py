@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.random import Generator
 
-from bootmagic.arrays import BATCH_ELEMENTS, Array
+from bootmagic.arrays import BATCH_ELEMENTS, Array, upper_pairs
 from bootmagic.engine import counts
 from bootmagic.engine.chunks import LARGEST_CHUNK, Chunk
 from bootmagic.plan.nodes import Node, Reader
@@ -50,7 +50,7 @@ class Sums:
             for reader, basis in zip(readers, self.bases, strict=True)
         ]
         self.width = len(places) - (not weighted)
-        self._pairs = np.triu_indices(self.width if with_covariance else 0)
+        self._pairs = upper_pairs(self.width if with_covariance else 0)
         self.values = self._tabulate(run)
 
     @classmethod
@@ -102,17 +102,14 @@ class Sums:
         totals = sum(by_stratum[1:], by_stratum[0])[:, : self.width + 1]
         covariance = None
         if self.with_covariance:
-            covariance = np.sum([self._covariance(own) for own in by_stratum], axis=0)
+            covariance = reduce(np.add, map(self._covariance, by_stratum))
         linear = Linear(totals, self.values_from, covariance=covariance)
         return Draw(len(totals), known=self.values_from(totals), linear=linear)
 
     def _covariance(self, totals: Array) -> Array:
-        count, sums, products = np.hsplit(totals, [1, self.width + 1])
         first, second = self._pairs
-        covariance = np.zeros((len(totals), self.width + 1, self.width + 1))
-        centred = products - sums[:, first] * sums[:, second] / count
-        covariance[:, first + 1, second + 1] = covariance[:, second + 1, first + 1] = centred
-        return covariance
+        products = totals[:, self.width + 1 :]
+        return products - totals[:, first + 1] * totals[:, second + 1] / totals[:, :1]
 
 
 class _Stratum:

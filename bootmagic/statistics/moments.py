@@ -4,6 +4,7 @@ These accept complex sums, which is how their derivatives are taken; so they use
 """
 
 from collections.abc import Callable, Sequence
+from functools import cache
 from itertools import combinations_with_replacement
 from math import comb
 from typing import Any, NamedTuple
@@ -24,6 +25,7 @@ _FLAT = "its values do not vary"
 _TOO_FEW = "it has too few values"
 
 
+@cache
 def products(columns: int, degree: int) -> list[Product]:
     sizes = range(degree + 1)
     return [p for size in sizes for p in combinations_with_replacement(range(columns), size)]
