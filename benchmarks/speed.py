@@ -1,8 +1,8 @@
 """Time bootmagic beside its peers: python benchmarks/speed.py [word in a workload's name …]
 
-Warm times are the best of up to five runs after a warm-up; a peer gets its fastest batch size.
-A cold time is the first run in a fresh process with NumPy and pandas imported and Numba's cache
-filled; it includes importing bootmagic. Needs the bench extra.
+Warm times are the best of two seconds of runs (at most 50) after a warm-up; a peer gets its fastest
+batch size. A cold time is the first run in a fresh process with NumPy and pandas imported and
+Numba's cache filled; it includes importing bootmagic. Needs the bench extra.
 """
 
 import os
@@ -35,7 +35,7 @@ def shown(time: float) -> str:
 def warm(statement: str, names: dict[str, object]) -> float:
     for _ in range(2):  # the second passes the point at which Numba is loaded
         bootmagic.run(statement, names)
-    return best_of(lambda: bootmagic.run(statement, names))
+    return best_of(lambda: bootmagic.run(statement, names), repeats=50, budget=2)
 
 
 def cold(statement: str) -> float:
@@ -47,7 +47,7 @@ def peer_time(peer: Peer, resamples: int) -> float:
     peer.variants[0](resamples // 20)
     times = [seconds(lambda variant=variant: variant(resamples)) for variant in peer.variants]
     fastest = peer.variants[times.index(min(times))]
-    return min(*times, best_of(lambda: fastest(resamples), budget=2))
+    return min(*times, best_of(lambda: fastest(resamples), repeats=50, budget=2))
 
 
 def rows(workload: Workload, names: dict[str, object]) -> Iterator[list[str]]:

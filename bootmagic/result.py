@@ -97,7 +97,7 @@ class Result:
     """The answer to one statement. It holds no reference to the user's data."""
 
     verb: str
-    table: pd.DataFrame
+    table: _Deferred = _Deferred()
     replicates: _Deferred = _Deferred()
     details: _Deferred = _Deferred()
     notes: list[Note] = field(default_factory=list)

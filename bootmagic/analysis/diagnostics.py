@@ -201,7 +201,7 @@ def too_little_data(problem: Problem, level: float) -> Iterator[Note]:
     outer = max(
         (max(p, 1 - p) for s in traits.summaries for p in s.probabilities if 0 < p < 1), default=0.5
     )
-    singles = sum(np.sum(sample.stratum_sizes == 1) for sample in problem.samples)
+    strata = [sample.stratum_sizes for sample in problem.samples if sample.strata is not None]
     later = (arg for call in traits.calls for arg in call.inputs[1:] if isinstance(arg, Column))
     if short := next(
         (
@@ -230,7 +230,7 @@ def too_little_data(problem: Problem, level: float) -> Iterator[Note]:
             "bootstrap to be accurate. Check it with coverage … from=bernoulli(p), or use an "
             "exact binomial method.",
         )
-    elif singles or min(np.median(s.stratum_sizes) for s in problem.samples) < 5:
+    elif any(sizes.min() == 1 or np.median(sizes) < 5 for sizes in strata):
         yield Note(
             "small_n",
             "Some strata are very small: resampling within one of n rows understates its "

@@ -139,7 +139,9 @@ class Rows:
         chosen = slice(None) if rows is None else rows
         columns = {c: self._sources.origins[c].values.values[chosen] for c in self.columns}
         amounts = {name: values[chosen] for name, values in self.amounts.items()}
-        sample = Sample(self.name, columns, self.labels[chosen], self.noun)
+        sample = Sample(
+            self.name, columns, self.labels if rows is None else self.labels[rows], self.noun
+        )
         if not sample.rows:
             reason = "is empty" if not self.length else "has no complete rows to use"
             raise BootError(f"{self.name} {reason}.", self.columns[0].span)

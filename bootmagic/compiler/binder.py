@@ -138,8 +138,8 @@ class Binder:
             self.data_used |= shared
             self.frames.append(table)
             return self.graph.sources.frame(table, span)
-        if (series := as_series(value)) is not None:
-            return self.graph.sources.vector(value, series, name, span)
+        if column := self.graph.sources.vector(value, name, span):
+            return column
         scalar = isinstance(value, np.generic) or (isinstance(value, np.ndarray) and not value.ndim)
         return self.graph.constant(value.item() if scalar else value, span)
 

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from bootmagic.compiler.reading import as_series, not_numbers, spoilt_numbers
+from bootmagic.compiler.reading import not_numbers, spoilt_numbers
 from bootmagic.compiler.scope import as_numbers, folded
 from bootmagic.compiler.sources import Sources
 from bootmagic.language.cleaning import fold
@@ -97,8 +97,10 @@ class Graph:
 
     def rows(self, node: Node, span: Span, what: str) -> Node:
         """The node where it has rows. A list written out is taken as data."""
-        if isinstance(node, Constant) and (series := as_series(node.value)) is not None:
-            return self.sources.vector(node.value, series, _shortened(span.text), span)
+        if isinstance(node, Constant) and (
+            column := self.sources.vector(node.value, _shortened(span.text), span)
+        ):
+            return column
         if isinstance(node, Constant) and isinstance(node.value, str):
             message = (
                 f"{what} needs a column, but this is text. Write its name without quotes, or in "

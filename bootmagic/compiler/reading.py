@@ -83,6 +83,19 @@ def read(series: pd.Series, name: str) -> Values:
         return read_labels(series, name)
     plain = isinstance(series.dtype, np.dtype)
     values = np.asarray(series, float) if plain else series.to_numpy(float, na_value=np.nan)
+    return _numbers(values, kind, series.index, name, unit)
+
+
+def is_plain_vector(value: Any) -> bool:
+    return type(value) is np.ndarray and value.ndim == 1 and value.dtype.kind in "biuf"
+
+
+def read_plain(array: Array, name: str) -> Values:
+    """`read`, without the cost of making a Series."""
+    return _numbers(np.asarray(array, float), array.dtype.kind, range(len(array)), name)
+
+
+def _numbers(values: Array, kind: str, labels: Any, name: str, unit: str = "") -> Values:
     values = np.ascontiguousarray(values).view()
     values.flags.writeable = False
     dtype = {"b": bool, "f": float}.get(kind, np.int64)
@@ -91,7 +104,7 @@ def read(series: pd.Series, name: str) -> Values:
     if np.isinf(values).any():
         row = int(np.argmax(np.isinf(values)))
         raise BootError(
-            f"{name} holds {values[row]} in row {series.index[row]}. "
+            f"{name} holds {values[row]} in row {labels[row]}. "
             "Replace infinities with a number, or with NaN to drop their rows."
         )
     return Values(values, np.isnan(values), None, dtype, unit)

@@ -7,7 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bootmagic.compiler.reading import Values, as_series, library, read, read_labels
+from bootmagic.compiler.reading import (
+    Values,
+    as_series,
+    is_plain_vector,
+    library,
+    read,
+    read_labels,
+    read_plain,
+)
 from bootmagic.language.cleaning import fold
 from bootmagic.language.errors import BootError, located
 from bootmagic.language.source import Span
@@ -98,10 +106,14 @@ class Table:
 class Origin:
     """What the compiler knows of a column beyond its node."""
 
-    series: pd.Series | None
+    given: Any  # a Series, or a plain array
     values: Values
     table: Table | None
     index: pd.Index | None  # the user's own; None where the rows are only numbered
+
+    @property
+    def series(self) -> pd.Series | None:
+        return as_series(self.given)
 
     @property
     def length(self) -> int:
@@ -135,9 +147,13 @@ class Sources:
                 self._add(key, table.series(label), table, table.index, name, span)
         return self._columns[key]
 
-    def vector(self, value: Any, series: pd.Series, name: str, span: Span) -> Column:
+    def vector(self, value: Any, name: str, span: Span) -> Column | None:
+        """None if the value is not a vector."""
         key = (self._number(value), None)
         if key not in self._columns:
+            series = value if is_plain_vector(value) else as_series(value)
+            if series is None:
+                return None
             index = series.index if isinstance(value, pd.Series) else None
             with located(span):
                 self._add(key, series, None, index, name, span)
@@ -152,7 +168,9 @@ class Sources:
         name: str,
         span: Span,
     ) -> None:
-        values = read_labels(series, name) if len(key) > 2 else read(series, name)
+        values = (read_labels if len(key) > 2 else read_plain if is_plain_vector(series) else read)(
+            series, name
+        )
         column = Column(span, (), name, key[0], key[1], values.levels, values.dtype)
         self._columns[key], self.origins[column] = column, Origin(series, values, table, index)
 

@@ -13,6 +13,7 @@ _SLOTS = 1 << 16
 _LARGEST_COUNT = 18  # a larger one has probability below 10⁻¹⁷, the resolution of a double
 _STEP_ELEMENTS = 1 << 21
 _FEW_UNITS = 64
+_ONES_IN_BYTE = np.array([byte.bit_count() for byte in range(256)], np.uint8)  # before NumPy 2
 
 
 def _random_words(rng: Generator, count: int, dtype: type) -> Array:
@@ -109,28 +110,38 @@ def random_subsets(rng: Generator, size: int, units: int, chosen: int) -> Array:
         return ~random_subsets(rng, size, units, units - chosen)
     # Units to add are easier to hit than units to remove, so a small subset starts short.
     aim = chosen - 3 * np.sqrt(chosen) * (3 * chosen < units)
-    masks = _coins(rng, size * units, aim / units, np.sqrt(chosen + 1) / units / 2)
-    masks = masks.reshape(size, units)
-    lacking: Array = chosen - np.array([np.count_nonzero(mask) for mask in masks])
-    flat = masks.reshape(-1)
-    while lacking.any():
-        owner = np.repeat(np.arange(size), np.abs(lacking))
-        places = owner * units + rng.integers(units, size=len(owner))
-        places = np.sort(places[flat[places] == (lacking[owner] < 0)])
-        places = places[np.diff(places, prepend=-1) > 0]
-        flat[places] ^= True
-        lacking -= np.sign(lacking) * np.bincount(places // units, minlength=size)
+    bits = _coins(rng, (size, -(-units // 8)), aim / units, np.sqrt(chosen + 1) / units / 2)
+    bits[:, -1] &= 0xFF << (-units % 8) & 0xFF
+    lacking: Array = chosen - _ones(bits)
+    masks = np.unpackbits(bits, axis=1, count=units).view(bool)
+    flat, starts = masks.reshape(-1), np.arange(size + 1) * units
+    removing, left = lacking < 0, np.abs(lacking)
+    while total := left.sum():
+        # A resample tries no more units than it still needs, so it never overshoots.
+        places = starts[:-1].repeat(left) + rng.integers(units, size=total, dtype=np.uint32)
+        places = places.compress(flat.take(places) == removing.repeat(left))
+        places.sort()
+        flat[places] ^= True  # a unit that was hit twice is switched once
+        distinct = np.append(places[:1], places[1:].compress(places[1:] != places[:-1]))
+        ends = distinct.searchsorted(starts)
+        left -= ends[1:] - ends[:-1]
     return masks
 
 
-def _coins(rng: Generator, count: int, chance: float, leeway: float) -> Array:
-    """Independent booleans, true with a chance within `leeway` of this one, from as few bits as
-    that takes: each further bit is one more binary digit of the chance.
+def _ones(bits: Array) -> Array:
+    """The number of set bits in each row of bytes."""
+    counts = np.bitwise_count(bits) if hasattr(np, "bitwise_count") else _ONES_IN_BYTE.take(bits)
+    return counts.sum(axis=1, dtype=np.uint32).astype(np.intp)
+
+
+def _coins(rng: Generator, shape: tuple[int, int], chance: float, leeway: float) -> Array:
+    """Bytes of independent bits, each set with a chance within `leeway` of this one. Every further
+    random bit buys one more binary digit of the chance.
     """
     chance = max(chance, 0)
     digits = next(d for d in range(64) if abs(round(chance * 2**d) / 2**d - chance) <= leeway)
-    bits, numerator = np.zeros(-(-count // 8), np.uint8), round(chance * 2**digits)
+    bits, numerator = np.zeros(shape, np.uint8), round(chance * 2**digits)
     for digit in range(digits):
-        fresh = _random_words(rng, len(bits), np.uint8)
+        fresh = _random_words(rng, bits.size, np.uint8).reshape(shape)
         bits = bits | fresh if numerator >> digit & 1 else bits & fresh
-    return np.unpackbits(bits, count=count).view(bool)
+    return bits

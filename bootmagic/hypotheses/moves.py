@@ -83,6 +83,7 @@ class Reassign(Move):
         owners = np.repeat(np.arange(len(parts)), [sample.units for sample in parts])
         self._labels = Labels(owners, self._pool.unit_strata)
         self._sums: list[Sums] = []
+        self._whole: Array | None = None
         if self._pool.base_counts is None and not with_replacement:
             self.count = self._labels.count
         self.hypothesis = f"{listed(s.name for s in parts)} come from one distribution"
@@ -111,6 +112,7 @@ class Reassign(Move):
         ]
         if len(complete) == 2:
             self._sums, self.path = complete, "reduce sums over random subsets"
+            self._whole = _common_total(*complete)
         return bool(self._sums)
 
     def draws(self, rng: Generator, size: int, numbers: Array | None) -> dict[int, Draw]:
@@ -131,12 +133,10 @@ class Reassign(Move):
     def _summed(self, rng: Generator, size: int) -> list[Draw]:
         units = self._pool.units
         first = random_subsets(rng, size, units, int(np.sum(self._labels.labels == 0)))
-        draws = []
-        for table, mask in zip(self._sums, (first, ~first), strict=True):
-            totals = np.zeros((size, table.width + 1))
-            kernels.best().add_counted(mask.view(np.uint8), table.values, 0, units, totals)
-            draws.append(table.draw([totals]))
-        return draws
+        one, other = self._sums
+        totals = _totals(one, first)
+        rest = _totals(other, ~first) if self._whole is None else self._whole - totals
+        return [one.draw([totals]), other.draw([rest])]
 
     def _drawn(self, rng: Generator, size: int) -> list[Draw]:
         pool, base = self._pool, self._pool.counts_of(None)[0]
@@ -154,6 +154,21 @@ class Reassign(Move):
                 else:
                     own[:, group] = rng.multinomial(total, base[group] / base[group].sum(), size)
         return [pool.counted(own) for own in counts]
+
+
+def _totals(table: Sums, masks: Array) -> Array:
+    totals = np.zeros((len(masks), table.width + 1))
+    kernels.best().add_counted(masks.view(np.uint8), table.values, 0, masks.shape[1], totals)
+    return totals
+
+
+def _common_total(one: Sums, other: Sums) -> Array | None:
+    """The pool's totals, if one sample's can safely be taken from them to give the other's."""
+    sizes = abs(one.values)
+    typical = np.quantile(sizes, 0.99, axis=1)
+    if not np.array_equal(one.values, other.values) or (sizes.max(axis=1) > 1e4 * typical).any():
+        return None
+    return np.append(one.values.shape[1], one.values.sum(axis=1))
 
 
 def random_tables(rng: Generator, heights: Array, widths: Array, size: int) -> Array:

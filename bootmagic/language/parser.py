@@ -1,6 +1,8 @@
 """Parse cleaned text with grammar/boot.lark and build the syntax tree."""
 
+import os
 import re
+import sys
 from dataclasses import replace
 from functools import cache, lru_cache, reduce
 from pathlib import Path
@@ -36,7 +38,14 @@ def _parser() -> Lark:
     shipped = Path(__file__).with_name("boot.lark")
     in_checkout = Path(__file__).parents[2] / "grammar" / "boot.lark"
     grammar = (shipped if shipped.exists() else in_checkout).read_text(encoding="utf-8")
-    return Lark(grammar, parser="lalr", start=["cell", "expression"], propagate_positions=True)
+    # The tables take longer to build than a small bootstrap, so they are kept beside the bytecode.
+    folder = Path(__file__).with_name("__pycache__")
+    tables = os.access(folder, os.W_OK) and str(
+        folder / f"boot.{sys.implementation.cache_tag}.lark"
+    )
+    return Lark(
+        grammar, parser="lalr", start=["cell", "expression"], propagate_positions=True, cache=tables
+    )
 
 
 def _build(span: Span, start: str) -> Any:

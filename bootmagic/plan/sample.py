@@ -66,7 +66,7 @@ class Sample:
     declared_pairs: bool = False  # the user said paired=true
     level: str | None = None  # its level of compare=
 
-    @property
+    @cached_property
     def rows(self) -> int:
         return len(self.labels)
 

@@ -20,6 +20,7 @@ from bootmagic.shortcuts.sums import Sums
 
 _MOST_SLOW_DELETIONS = 2000
 _GROUPS = 500
+_FEW_UNITS = 64
 
 
 @dataclass
@@ -101,11 +102,15 @@ def pools_strata(problem: Problem, index: int) -> bool:
 
 
 def _delete_distinct(problem: Problem, index: int) -> Deleted | None:
-    """Equal rows have equal effects, so where there are few distinct ones, delete one of each."""
+    """Equal rows have equal effects, so where there are few distinct ones, delete one of each at
+    once.
+    """
     sample, sums = problem.samples[index], Sums.of(problem, index)
     if sums is None or sample.strata is not None or sample.base_counts is not None:
         return None
     ((values, counts),) = sums.strata
+    if counts is None and sample.units <= _FEW_UNITS:
+        counts = np.ones(sample.units)
     if (
         counts is None
         or len(counts) > _GROUPS

@@ -61,11 +61,18 @@ class Sums:
             readers = [
                 r for r in problem.readers_of(index) if r.summable and problem.reads_alone(r)
             ]
-            width = len({key for r in readers for key in r.summand_keys(r.basis(original))})
+            bases = [reader.basis(original) for reader in readers]
+            width = len(
+                {
+                    key
+                    for r, basis in zip(readers, bases, strict=True)
+                    for key in r.summand_keys(basis)
+                }
+            )
             if not readers or (with_covariance and width > _FEW_SUMMANDS):
                 return None
             fits = width <= _FEW_SUMMANDS or width * problem.samples[index].rows <= _LARGEST_TABLE
-            return cls(original, readers, with_covariance) if fits else None
+            return cls(original, readers, with_covariance, bases) if fits else None
 
         return problem.prepared((cls, index, with_covariance), build)
 
@@ -129,8 +136,10 @@ class _Stratum:
 def distinct_columns(values: Array) -> tuple[Array, Array | None]:
     """The distinct columns and their counts, if they are few enough to be worth it."""
     most = values.shape[1] // _BINOMIAL_COST
+    if most < 2:
+        return values, None
     glimpse = values[:, :: max(1, values.shape[1] // 1024)]
-    if not most or any(len(np.unique(row)) > min(most, 512) for row in glimpse):
+    if any(len(np.unique(row)) > min(most, 512) for row in glimpse):
         return values, None
     seen = glimpse[:, _examples(glimpse)[0]]
     if seen.shape[1] <= min(most, 8):  # comparing with a few columns is quicker than hashing

@@ -27,6 +27,7 @@ DESIGN_OPTIONS = ("by", "compare", "ref", "effect", "paired", "strata", "cluster
 DEFAULT_B = 9999
 
 _MANY_GROUPS = 8
+_THREADED_ROWS = 1000
 Analyse = Callable[[Problem, Runner, Stream], Finding]
 
 
@@ -84,7 +85,9 @@ class Verb:
         """A few groups take turns to use all the workers; many groups are shared among them."""
         problems = [group.problem for group in self.layout.groups]
         if len(problems) >= _MANY_GROUPS:
-            job = _EachGroup(problems, analyse, stream, not self.calls_user_code)
+            # A small group's time goes to Python, which only processes can share.
+            large = sum(problem.rows for problem in problems) >= _THREADED_ROWS * len(problems)
+            job = _EachGroup(problems, analyse, stream, large and not self.calls_user_code)
             return runner.run(job, stream, len(problems), keep=1)["findings"]
         findings = []
         try:

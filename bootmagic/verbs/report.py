@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -80,7 +80,7 @@ def report(
     index = None if layout.by else findings[0].index
     result = Result(
         verb,
-        _frame([key | {"term": term.name} | row for key, _, term in terms for row in term.rows]),
+        partial(_frame, [key | {"term": t.name} | row for key, _, t in terms for row in t.rows]),
         partial(_padded, names, [term.replicates for *_, term in terms], index),
         partial(_frame, [key | {"term": term.name} | term.details for key, _, term in terms]),
         condensed([*layout.all_notes(), *_tagged_notes(findings, tags)]),
@@ -119,7 +119,14 @@ def _frame(rows: list[Row]) -> pd.DataFrame:
     typed = {
         n: np.array(c) if all(isinstance(v, float) for v in c) else c for n, c in columns.items()
     }
-    return pd.DataFrame(typed, pd.RangeIndex(len(rows)))
+    frame = pd.DataFrame(dict(enumerate(typed.values())), pd.RangeIndex(len(rows)), copy=False)
+    frame.columns = _header(tuple(names)).copy()
+    return frame
+
+
+@lru_cache(maxsize=64)
+def _header(names: tuple[str, ...]) -> pd.Index:
+    return pd.Index(names)
 
 
 def _padded(names: list[str], columns: list[Array], index: pd.Index | None) -> pd.DataFrame:
