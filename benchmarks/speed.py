@@ -32,6 +32,10 @@ def shown(time: float) -> str:
     return f"{time:.2f} s" if time >= 1 else f"{1000 * time:.3g} ms"
 
 
+def _times(ratio: float) -> str:
+    return f"{ratio:,.0f}×" if ratio >= 100 else f"{ratio:.3g}×"
+
+
 def warm(statement: str, names: dict[str, object]) -> float:
     for _ in range(2):  # the second passes the point at which Numba is loaded
         bootmagic.run(statement, names)
@@ -58,7 +62,7 @@ def rows(workload: Workload, names: dict[str, object]) -> Iterator[list[str]]:
     ours = [workload.name, shown(fast), shown(plain), shown(cold(statement))]
     for peer in workload.peers:
         theirs = peer_time(peer, workload.resamples)
-        ratios = [f"{theirs / fast:.3g}×", f"{theirs / plain:.3g}×"]
+        ratios = [_times(theirs / fast), _times(theirs / plain)]
         yield [*ours, f"{peer.name} {shown(theirs)}", *ratios, f"{peer.target:g}×"]
         ours = [""] * len(ours)
 

@@ -12,15 +12,10 @@ _kernel = numba.njit(nogil=True, cache=True, fastmath={"reassoc", "contract"})
 
 
 @_kernel
-def look_up(words: Array, table: Array, escape: int, extras: Array) -> Array:
+def look_up(words: Array, table: Array) -> Array:
     found = np.empty(len(words), table.dtype)
-    used = 0
     for place in range(len(words)):
-        if words[place] < escape:
-            found[place] = table[words[place]]
-        else:
-            found[place] = extras[used]
-            used += 1
+        found[place] = table[words[place]]
     return found
 
 

@@ -44,8 +44,12 @@ class _Table:
             places = rng.random(count) * self._cumulative[-1]
             return self._outcomes.take(self._cumulative.searchsorted(places), mode="clip")
         words = _random_words(rng, count, np.uint16)
-        extras = self._rest.draw(rng, int(np.count_nonzero(words >= self._escape)))
-        return kernels.best().look_up(words, self._slots, self._escape, extras)
+        found, again = (
+            kernels.best().look_up(words, self._slots),
+            np.flatnonzero(words >= self._escape),
+        )
+        found[again] = self._rest.draw(rng, len(again))
+        return found
 
 
 @lru_cache(maxsize=16)

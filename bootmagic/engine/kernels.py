@@ -14,11 +14,8 @@ _REPAYS_NUMBA = 1.5e8
 _rows_drawn = 0.0
 
 
-def look_up(words: Array, table: Array, escape: int, extras: Array) -> Array:
-    """`table[words]`, but words from `escape` up take the next of `extras`."""
-    found = table.take(words, mode="wrap")
-    found[np.flatnonzero(words >= escape)] = extras
-    return found
+def look_up(words: Array, table: Array) -> Array:
+    return table.take(words, mode="wrap")
 
 
 def add_counted(counts: Array, values: Array, first: int, width: int, sums: Array) -> None:
