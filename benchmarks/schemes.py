@@ -1,4 +1,4 @@
-"""What clusters, blocks, balance and antithetic pairs gain: python benchmarks/schemes.py [trials]"""
+"""What the schemes gain over drawing rows: python benchmarks/schemes.py [trials]"""
 
 import sys
 from collections.abc import Callable, Iterator

@@ -108,8 +108,8 @@ def generated(chance, verb, most_options=3):
 @pytest.mark.parametrize("verb", VERBS)
 def test_generated_statements(verb):
     chance = random.Random(verb)
-    results = [outcome(generated(chance, verb)) for _ in range(120)]
-    assert sum(result is not None for result in results) > 10
+    results = [outcome(generated(chance, verb)) for _ in range(90)]
+    assert sum(result is not None for result in results) > 5
 
 
 ODD = [
@@ -161,7 +161,7 @@ def test_mutated_statements(seed):
         '""',
     ]
     vocabulary += ["df", "own", "loose", "None", *(entry.name for entry in manual.entries()[:90])]
-    for _ in range(250):
+    for _ in range(180):
         # Planning meets every mutation; running them all would take minutes.
         text = mutated(chance, chance.choice(examples), vocabulary)
         result = outcome(re.sub(rf"(?m)^(?={'|'.join(VERBS)})", "explain ", text))

@@ -134,7 +134,7 @@ class Simulated:
         self._table: tuple[_Source, Table] | None = None
 
     def _points(self, count: int) -> Array:
-        """The next axes of a Sobol sequence, each holding the midpoints of equal slices of 0 to 1."""
+        """The next axes of a Sobol sequence, each with the midpoints of equal slices of 0–1."""
         from scipy.stats import qmc
 
         self._axes += count

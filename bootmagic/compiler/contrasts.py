@@ -89,7 +89,7 @@ class Contrasts:
         return len(np.unique(pairs)) > len(np.unique(clusters))
 
     def _copy(self, level: int, filtered: bool) -> _Copies:
-        """The graph for one level: on columns of its own, or on the shared ones through a filter."""
+        """The graph for one level: on its own columns, or on shared ones through a filter."""
         if (level, filtered) not in self._copies:
             is_level = Operation(
                 self._span, (self._level, Constant(self._span, (), level)), OPERATORS["=="]

@@ -28,7 +28,7 @@ class Runner:
     interrupted: bool = False
 
     def run(self, job: Job, stream: Stream, total: int, keep: int | None = None) -> Output:
-        """With `keep`, an interrupt after at least that many returns them, and sets `interrupted`."""
+        """With `keep`, an interrupt after that many returns them, and sets `interrupted`."""
         if self.interrupted:
             raise KeyboardInterrupt
         outputs: dict[int, Output] = {}
@@ -81,7 +81,7 @@ def cores() -> int:
 
 @contextmanager
 def tuned_process() -> Iterator[None]:
-    """Our own workers fill the cores, and our matrices are small: BLAS threads only get in the way."""
+    """Our workers fill the cores, and our matrices are small: BLAS threads only get in the way."""
     # Freeing one large block makes glibc keep later temporaries, in place of returning each to the
     # system and faulting it in again, which takes several times longer than the arithmetic.
     np.empty(30 << 20, np.uint8)

@@ -20,7 +20,7 @@ from bootmagic.schemes.residuals import random_signs
 
 
 def coefficients_of(problem: Problem) -> list[tuple[Fit, int]] | None:
-    """Each term's model and column, if all are plain coefficients of linear models of one sample."""
+    """Each term's model and column, if all are coefficients of one sample's linear models."""
     found = []
     for statistic in problem.statistics:
         node = statistic.node

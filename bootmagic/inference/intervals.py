@@ -123,7 +123,7 @@ def accelerated(r: Replicates) -> Limits:
 
 @interval("expanded", needs="acceleration")
 def expanded(r: Replicates) -> Limits:
-    """BCa widened by Student's t and by √(n/(n − 1)), which undoes the narrowness of small samples."""
+    """BCa widened by Student's t and by √(n/(n − 1)), to undo the narrowness of small samples."""
     widening = math.sqrt(1 + 1 / max(r.size - 1, 1))
     return _corrected(r, r.acceleration, lambda p: widening * scipy.special.stdtrit(r.freedom, p))
 
@@ -209,7 +209,7 @@ def _smoothed(x: Array, y: Array, grid: Array) -> Array:
 
 @interval("calibrated", needs="inner")
 def calibrated(r: Replicates) -> Limits:
-    """The percentile interval, at the levels that a double bootstrap finds to attain each tail's."""
+    """The percentile interval, with each tail's level adjusted by a double bootstrap."""
     levels = Distribution(r.extra["inner_below"], r.probabilities)
 
     def limit(p: float) -> Limit:

@@ -205,7 +205,7 @@ class Prediction(OfFit):
         return next(((name, node) for name, node, values in columns if values is None), None)
 
     def grid(self, original: Evaluation) -> Array:
-        """Under compare= each level has its own copy of this node; they share their common range."""
+        """Under compare= each level has a copy of this node; they share their common range."""
         copies = [
             n for n in original.problem.nodes if isinstance(n, Prediction) and n.span == self.span
         ]

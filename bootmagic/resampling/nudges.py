@@ -63,7 +63,7 @@ class Nudges:
         return bool(swamped and self.quick and traits.linearizable and not traits.fits)
 
     def _moves(self, units: Array) -> tuple[Array, Array | None, Array]:
-        """What each unit gains, the factor by which its stratum is scaled first, and that stratum."""
+        """What each unit gains, the factor that first scales its stratum, and that stratum."""
         sample, own = self._sample, self._sample.unit_strata
         strata = np.zeros(len(units), np.intp) if own is None else own[units]
         sizes = sample.stratum_sizes[strata]

@@ -299,7 +299,7 @@ def _add_textbook_se(problem: Problem, terms: list[TermFinding]) -> None:
 
 
 def _add_band(points: list[Replicates], terms: list[TermFinding]) -> None:
-    """The band of c standard errors that holds whole replicate curves as often as the level says."""
+    """The band of c standard errors that holds whole replicate curves at the stated level."""
     deviations = [abs(r.values - r.estimate) / (r.se or np.inf) for r in points]
     widest = Distribution(np.max(deviations, axis=0), points[0].probabilities)
     for r, term in zip(points, terms, strict=True):

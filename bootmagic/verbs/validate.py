@@ -39,7 +39,7 @@ if TYPE_CHECKING:
 
 @verb
 class Validate(Verb):
-    """How well does the model predict new rows? Several models share their splits and are ranked."""
+    """How well does the model predict new rows? Models share their splits and are ranked."""
 
     name = "validate"
     example = (

@@ -122,7 +122,7 @@ def test_least_median_of_squares_is_exact_on_small_problems(rng):
         return np.sort((y - intercept - slope * x) ** 2)[len(x) // 2]
 
     def best(x, y):
-        """For any slope the best band is the shortest half, and some pair of rows has that slope."""
+        """The best line has some pair of rows' slope, and the shortest half at that slope."""
         slopes = [
             (y[i] - y[j]) / (x[i] - x[j]) for i, j in combinations(range(13), 2) if x[i] != x[j]
         ]
