@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import count
 
 import numpy as np
@@ -75,6 +75,9 @@ class Interval:
 
     choice: Choice
     limits: Limits
+
+    def __post_init__(self) -> None:
+        self.limits = cache(self.limits)  # the table and several checks ask for the same ones
 
     def at(self, p: float) -> Limit:
         limit, (low, high) = self.limits(p), self.choice.bounds

@@ -101,7 +101,13 @@ class Problem:
         ]
 
     def readers_of(self, sample: int) -> list[Reader]:
-        return [r for r in self.readers if any(self.homes[i.anchor] == sample for i in r.inputs)]
+        return self._readers_by_sample[sample]
+
+    @cached_property
+    def _readers_by_sample(self) -> list[list[Reader]]:
+        homes = [{self.homes[arg.anchor] for arg in reader.inputs} for reader in self.readers]
+        pairs = list(zip(self.readers, homes, strict=True))
+        return [[r for r, own in pairs if index in own] for index in range(len(self.samples))]
 
     def reads_alone(self, reader: Reader) -> bool:
         """Whether it reads one sample only, through terms that can be computed once."""
@@ -122,7 +128,7 @@ class Problem:
     def rows(self) -> int:
         return sum(sample.rows for sample in self.samples)
 
-    @property
+    @cached_property
     def calls_singly(self) -> bool:
         """Whether a function with an `axis` is nevertheless called once for each resample."""
         return any(reader.loops(self.original) for reader in self.readers)

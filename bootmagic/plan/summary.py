@@ -198,4 +198,8 @@ def _add_up(summands: Iterator[Array | None], rows: Rows) -> Array:
             return summand.sum(axis=1)
         return weights @ summand[0] if len(summand) == 1 else np.sum(summand * weights, axis=1)
 
-    return np.column_stack(np.broadcast_arrays(*map(total, summands)))
+    totals = [total(summand) for summand in summands]
+    sums = np.empty((max(map(len, totals)), len(totals)))
+    for column, own in enumerate(totals):
+        sums[:, column] = own
+    return sums
