@@ -56,3 +56,10 @@ def upper_pairs(size: int) -> tuple[Array, Array]:
     """The rows and columns of a square matrix's upper triangle."""
     rows, columns = np.triu_indices(size)
     return rows, columns
+
+
+def keep_temporaries() -> None:
+    """Freeing one large block makes glibc keep later temporaries, in place of returning each to the
+    system and faulting it in again, which takes several times longer than the arithmetic.
+    """
+    np.empty(30 << 20, np.uint8)

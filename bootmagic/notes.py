@@ -40,6 +40,14 @@ class Note:
         return self.text
 
 
+def dropped_missing(rows: str) -> Note:
+    return Note(
+        "dropped_missing",
+        f"Dropped {rows}. If values are not missing at random, the result is biased; "
+        "missing=error refuses such data.",
+    )
+
+
 def condensed(notes: Iterable[Note]) -> list[Note]:
     """At most two notes of a code, so that many terms or groups do not bury the table."""
     by_code: dict[str, list[Note]] = {}

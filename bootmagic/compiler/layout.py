@@ -17,7 +17,7 @@ from bootmagic.compiler.pairing import Pairing, columns_of
 from bootmagic.compiler.scope import MISSING
 from bootmagic.language import tree
 from bootmagic.language.errors import BootError
-from bootmagic.notes import Note
+from bootmagic.notes import Note, dropped_missing
 from bootmagic.plan.nodes import Column, Node
 from bootmagic.plan.problem import Problem
 from bootmagic.plan.sample import Sample
@@ -73,8 +73,6 @@ class Layout:
         alike = [g.problem.samples for g in self.groups if len(g.problem.samples) == len(samples)]
         text = listed((self._describe(list(same)) for same in zip(*alike, strict=True)), most=5)
         text += f", {phrase}"
-        if "cluster" in self.names and phrase == "resampled":
-            text += " as whole clusters"
         if "weights" in self.names:
             text += f" with probabilities in proportion to {self.names['weights']}"
         if "strata" in self.names:
@@ -101,7 +99,7 @@ class Layout:
                 "resampled independently" + (", clusters whole" if "cluster" in self.names else "")
             )
         if "cluster" in self.names:
-            return self.sentence(phrase)
+            return self.sentence("resampled as whole clusters")
         return self.sentence(
             "resampled together by row"
             if samples[0].noun == "row"
@@ -304,15 +302,7 @@ def _missing_notes(request: Request, sources: Sequence[Rows]) -> list[Note]:
         raise request.options.error(
             "missing", f"Found {text}, first in row {row}. With missing=drop they are left out."
         )
-    if not dropped:
-        return []
-    return [
-        Note(
-            "dropped_missing",
-            f"Dropped {listed(text for _, text in dropped)}. If values are not missing at random, "
-            "the result is biased; missing=error refuses such data.",
-        )
-    ]
+    return [dropped_missing(listed(text for _, text in dropped))] if dropped else []
 
 
 def _equal_length_notes(request: Request, sources: Sequence[Rows], design: _Design) -> list[Note]:

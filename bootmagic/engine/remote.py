@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from bootmagic.arrays import Array
+from bootmagic.arrays import Array, keep_temporaries
 from bootmagic.engine.chunks import Chunk, Job, Output, merge
 from bootmagic.language.errors import BootError
 
@@ -102,7 +102,7 @@ def _run_task(token: str, payload: Any, chunks: list[Chunk]) -> tuple[list[Chunk
     if job is None:
         _loaded.clear()
         job = _loaded[token] = pickle.loads(payload)
-        np.empty(30 << 20, np.uint8)  # see `tuned_process`
+        keep_temporaries()
     started = time.perf_counter()
     with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
         output = merge(job(chunk) for chunk in chunks)

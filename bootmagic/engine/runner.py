@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from bootmagic.arrays import keep_temporaries
 from bootmagic.engine import remote, threads
 from bootmagic.engine.chunks import Chunk, Job, Output, Stream, add_totals, cut, merge
 from bootmagic.engine.progress import Progress
@@ -82,9 +83,7 @@ def cores() -> int:
 @contextmanager
 def tuned_process() -> Iterator[None]:
     """Our workers fill the cores, and our matrices are small: BLAS threads only get in the way."""
-    # Freeing one large block makes glibc keep later temporaries, in place of returning each to the
-    # system and faulting it in again, which takes several times longer than the arithmetic.
-    np.empty(30 << 20, np.uint8)
+    keep_temporaries()
     with _libraries(len(sys.modules)).limit(limits=1, user_api="blas"):
         yield
 

@@ -207,13 +207,15 @@ class Chooser:
                 )
         mirrored = {node: 2 * null - self._problem.original.value(node) for node in nodes}
         names = listed(dict.fromkeys(node.span.text for node in nodes))
-        return Coins(
+        move = Coins(
             self._problem,
             self._index,
             mirrored,
             f"{names} is symmetric about {null:g}",
             f"with signs flipped about {null:g}",
         )
+        move.flips = True
+        return move
 
 
 def _sides(traits: Traits) -> list[tuple[Node, ...]]:

@@ -56,6 +56,7 @@ class Move:
     action: str
     path = "rearrange rows in batches"
     count = COUNTLESS
+    flips = False  # it reflects values about the null
     samples: dict[int, Sample]  # that its draws refer to, by their place in the problem
 
     def draws(self, rng: Generator, size: int, numbers: Array | None) -> dict[int, Draw]:

@@ -29,7 +29,7 @@ class Relabelling(Null):
             Chooser(problem, linked, null, with_replacement).move()
             for linked in linked_samples(problem)
         ]
-        self.flips = any(move.action.startswith("with signs") for move in self._moves)
+        self.flips = any(move.flips for move in self._moves)
         self._problem = self._with_moved_samples(problem)
         # Within one sample, no shuffle says anything about an intercept.
         compares = len(problem.samples) > 1
@@ -69,7 +69,7 @@ class Relabelling(Null):
             draws = list(problem.original.draws)
             for move in (move for move in self._moves if isinstance(move, Coins)):
                 values = {node: change(mirror) for node, mirror in move.mirrored.items()}
-                for index in move.samples if move.action.startswith("with signs") else ():
+                for index in move.samples if move.flips else ():
                     draws[index] = replace(draws[index], values=values)
             return problem.evaluate(draws)[0]
 
@@ -77,9 +77,7 @@ class Relabelling(Null):
         at_null = evaluate(lambda mirror: np.full_like(mirror, null))
         slack = 1e-9 * (abs(null) + abs(problem.estimate)) + 100 * problem.rounding
         astray = (abs(at_null - null) > slack) | ((abs(centres - null) > slack) & bool(null))
-        flipped = {
-            index for m in self._moves if m.action.startswith("with signs") for index in m.samples
-        }
+        flipped = {index for m in self._moves if m.flips for index in m.samples}
         for term in (problem.terms[place] for place in np.flatnonzero(astray)):
             if problem.homes[term.statistic.node.anchor] in flipped:
                 raise BootError(

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from bootmagic import algebra
-from bootmagic.arrays import Array
+from bootmagic.arrays import Array, upper_pairs
 from bootmagic.models.basis import Basis
 from bootmagic.models.declaration import (
     RANK_DEFICIENT,
@@ -75,7 +75,7 @@ class LeastSquares(LinearPredictor):
         x, y, _ = original.one(0)
         self._start = (y @ self.basis.rotate(x) / len(y))[None]
         self._level = y.mean() if self.centred else 0.0
-        self._upper = np.triu_indices(len(self.names))
+        self._upper = upper_pairs(len(self.names))
 
     def fit(self, cases: Cases) -> Fitted:
         q = self.basis.rotate(cases.x)

@@ -9,7 +9,7 @@ import pandas as pd
 import scipy
 from numpy.random import Generator
 
-from bootmagic.arrays import Array
+from bootmagic.arrays import Array, upper_pairs
 from bootmagic.language.errors import BootError, user_code_error
 from bootmagic.schemes.scores import normal_nodes
 
@@ -69,7 +69,7 @@ class Normal(Family):
 
     def scores(self, data: Array, parameters: Parameters) -> Array:
         z = (data - parameters["mean"]) @ np.linalg.pinv(parameters["root"], rcond=1e-12)
-        first, second = np.triu_indices(z.shape[2])
+        first, second = upper_pairs(z.shape[2])
         return np.concatenate([z, z[:, :, first] * z[:, :, second]], axis=2)
 
     def nodes(self, parameters: Parameters) -> tuple[Array, Array]:

@@ -72,8 +72,7 @@ class Bootstrap(Verb):
         self._one_pass = (
             OnePassBootstrap(request, data, recipe) if isinstance(data, PartitionedTable) else None
         )
-        roles = recipe.roles
-        self.layout = request.layout(roles, recipe.scheme.series)
+        self.layout = request.layout(recipe.roles, recipe.scheme.series)
         if isinstance(recipe.resamples, int):
             require_memory(recipe.resamples * len(request.statistics) * len(self.layout.groups))
 
@@ -151,7 +150,7 @@ class Bootstrap(Verb):
         return [plan_for(group.problem, self._recipe) for group in self.layout.groups]
 
     def _design(self) -> str:
-        plan = self._plans[0]
+        plan = plan_for(self.layout.groups[0].problem, self._recipe)
         scheme = self._recipe.scheme
         phrase = scheme.describe(plan.samplers)
         return self.layout.drawn(

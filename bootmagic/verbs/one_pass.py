@@ -20,7 +20,7 @@ from bootmagic.inference.intervals import INTERVALS
 from bootmagic.inference.replicates import Replicates
 from bootmagic.inference.scales import SCALES
 from bootmagic.language.errors import BootError
-from bootmagic.notes import Note
+from bootmagic.notes import Note, dropped_missing
 from bootmagic.result import Result
 from bootmagic.verbs.report import Finding, Row, TermFinding, report
 from bootmagic.wording import counted
@@ -133,8 +133,4 @@ class OnePassBootstrap:
         dropped = f"{counted(totals.dropped, 'row')} with a missing value"
         if totals.dropped and self._refuses_missing:
             raise BootError(f"Found {dropped}. With missing=drop they are left out.")
-        text = (
-            f"Dropped {dropped}. If values are not missing at random, the result is biased; "
-            "missing=error refuses such data."
-        )
-        return [Note("dropped_missing", text)] if totals.dropped else []
+        return [dropped_missing(dropped)] if totals.dropped else []
