@@ -16,11 +16,6 @@ _FEW_UNITS = 64
 _ONES_IN_BYTE = np.array([byte.bit_count() for byte in range(256)], np.uint8)  # before NumPy 2
 
 
-def _random_words(rng: Generator, count: int, dtype: type) -> Array:
-    per_draw = 8 // np.dtype(dtype).itemsize
-    return rng.bit_generator.random_raw(-(-count // per_draw)).view(dtype)[:count]
-
-
 class _Table:
     """Draws from a discrete distribution with one 16-bit word each.
 
@@ -43,11 +38,7 @@ class _Table:
         if self._rest is None:
             places = rng.random(count) * self._cumulative[-1]
             return self._outcomes.take(self._cumulative.searchsorted(places), mode="clip")
-        words = _random_words(rng, count, np.uint16)
-        found, again = (
-            kernels.best().look_up(words, self._slots),
-            np.flatnonzero(words >= self._escape),
-        )
+        found, again = kernels.best().draw_slots(rng, count, self._slots, self._escape)
         found[again] = self._rest.draw(rng, len(again))
         return found
 
@@ -146,6 +137,6 @@ def _coins(rng: Generator, shape: tuple[int, int], chance: float, leeway: float)
     digits = next(d for d in range(64) if abs(round(chance * 2**d) / 2**d - chance) <= leeway)
     bits, numerator = np.zeros(shape, np.uint8), round(chance * 2**digits)
     for digit in range(digits):
-        fresh = _random_words(rng, bits.size, np.uint8).reshape(shape)
+        fresh = kernels.random_words(rng, bits.size, np.uint8).reshape(shape)
         bits = bits | fresh if numerator >> digit & 1 else bits & fresh
     return bits

@@ -6,6 +6,7 @@ from functools import cache
 from types import ModuleType
 
 import numpy as np
+from numpy.random import Generator
 
 from bootmagic.arrays import BATCH_ELEMENTS, Array, slices
 
@@ -14,8 +15,15 @@ _REPAYS_NUMBA = 1.5e8
 _rows_drawn = 0.0
 
 
-def look_up(words: Array, table: Array) -> Array:
-    return table.take(words, mode="wrap")
+def random_words(rng: Generator, count: int, dtype: type) -> Array:
+    per_draw = 8 // np.dtype(dtype).itemsize
+    return rng.bit_generator.random_raw(-(-count // per_draw)).view(dtype)[:count]
+
+
+def draw_slots(rng: Generator, count: int, slots: Array, escape: int) -> tuple[Array, Array]:
+    """What random 16-bit words find in `slots`, and which of the words reached `escape`."""
+    words = random_words(rng, count, np.uint16)
+    return slots.take(words, mode="wrap"), np.flatnonzero(words >= escape)
 
 
 def add_counted(counts: Array, values: Array, first: int, width: int, sums: Array) -> None:

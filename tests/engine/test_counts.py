@@ -51,10 +51,12 @@ def test_arrangements_are_numbered_in_dictionary_order():
 
 
 @pytest.mark.parametrize(("columns", "units"), [(0, 70), (1, 9), (8, 5001)])
-def test_compiled_kernels_take_the_same_bits_as_their_twins(rng, monkeypatch, columns, units):
+@pytest.mark.parametrize("bits", [np.random.SFC64, np.random.PCG64])
+def test_compiled_kernels_take_the_same_bits_as_their_twins(rng, monkeypatch, bits, columns, units):
     compiled = pytest.importorskip("bootmagic.engine.compiled")
     values, sums = rng.normal(size=(columns, units)), []
     for module in (kernels, compiled):
         monkeypatch.setattr(kernels, "best", lambda module=module: module)
-        sums.append(counts.resampled_sums(np.random.default_rng(1), values, 37))
+        source = np.random.Generator(bits(1))
+        sums.append(np.append(counts.resampled_sums(source, values, 37), source.random()))
     assert sums[0] == pytest.approx(sums[1], abs=1e-10)
