@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from bootmagic.analysis.recipe import Recipe, refusal
+from bootmagic.arrays import Array
 from bootmagic.inference.intervals import INTERVALS
 from bootmagic.inference.scales import SCALES, Scale, natural_scale
 from bootmagic.plan.fits import Scatter
@@ -129,13 +131,19 @@ def _tied(problem: Problem, traits: Traits) -> bool:
     run = problem.original
     for reader in traits.readers:
         arg, sample = reader.inputs[0], run.sample(reader)
-        values, weights = run.value(arg)[0], run.weights(arg)
-        weights = np.ones(len(values)) if weights is None else weights[0]
-        if np.sum((1 - sample.stratum_sizes) * np.log(sample.stratum_sizes)) > np.log(_DEGENERATE):
+        if sum((1 - n) * math.log(n) for n in sample.stratum_sizes) > math.log(_DEGENERATE):
             return True  # so few units in each stratum that all its draws may be the same one
         if sample.clusters is not None and reader not in traits.fits:
             continue  # cluster totals vary even where the rows are 0 and 1
-        shares = np.bincount(np.unique(values, return_inverse=True)[1], weights) / weights.sum()
-        if is_binary(values[weights > 0]) or np.sum(shares ** weights.sum()) > _DEGENERATE:
+        weights = run.weights(arg)
+        if _few_values(run.value(arg)[0], None if weights is None else weights[0]):
             return True
     return False
+
+
+def _few_values(values: Array, weights: Array | None) -> bool:
+    if weights is None and len(set(values.tolist())) == len(values) > 4:
+        return False  # all distinct, which is the usual case and quick to see
+    weights = np.ones(len(values)) if weights is None else weights
+    shares = np.bincount(np.unique(values, return_inverse=True)[1], weights) / weights.sum()
+    return bool(is_binary(values[weights > 0]) or np.sum(shares ** weights.sum()) > _DEGENERATE)

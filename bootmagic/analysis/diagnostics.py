@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -293,21 +294,24 @@ def _series(problem: Problem, reader: Reader, sample: Sample) -> Iterator[Array]
         ]
         if kept.sum() < 20 or (not isinstance(reader, Fit) and any(_is_sorted(v) for v in sources)):
             continue
-        strata = (
-            np.zeros(kept.sum(), np.intp) if sample.strata is None else sample.strata[head][kept]
-        )
-        means = np.bincount(strata, values[kept]) / np.maximum(np.bincount(strata), 1)
-        yield _without_ranking(values[kept] - means[strata])
+        strata = None if sample.strata is None else sample.strata[head][kept]
+        yield _without_ranking(_centred(values[kept], strata))
+
+
+def _centred(values: Array, strata: Array | None) -> Array:
+    if strata is None:
+        return values - values.sum() / len(values)
+    return values - (np.bincount(strata, values) / np.maximum(np.bincount(strata), 1))[strata]
 
 
 def _without_ranking(series: Array) -> Array:
     """Rows ranked by something related drift steadily, which is no dependence between them."""
-    place = np.linspace(-1, 1, len(series))
-    if not abs(series @ place) > 0.55 * np.linalg.norm(series) * np.linalg.norm(place):
+    place = np.arange(len(series)) * (2 / (len(series) - 1)) - 1
+    if not abs(series @ place) > 0.55 * math.sqrt(series @ series) * math.sqrt(place @ place):
         return series
     return series - np.polyval(np.polyfit(place, series, 3), place)
 
 
 def _is_sorted(values: Array) -> bool:
-    steps = np.diff(values)
+    steps = values[1:] - values[:-1]
     return bool((steps >= 0).all() or (steps <= 0).all())

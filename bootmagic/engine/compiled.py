@@ -12,6 +12,8 @@ from bootmagic.engine import kernels
 
 _TILE = 2048  # units whose values stay in cache while every resample visits them
 _Tile = tuple[int, int, int]  # its first unit, the one after its last, and a column
+_State = tuple[uint64, uint64, uint64, uint64]
+_HALF_WORD = 1 << 32
 
 _kernel = numba.njit(nogil=True, cache=True, fastmath={"reassoc", "contract"})
 
@@ -21,30 +23,66 @@ def draw_slots(rng: Generator, count: int, slots: Array, escape: int) -> tuple[A
         return kernels.draw_slots(rng, count, slots, escape)
     state: Any = rng.bit_generator.state
     found, escaped = np.empty(count + 3, slots.dtype), np.empty(count + 3, np.intp)
-    escapes = _draw_slots(state["state"]["state"], count, slots, escape, found, escaped)
+    escapes = _fill_from_slots(state["state"]["state"], count, slots, escape, found, escaped)
     rng.bit_generator.state = state
     return found[:count], escaped[:escapes]
 
 
+def draw_below(rng: Generator, limit: int, count: int, dtype: type) -> Array:
+    if not isinstance(rng.bit_generator, SFC64) or not 1 < limit < _HALF_WORD:
+        return kernels.draw_below(rng, limit, count, dtype)
+    state: Any = rng.bit_generator.state
+    drawn: Array = np.empty(count, dtype)
+    state["has_uint32"], state["uinteger"] = _fill_below(
+        state["state"]["state"], state["has_uint32"], state["uinteger"], limit, drawn
+    )
+    rng.bit_generator.state = state
+    return drawn
+
+
 @_kernel
-def _draw_slots(
-    state: Array, count: int, slots: Array, escape: int, found: Array, escaped: Array
-) -> int:
-    """Steps the SFC64 generator itself: in registers, that is three times as fast as NumPy's."""
+def _next_bits(state: _State) -> tuple[uint64, _State]:
+    """One step of SFC64. With its state in registers, it is three times as fast as in NumPy."""
     a, b, c, counter = state
-    escapes = 0
+    bits, turned = a + b + counter, (c << uint64(24)) | (c >> uint64(40))
+    return bits, (b ^ (b >> uint64(11)), c + (c << uint64(3)), turned + bits, counter + uint64(1))
+
+
+@_kernel
+def _fill_from_slots(
+    stored: Array, count: int, slots: Array, escape: int, found: Array, escaped: Array
+) -> int:
+    state, escapes = (stored[0], stored[1], stored[2], stored[3]), 0
     for step in range((count + 3) // 4):
-        bits = a + b + counter
-        a, b = b ^ (b >> uint64(11)), c + (c << uint64(3))
-        c, counter = ((c << uint64(24)) | (c >> uint64(40))) + bits, counter + uint64(1)
+        bits, state = _next_bits(state)
         for part in range(4):
             place, word = uint64(4 * step + part), (bits >> uint64(16 * part)) & uint64(0xFFFF)
             found[place] = slots[word]
             if word >= uint64(escape) and place < uint64(count):
                 escaped[escapes] = place
                 escapes += 1
-    state[0], state[1], state[2], state[3] = a, b, c, counter
+    stored[0], stored[1], stored[2], stored[3] = state
     return escapes
+
+
+@_kernel
+def _fill_below(
+    stored: Array, has_spare: int, spare: int, limit: int, drawn: Array
+) -> tuple[int, int]:
+    """Lemire's multiply-and-reject on half words, as NumPy does it: an unused half is kept."""
+    state, filled = (stored[0], stored[1], stored[2], stored[3]), uint64(0)
+    lower, rejected = uint64(_HALF_WORD - 1), uint64(_HALF_WORD % limit)
+    while filled < uint64(len(drawn)):
+        if has_spare:
+            word, has_spare = uint64(spare), 0
+        else:
+            bits, state = _next_bits(state)
+            word, spare, has_spare = bits & lower, int(np.int64(bits >> uint64(32))), 1
+        product = word * uint64(limit)
+        drawn[filled] = product >> uint64(32)
+        filled += uint64(product & lower >= rejected)
+    stored[0], stored[1], stored[2], stored[3] = state
+    return has_spare, spare
 
 
 @_kernel
@@ -117,12 +155,14 @@ def _add_five(counts: Array, start: int, values: Array, tile: _Tile, sums: Array
 
 @_kernel
 def add_drawn(units: Array, lengths: Array, values: Array, sums: Array) -> None:
-    for column in range(len(values)):
-        row, start = values[column], 0
+    for column in range(0, len(values), 2):
+        partner = min(column + 1, len(values) - 1)
+        first, second, start = values[column], values[partner], uint64(0)
         for resample in range(len(lengths)):
-            run = units[start : start + lengths[resample]]
-            total = 0.0
-            for place in range(len(run)):
-                total += row[run[place]]
-            sums[resample, column + 1] += total
-            start += lengths[resample]
+            a, b, end = 0.0, 0.0, start + uint64(lengths[resample])
+            for place in range(start, end):
+                a, b = a + first[units[place]], b + second[units[place]]
+            sums[resample, column + 1] += a
+            if partner > column:
+                sums[resample, partner + 1] += b
+            start = end

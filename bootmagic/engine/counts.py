@@ -1,5 +1,6 @@
 """Random counts and subsets of many units, far faster than drawing the units one by one."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -83,13 +84,13 @@ def resampled_sums(rng: Generator, values: Array, size: int) -> Array:
     sums = np.zeros((size, len(values) + 1))
     if units >= _FEW_UNITS:
         # About two standard deviations short, in steps so that sizes share tables.
-        rate = 1 - 2.0 ** -(round(np.log2(units / 4)) / 2)
+        rate = 1 - 2.0 ** -(round(math.log2(units / 4)) / 2)
         sums = poisson_sums(rng, values, size + size // 24 + 1, rate)
-        while np.count_nonzero(sums[:, 0] <= units) < size:
+        while len(short := np.flatnonzero(sums[:, 0] <= units)) < size:
             sums = np.vstack([sums, poisson_sums(rng, values, size // 24 + 1, rate)])
-        sums = sums.take(np.flatnonzero(sums[:, 0] <= units)[:size], axis=0)
+        sums = sums.take(short[:size], axis=0)
     missing = units - sums[:, 0].astype(np.intp)
-    drawn = rng.integers(units, size=missing.sum(), dtype=np.uint32)
+    drawn = kernels.best().draw_below(rng, units, int(missing.sum()), np.uint32)
     kernels.best().add_drawn(drawn, missing, values, sums)
     sums[:, 0] = units
     return sums

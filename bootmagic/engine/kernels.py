@@ -26,6 +26,11 @@ def draw_slots(rng: Generator, count: int, slots: Array, escape: int) -> tuple[A
     return slots.take(words, mode="wrap"), np.flatnonzero(words >= escape)
 
 
+def draw_below(rng: Generator, limit: int, count: int, dtype: type) -> Array:
+    """Uniform whole numbers from 0 to below `limit`."""
+    return rng.integers(limit, size=count, dtype=dtype)
+
+
 def add_counted(counts: Array, values: Array, first: int, width: int, sums: Array) -> None:
     """Add to `sums` the total count, then `counts @ values.T`, over `width` units from `first`."""
     for part in slices(width, max(256, BATCH_ELEMENTS // len(counts))):

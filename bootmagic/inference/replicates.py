@@ -84,8 +84,8 @@ class Distribution:
     def share_below(self, value: float, tolerance: float) -> float:
         """Ties, to within `tolerance`, count as half."""
         ends = [
-            np.searchsorted(self.values, value - tolerance),
-            np.searchsorted(self.values, value + tolerance, "right"),
+            self.values.searchsorted(value - tolerance),
+            self.values.searchsorted(value + tolerance, "right"),
         ]
         if self._cumulative is None:
             return float(sum(ends) / 2 / self.size)
@@ -136,7 +136,9 @@ class Replicates:
         weights = None if self.probabilities is None else self.probabilities[finite]
 
         def average(values: Array) -> float:
-            return float(values.mean() if weights is None else values @ weights / weights.sum())
+            if weights is None:
+                return float(values.sum()) / len(values)
+            return float(values @ weights / weights.sum())
 
         bias = average(deviations)
         squares = ((deviations - bias) / scale) ** 2
@@ -197,6 +199,7 @@ class Replicates:
         deviations = self.values - self.estimate
         tied = abs(deviations) <= self.tolerance
         extreme = self.zero_se | np.isinf(deviations)
-        return np.where(
-            tied, 0, np.where(extreme, np.inf * deviations, deviations / self.extra["se"])
-        )
+        pivots = deviations / self.extra["se"]
+        pivots[extreme] = np.inf * deviations[extreme]
+        pivots[tied] = 0
+        return pivots

@@ -157,6 +157,7 @@ class Evaluation:
         self.size = max(draw.size for draw in draws)
         self.causes: Counter[str] = Counter()  # why replicates failed
         self.values: dict[Node, Any] = {}
+        self.centres: dict[Node, Any] = {}  # of the columns that each reader takes moments of
         self._bounds: dict[Node, Bounds] = {}
         for draw in draws:
             self.values.update(draw.values)

@@ -63,7 +63,7 @@ class Summary(Reader):
         if self.statistic.takes == "quantiles":
             value = self.from_quantiles(Sorted(inputs[0]).quantile)
         else:
-            value = self.statistic.compute(*self._given(inputs), **self._keywords(run))
+            value = self.statistic.compute(*self._given(run, inputs), **self._keywords(run))
         return value if undefined is None else np.where(undefined, np.nan, value)
 
     def _inputs(self, run: Evaluation) -> tuple[list[Rows], Array | None]:
@@ -71,10 +71,15 @@ class Summary(Reader):
         faults = [fault for _, fault in inputs if fault is not None]
         return [rows for rows, _ in inputs], reduce(np.logical_or, faults) if faults else None
 
-    def _given(self, inputs: list[Rows]) -> list[Any]:
+    def _centres(self, run: Evaluation, inputs: list[Rows]) -> list[Centring]:
+        if self not in run.centres:
+            run.centres[self] = [_centring(rows) for rows in inputs]
+        return run.centres[self]
+
+    def _given(self, run: Evaluation, inputs: list[Rows]) -> list[Any]:
         if not self.summable:
             return inputs
-        centres = [_centring(rows) for rows in inputs]
+        centres = self._centres(run, inputs)
         sums = _add_up(self._products(inputs, centres), inputs[0])
         return [Moments(sums, centres, self.statistic.degree)]
 
@@ -85,11 +90,11 @@ class Summary(Reader):
         # Under compare= the levels' copies of this node share the first one's reference.
         copies = (r for r in run.problem.readers if isinstance(r, Summary) and r.span == self.span)
         first = next((copy for copy in copies if copy.statistic is self.statistic), self)
-        reference = run.problem.prepared(
-            first,
-            lambda original: find(*first._given(first._inputs(original)[0]), **self.parameters),
-        )
-        return {**self.parameters, "reference": reference}
+
+        def reference(original: Evaluation) -> Any:
+            return find(*first._given(original, first._inputs(original)[0]), **self.parameters)
+
+        return {**self.parameters, "reference": run.problem.prepared(first, reference)}
 
     def _products(self, inputs: list[Rows], centres: list[Centring]) -> Iterator[Array | None]:
         centred = [
@@ -100,7 +105,7 @@ class Summary(Reader):
             yield reduce(np.multiply, [centred[column] for column in product]) if product else None
 
     def basis(self, run: Evaluation) -> _Basis:
-        return [_centring(rows) for rows in self._inputs(run)[0]], self._keywords(run)
+        return self._centres(run, self._inputs(run)[0]), self._keywords(run)
 
     def summand_keys(self, basis: _Basis) -> list[Hashable]:
         condition = condition_of(self.args[0])

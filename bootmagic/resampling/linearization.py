@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bootmagic.arrays import Array, upper_pairs
+from bootmagic.arrays import Array
 from bootmagic.plan.nodes import Node
 from bootmagic.plan.problem import Evaluation
 from bootmagic.plan.sample import Linear
@@ -43,7 +43,12 @@ def unit_effects(run: Evaluation, index: int) -> Array:
 def variance_from_sums(run: Evaluation, linear: Linear) -> Array:
     assert linear.covariance is not None
     slopes = _slopes(run, linear, first=1)  # the number of units does not vary
-    variance = np.zeros((run.size, len(run.problem.terms)))
-    for pair, (i, j) in enumerate(zip(*upper_pairs(len(slopes)), strict=True)):
-        variance += slopes[i] * (linear.covariance[:, pair, None] * slopes[j]) * (1 + (i != j))
-    return np.maximum(variance, 0)
+    slopes = [np.ascontiguousarray(slope.T) for slope in slopes]
+    covariances = iter(linear.covariance.T)  # the upper triangle, row by row
+    variance = np.zeros((len(run.problem.terms), run.size))
+    for row, slope in enumerate(slopes):
+        pull = next(covariances) * slope / 2
+        for other in slopes[row + 1 :]:
+            pull += next(covariances) * other
+        variance += slope * pull
+    return np.maximum(2 * variance, 0).T

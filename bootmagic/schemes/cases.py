@@ -10,7 +10,7 @@ import scipy
 from numpy.random import Generator
 
 from bootmagic.arrays import Array, take_each, tally
-from bootmagic.engine import arrangements
+from bootmagic.engine import arrangements, kernels
 from bootmagic.engine.chunks import Chunk
 from bootmagic.language.errors import BootError
 from bootmagic.plan.problem import Problem
@@ -29,13 +29,17 @@ _FEW_STRATA = 16
 
 def draw_units(rng: Generator, sample: Sample, size: int) -> Array:
     """For each place, a random unit from that place's stratum."""
+
+    def places(count: int) -> Array:
+        return kernels.best().draw_below(rng, count, size * count, np.intp).reshape(size, count)
+
     strata = sample.unit_strata
     if strata is None:
-        return rng.integers(sample.units, size=(size, sample.units))
+        return places(sample.units)
     if len(sample.groups) <= _FEW_STRATA:
         units = np.empty((size, sample.units), np.intp)
         for group in sample.groups:
-            units[:, group] = group.take(rng.integers(len(group), size=(size, len(group))))
+            units[:, group] = group.take(places(len(group)))
         return units
     sizes = np.bincount(strata)
     within = rng.integers(sizes[strata], size=(size, sample.units))
@@ -49,6 +53,10 @@ def drawn(sample: Sample, units: Array) -> Draw:
 
 
 class WithReplacement(Sampler):
+    def __init__(self, sample: Sample) -> None:
+        super().__init__(sample)
+        self.kernel_rows = sample.units if sample.base_counts is None else 0
+
     def redraw(self, rng: Generator, parents: Draw) -> Draw:
         sample = self.sample
         if parents.counts is not None or sample.base_counts is not None:
@@ -79,7 +87,7 @@ class Enumerated(WithReplacement):
 
     def __init__(self, sample: Sample, before: int) -> None:
         super().__init__(sample)
-        self._before = before
+        self._before, self.kernel_rows = before, 0
         # A resample is an arrangement of its draws (0) and of the walls between the units (1).
         sizes = zip(sample.stratum_sizes, sample.groups, strict=True)
         self._labels = [(round(draws), len(group) - 1) for draws, group in sizes]

@@ -102,10 +102,19 @@ class Sums:
         return [(part, sample.base_counts[g]) for part, g in zip(parts, groups, strict=True)]
 
     def values_from(self, totals: Array) -> dict[Node, Any]:
-        parts = zip(self.readers, self.bases, self._slots, strict=True)
-        return {reader: reader.from_sums(totals[:, slots], basis) for reader, basis, slots in parts}
+        parts = zip(self.readers, self.bases, self._columns, strict=True)
+        return {reader: reader.from_sums(totals[:, own], basis) for reader, basis, own in parts}
+
+    @cached_property
+    def _columns(self) -> list[list[int] | slice]:
+        """Each reader's slots; where they are adjacent, as a slice, which spares a copy."""
+        return [
+            slice(own[0], own[-1] + 1) if own == list(range(own[0], own[-1] + 1)) else own
+            for own in self._slots
+        ]
 
     def draw(self, by_stratum: Sequence[Array]) -> Draw:
+        by_stratum = [np.asfortranarray(totals) for totals in by_stratum]  # all work is by column
         totals = sum(by_stratum[1:], by_stratum[0])[:, : self.width + 1]
         covariance = None
         if self.with_covariance:
@@ -114,9 +123,13 @@ class Sums:
         return Draw(len(totals), known=self.values_from(totals), linear=linear)
 
     def _covariance(self, totals: Array) -> Array:
-        first, second = self._pairs
-        products = totals[:, self.width + 1 :]
-        return products - totals[:, first + 1] * totals[:, second + 1] / totals[:, :1]
+        sums, covariance = totals[:, 1 : self.width + 1], totals[:, self.width + 1 :].copy("F")
+        means, start = sums / totals[:, :1], 0
+        for row in range(self.width):
+            end = start + self.width - row
+            covariance[:, start:end] -= sums[:, row, None] * means[:, row:]
+            start = end
+        return covariance
 
 
 class _Stratum:
@@ -162,7 +175,7 @@ def _examples(values: Array) -> tuple[Array, Array]:
 
 
 def _batch_for(cost: float) -> int:
-    return int(np.clip(_ROWS_PER_CHUNK // cost, 24, LARGEST_CHUNK))
+    return min(max(int(_ROWS_PER_CHUNK // cost), 24), LARGEST_CHUNK)
 
 
 class UnitSums(Sampler):

@@ -47,32 +47,41 @@ class Moments:
         self._centrings = centrings
         self.count = self._sums[()]
         self.columns = len(centrings)
+        moves = sums.dtype.kind == "c" and self.count.imag.any()
+        self._divisor = self.count if moves else self.count.real
+        self._averages: dict[Product, Array] = {}
 
     def _average(self, *product: int) -> Array:
-        return self._sums[tuple(sorted(product))] / self.count
+        key = tuple(sorted(product))
+        if key not in self._averages:
+            self._averages[key] = _quotient(self._sums[key], self._divisor)
+        return self._averages[key]
 
     def total(self) -> Array:
         return self._centrings[0].centre * self.count + self._centrings[0].unit * self._sums[(0,)]
 
     def mean(self) -> Array:
-        return self._centrings[0].centre + self._centrings[0].unit * self._average(0)
+        centre, unit = self._centrings[0]
+        return centre + (self._average(0) if unit == 1 else unit * self._average(0))
 
     def _comoment(self, first: int, second: int, ddof: int = 0) -> Array:
         raw = self._average(first, second)
         central = raw - self._average(first) * self._average(second)
         if first == second:
             central = np.where(central.real <= _CANCELLED * raw.real, 0, central)
-        return central * (self.count / np.where(self.count.real > ddof, self.count - ddof, np.nan))
+        count = self._divisor
+        return central * (count / np.where(count.real > ddof, count - ddof, np.nan))
 
     def covariance(self, first: int, second: int, ddof: int) -> Array:
         units = self._centrings[first].unit, self._centrings[second].unit
-        return self._comoment(first, second, ddof) * units[0] * units[1]
+        comoment = self._comoment(first, second, ddof)
+        return comoment if units == (1, 1) else comoment * units[0] * units[1]
 
     def sd(self, ddof: int) -> Array:
-        return np.sqrt(self._comoment(0, 0, ddof)) * self._centrings[0].unit
+        return _root(self._comoment(0, 0, ddof)) * self._centrings[0].unit
 
     def correlation(self) -> Array:
-        spread = np.sqrt(self._comoment(0, 0)) * np.sqrt(self._comoment(1, 1))
+        spread = _root(self._comoment(0, 0)) * _root(self._comoment(1, 1))
         return self._comoment(0, 1) / _nonzero(spread)
 
     def standardized(self, power: int) -> Array:
@@ -81,7 +90,22 @@ class Moments:
             comb(power, k) * self._average(*[0] * k) * shift ** (power - k)
             for k in range(power + 1)
         )
-        return sum(terms) / _nonzero(np.sqrt(self._comoment(0, 0))) ** power
+        return sum(terms) / _nonzero(_root(self._comoment(0, 0))) ** power
+
+
+def _quotient(values: Array, divisor: Array) -> Array:
+    """Complex division is slow; a derivative can bear the rounding of a reciprocal."""
+    return values * (1 / divisor) if values.dtype.kind == "c" else values / divisor
+
+
+def _root(values: Array) -> Array:
+    """The square root. A complex step is tiny, so real arithmetic carries it, and much faster."""
+    if values.dtype.kind != "c":
+        return np.sqrt(values)
+    root = np.empty_like(values)
+    root.real = real = np.sqrt(values.real)
+    root.imag = values.imag / (2 * np.where(real > 0, real, np.inf))
+    return root
 
 
 def _nonzero(values: Array) -> Array:
