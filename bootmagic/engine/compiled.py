@@ -1,5 +1,11 @@
-"""Numba twins of the loops in kernels.py."""
+"""Numba twins of the loops in kernels.py.
 
+Those that draw step NumPy's SFC64 generator themselves: with its state in registers, that is three
+times as fast. It is one file because Numba's cache misses a change in a function from another.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numba
@@ -11,9 +17,10 @@ from bootmagic.arrays import Array
 from bootmagic.engine import kernels
 
 _TILE = 2048  # units whose values stay in cache while every resample visits them
+_HALF_WORD = 1 << 32
 _Tile = tuple[int, int, int]  # its first unit, the one after its last, and a column
 _State = tuple[uint64, uint64, uint64, uint64]
-_HALF_WORD = 1 << 32
+_Source = tuple[_State, bool, uint64]  # with whether a half word is left over, and that half
 
 _kernel = numba.njit(nogil=True, cache=True, fastmath={"reassoc", "contract"})
 
@@ -21,38 +28,80 @@ _kernel = numba.njit(nogil=True, cache=True, fastmath={"reassoc", "contract"})
 def draw_slots(rng: Generator, count: int, slots: Array, escape: int) -> tuple[Array, Array]:
     if not isinstance(rng.bit_generator, SFC64):
         return kernels.draw_slots(rng, count, slots, escape)
-    state: Any = rng.bit_generator.state
     found, escaped = np.empty(count + 3, slots.dtype), np.empty(count + 3, np.intp)
-    escapes = _fill_from_slots(state["state"]["state"], count, slots, escape, found, escaped)
-    rng.bit_generator.state = state
+    with _borrowed(rng) as stored:
+        escapes = _fill_from_slots(stored, count, slots, escape, found, escaped)
     return found[:count], escaped[:escapes]
 
 
-def draw_below(rng: Generator, limit: int, count: int, dtype: type) -> Array:
-    if not isinstance(rng.bit_generator, SFC64) or not 1 < limit < _HALF_WORD:
-        return kernels.draw_below(rng, limit, count, dtype)
-    state: Any = rng.bit_generator.state
-    drawn: Array = np.empty(count, dtype)
-    state["has_uint32"], state["uinteger"] = _fill_below(
-        state["state"]["state"], state["has_uint32"], state["uinteger"], limit, drawn
-    )
-    rng.bit_generator.state = state
+def draw_below(rng: Generator, limit: int, count: int) -> Array:
+    if not _takes_half_words(rng, limit):
+        return kernels.draw_below(rng, limit, count)
+    drawn = np.empty(count, np.intp)
+    with _borrowed(rng) as stored:
+        _fill_below(stored, limit, drawn)
     return drawn
+
+
+def add_uniform(rng: Generator, draws: int, values: Array, sums: Array) -> None:
+    if not (_takes_half_words(rng, values.shape[1]) and len(values)):
+        return kernels.add_uniform(rng, draws, values, sums)
+    with _borrowed(rng) as stored:
+        return _add_uniform(stored, draws, values, sums)
+
+
+def _takes_half_words(rng: Generator, limit: int) -> bool:
+    return isinstance(rng.bit_generator, SFC64) and 1 < limit < _HALF_WORD
+
+
+@contextmanager
+def _borrowed(rng: Generator) -> Iterator[Array]:
+    """The generator's state as an array, for `_load` and `_store`."""
+    state: Any = rng.bit_generator.state
+    words = state["state"]["state"].tolist()
+    stored = np.array([*words, state["has_uint32"], state["uinteger"]], uint64)
+    yield stored
+    state["state"]["state"] = stored[:4]
+    state["has_uint32"], state["uinteger"] = stored[4:].tolist()
+    rng.bit_generator.state = state
+
+
+@_kernel
+def _load(stored: Array) -> _Source:
+    return (stored[0], stored[1], stored[2], stored[3]), stored[4] > 0, stored[5]
+
+
+@_kernel
+def _store(source: _Source, stored: Array) -> None:
+    (stored[0], stored[1], stored[2], stored[3]), stored[4], stored[5] = source
 
 
 @_kernel
 def _next_bits(state: _State) -> tuple[uint64, _State]:
-    """One step of SFC64. With its state in registers, it is three times as fast as in NumPy."""
     a, b, c, counter = state
     bits, turned = a + b + counter, (c << uint64(24)) | (c >> uint64(40))
     return bits, (b ^ (b >> uint64(11)), c + (c << uint64(3)), turned + bits, counter + uint64(1))
 
 
 @_kernel
+def _next_below(source: _Source, limit: uint64, rejected: uint64) -> tuple[uint64, _Source]:
+    """Lemire's multiply-and-reject on half words. `rejected` is 2³² modulo the limit."""
+    state, has_spare, spare = source
+    while True:
+        word = spare
+        if not has_spare:
+            bits, state = _next_bits(state)
+            word, spare = bits & uint64(_HALF_WORD - 1), bits >> uint64(32)
+        has_spare, product = not has_spare, word * limit
+        if product & uint64(_HALF_WORD - 1) >= rejected:
+            return product >> uint64(32), (state, has_spare, spare)
+
+
+@_kernel
 def _fill_from_slots(
     stored: Array, count: int, slots: Array, escape: int, found: Array, escaped: Array
 ) -> int:
-    state, escapes = (stored[0], stored[1], stored[2], stored[3]), 0
+    (state, has_spare, spare), escapes = _load(stored), 0
     for step in range((count + 3) // 4):
         bits, state = _next_bits(state)
         for part in range(4):
@@ -61,28 +110,35 @@ def _fill_from_slots(
             if word >= uint64(escape) and place < uint64(count):
                 escaped[escapes] = place
                 escapes += 1
-    stored[0], stored[1], stored[2], stored[3] = state
+    _store((state, has_spare, spare), stored)
     return escapes
 
 
 @_kernel
-def _fill_below(
-    stored: Array, has_spare: int, spare: int, limit: int, drawn: Array
-) -> tuple[int, int]:
-    """Lemire's multiply-and-reject on half words, as NumPy does it: an unused half is kept."""
-    state, filled = (stored[0], stored[1], stored[2], stored[3]), uint64(0)
-    lower, rejected = uint64(_HALF_WORD - 1), uint64(_HALF_WORD % limit)
-    while filled < uint64(len(drawn)):
-        if has_spare:
-            word, has_spare = uint64(spare), 0
-        else:
-            bits, state = _next_bits(state)
-            word, spare, has_spare = bits & lower, int(np.int64(bits >> uint64(32))), 1
-        product = word * uint64(limit)
-        drawn[filled] = product >> uint64(32)
-        filled += uint64(product & lower >= rejected)
-    stored[0], stored[1], stored[2], stored[3] = state
-    return has_spare, spare
+def _fill_below(stored: Array, limit: int, drawn: Array) -> None:
+    source, rejected = _load(stored), uint64(_HALF_WORD % limit)
+    for place in range(len(drawn)):
+        drawn[place], source = _next_below(source, uint64(limit), rejected)
+    _store(source, stored)
+
+
+@_kernel
+def _add_uniform(stored: Array, draws: int, values: Array, sums: Array) -> None:
+    """Each two columns draw the same units afresh, which is quicker than storing them."""
+    source, limit = _load(stored), values.shape[1]
+    rejected = uint64(_HALF_WORD % limit)
+    for column in range(0, len(values), 2):
+        partner = min(column + 1, len(values) - 1)
+        first, second, source = values[column], values[partner], _load(stored)
+        for resample in range(len(sums)):
+            a = b = 0.0
+            for _ in range(draws):
+                unit, source = _next_below(source, uint64(limit), rejected)
+                a, b = a + first[unit], b + second[unit]
+            sums[resample, column + 1] += a
+            if partner > column:
+                sums[resample, partner + 1] += b
+    _store(source, stored)
 
 
 @_kernel
@@ -161,7 +217,8 @@ def add_drawn(units: Array, lengths: Array, values: Array, sums: Array) -> None:
         for resample in range(len(lengths)):
             a, b, end = 0.0, 0.0, start + uint64(lengths[resample])
             for place in range(start, end):
-                a, b = a + first[units[place]], b + second[units[place]]
+                unit = uint64(units[place])
+                a, b = a + first[unit], b + second[unit]
             sums[resample, column + 1] += a
             if partner > column:
                 sums[resample, partner + 1] += b

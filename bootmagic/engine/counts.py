@@ -81,18 +81,37 @@ def resampled_sums(rng: Generator, values: Array, size: int) -> Array:
     total falls a little short, reject the few that overshoot, and draw the missing units singly.
     """
     units = values.shape[1]
-    sums = np.zeros((size, len(values) + 1))
-    if units >= _FEW_UNITS:
-        # About two standard deviations short, in steps so that sizes share tables.
-        rate = 1 - 2.0 ** -(round(math.log2(units / 4)) / 2)
-        sums = poisson_sums(rng, values, size + size // 24 + 1, rate)
-        while len(short := np.flatnonzero(sums[:, 0] <= units)) < size:
-            sums = np.vstack([sums, poisson_sums(rng, values, size // 24 + 1, rate)])
-        sums = sums.take(short[:size], axis=0)
+    if units < _FEW_UNITS:
+        return _drawn_sums(rng, size, units, [(values, units)])
+    # About two standard deviations short, in steps so that sizes share tables.
+    rate = 1 - 2.0 ** -(round(math.log2(units / 4)) / 2)
+    sums = poisson_sums(rng, values, size + size // 24 + 1, rate)
+    while len(short := np.flatnonzero(sums[:, 0] <= units)) < size:
+        sums = np.vstack([sums, poisson_sums(rng, values, size // 24 + 1, rate)])
+    sums = sums.take(short[:size], axis=0)
     missing = units - sums[:, 0].astype(np.intp)
-    drawn = kernels.best().draw_below(rng, units, int(missing.sum()), np.uint32)
+    drawn = kernels.best().draw_below(rng, units, int(missing.sum()))
     kernels.best().add_drawn(drawn, missing, values, sums)
     sums[:, 0] = units
+    return sums
+
+
+def paired_sums(rng: Generator, values: Array, size: int) -> Array:
+    """What `resampled_sums` gives, from half as many draws: one among all the ordered pairs of
+    units is two independent draws of a unit.
+    """
+    units = values.shape[1]
+    pairs = (values[:, :, None] + values[:, None, :]).reshape(len(values), units * units)
+    return _drawn_sums(rng, size, units, [(pairs, units // 2), (values, units % 2)])
+
+
+def _drawn_sums(rng: Generator, size: int, units: int, tables: list[tuple[Array, int]]) -> Array:
+    """Each table of values comes with the number of its columns to draw."""
+    sums = np.zeros((size, len(tables[0][0]) + 1))
+    sums[:, 0] = units
+    for values, draws in tables:
+        if draws:
+            kernels.best().add_uniform(rng, draws, values, sums)
     return sums
 
 

@@ -26,9 +26,9 @@ def draw_slots(rng: Generator, count: int, slots: Array, escape: int) -> tuple[A
     return slots.take(words, mode="wrap"), np.flatnonzero(words >= escape)
 
 
-def draw_below(rng: Generator, limit: int, count: int, dtype: type) -> Array:
+def draw_below(rng: Generator, limit: int, count: int) -> Array:
     """Uniform whole numbers from 0 to below `limit`."""
-    return rng.integers(limit, size=count, dtype=dtype)
+    return rng.integers(limit, size=count, dtype=np.intp)
 
 
 def add_counted(counts: Array, values: Array, first: int, width: int, sums: Array) -> None:
@@ -44,7 +44,16 @@ def add_drawn(units: Array, lengths: Array, values: Array, sums: Array) -> None:
     filled = np.flatnonzero(lengths)
     starts = (np.cumsum(lengths) - lengths)[filled]
     for column, row in enumerate(values if len(filled) else (), 1):
-        sums[filled, column] += np.add.reduceat(row.take(units), starts)
+        sums[filled, column] += np.add.reduceat(row.take(units, mode="wrap"), starts)
+
+
+def add_uniform(rng: Generator, draws: int, values: Array, sums: Array) -> None:
+    """Add to each row of `sums`, after its first column, the values of `draws` random units."""
+    ones = np.ones(draws)
+    for part in slices(len(sums), BATCH_ELEMENTS // 2 // draws):
+        units = rng.integers(values.shape[1], size=(part.stop - part.start, draws))
+        for column, row in enumerate(values, 1):
+            sums[part, column] += row.take(units, mode="wrap") @ ones
 
 
 def expect(rows: float) -> None:

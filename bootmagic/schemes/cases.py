@@ -31,7 +31,7 @@ def draw_units(rng: Generator, sample: Sample, size: int) -> Array:
     """For each place, a random unit from that place's stratum."""
 
     def places(count: int) -> Array:
-        return kernels.best().draw_below(rng, count, size * count, np.intp).reshape(size, count)
+        return kernels.best().draw_below(rng, count, size * count).reshape(size, count)
 
     strata = sample.unit_strata
     if strata is None:

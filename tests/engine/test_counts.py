@@ -19,9 +19,13 @@ def test_the_tables_hold_poisson_probabilities_exactly(rate):
     assert chances == pytest.approx(stats.poisson.pmf(np.arange(20), rate), abs=1e-14)
 
 
-@pytest.mark.parametrize("units", [5, 64, 131])
-def test_resampled_counts_are_multinomial(rng, units):
-    drawn = counts.resampled_sums(rng, np.eye(units), 20_000)[:, 1:]
+@pytest.mark.parametrize(
+    ("draw", "units"),
+    [(counts.resampled_sums, units) for units in (5, 64, 131)]
+    + [(counts.paired_sums, units) for units in (5, 12)],
+)
+def test_resampled_counts_are_multinomial(rng, draw, units):
+    drawn = draw(rng, np.eye(units), 20_000)[:, 1:]
     assert (drawn.sum(axis=1) == units).all()
     assert stats.chisquare(drawn.sum(axis=0)).pvalue > 0.001
     expected = stats.binom.pmf(np.arange(5), units, 1 / units)
@@ -50,13 +54,32 @@ def test_arrangements_are_numbered_in_dictionary_order():
     ]
 
 
-@pytest.mark.parametrize(("columns", "units"), [(0, 70), (1, 9), (8, 5001)])
-@pytest.mark.parametrize("bits", [np.random.SFC64, np.random.PCG64])
-def test_compiled_kernels_take_the_same_bits_as_their_twins(rng, monkeypatch, bits, columns, units):
-    compiled = pytest.importorskip("bootmagic.engine.compiled")
-    values, sums = rng.normal(size=(columns, units)), []
+def _twins_agree(monkeypatch, draw, bits=np.random.SFC64):
+    """In what they give, and in the state that they leave the generator in."""
+    compiled, outcomes = pytest.importorskip("bootmagic.engine.compiled"), []
     for module in (kernels, compiled):
         monkeypatch.setattr(kernels, "best", lambda module=module: module)
         source = np.random.Generator(bits(1))
-        sums.append(np.append(counts.resampled_sums(source, values, 37), source.random()))
-    assert sums[0] == pytest.approx(sums[1], abs=1e-10)
+        outcomes.append([draw(source).ravel(), draw(source).ravel(), source.integers(9999, size=3)])
+    return np.allclose(*map(np.concatenate, outcomes), rtol=0, atol=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("columns", "units"), [(0, 9), (0, 70), (1, 1), (1, 9), (3, 63), (8, 5001)]
+)
+@pytest.mark.parametrize("bits", [np.random.SFC64, np.random.PCG64])
+def test_compiled_sums_take_the_same_bits_as_their_twins(rng, monkeypatch, bits, columns, units):
+    values = rng.normal(size=(columns, units))
+    assert _twins_agree(monkeypatch, lambda r: counts.resampled_sums(r, values, 37), bits)
+
+
+@pytest.mark.parametrize("units", [1, 2, 7, 100])
+def test_compiled_pairs_take_the_same_bits_as_their_twins(rng, monkeypatch, units):
+    values = rng.normal(size=(2, units))
+    assert _twins_agree(monkeypatch, lambda r: counts.paired_sums(r, values, 701))
+
+
+@pytest.mark.parametrize("limit", [1, 2, 100, 2**31 + 1, 2**32 - 1, 2**32, 2**40])
+@pytest.mark.parametrize("count", [0, 1, 1001])
+def test_compiled_draws_reject_the_same_words_as_numpy(monkeypatch, limit, count):
+    assert _twins_agree(monkeypatch, lambda r: kernels.best().draw_below(r, limit, count))
