@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from types import SimpleNamespace
 from typing import Any
 
@@ -110,7 +111,27 @@ class Design(Predictors):
         except Exception as error:
             raise BootError(f"The formula failed: {plain_message(error)}", self.span) from error
 
+    @cached_property
+    def _plain_names(self) -> tuple[str, ...] | None:
+        """The columns of a formula that only adds up columns of numbers, which needs no formulaic.
+        That takes milliseconds, for every group of by= and every batch of new values.
+        """
+        numbers = all(
+            isinstance(arg, Column) and arg.levels is None and arg.dtype is not bool
+            for arg in self.args
+        )
+        terms = [[(f.eval_method.value, f.expr) for f in term.factors] for term in self.formula]
+        constant = terms[:1] == [[("literal", "1")]]
+        if not (numbers and self.names and "Intercept" not in self.names):
+            return None
+        if terms[constant:] != [[("lookup", name)] for name in self.names]:
+            return None
+        return ("Intercept",) * (constant and self.intercept) + self.names
+
     def encode(self, run: Evaluation, columns: list[Array]) -> Array:
+        if self._plain_names is not None:
+            ones = [np.ones(len(columns[0]))] * (len(self._plain_names) - len(columns))
+            return super().encode(run, [*ones, *columns])
         spec, present = run.problem.prepared(self, self._learn)
         matrix = np.asarray(self._matrix(spec, columns, present), float)
         names = spec.column_names
@@ -119,6 +140,8 @@ class Design(Predictors):
         ]
 
     def column_names(self, original: Evaluation) -> tuple[str, ...]:
+        if self._plain_names is not None:
+            return self._plain_names
         names = original.problem.prepared(self, self._learn)[0].column_names
         return tuple(name for name in names if self.intercept or name != "Intercept")
 

@@ -28,6 +28,7 @@ CASES = [
     ("ols", "y ~ x * g"),
     ("ols", "y ~ 0 + g + I(x**2) + np.abs(x)"),
     ("ols", "y ~ year + x"),
+    ("ols", "y ~ 0 + x + year"),
     ("ols", "y ~ 1"),
     ("logit", "hit ~ x + year"),
     ("probit", "hit ~ x + g"),
