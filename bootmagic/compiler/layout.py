@@ -26,6 +26,7 @@ from bootmagic.wording import counted, listed
 if TYPE_CHECKING:
     from bootmagic.compiler.request import Request
 
+GREAT_MANY_GROUPS = 100
 _Design = dict[str, list[Node]]
 
 
@@ -162,6 +163,9 @@ def lay_out(request: Request, roles: Mapping[str, Node], series: bool) -> Layout
             if layout.skipped
             else BootError(f"{sources[0].name} has no complete rows.")
         )
+    for group in layout.groups if len(layout.groups) >= GREAT_MANY_GROUPS else ():
+        for sample in group.problem.samples:
+            sample.one_of_many = True
     return layout
 
 

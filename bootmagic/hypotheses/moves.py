@@ -129,7 +129,9 @@ class Reassign(Move):
         held = [owners == place for place in range(len(self.samples))]
         if self._pool.clusters is not None:
             return [self._pool.counted(mask.astype(float)) for mask in held]
-        return [Draw(len(owners), np.nonzero(mask)[1].reshape(len(owners), -1)) for mask in held]
+        starts = np.arange(0, owners.size, owners.shape[1])[:, None]
+        places = (np.flatnonzero(mask).reshape(len(owners), -1) for mask in held)
+        return [Draw(len(owners), own - starts) for own in places]
 
     def _summed(self, rng: Generator, size: int) -> list[Draw]:
         units = self._pool.units

@@ -65,6 +65,7 @@ class Sample:
     roles: dict[str, Node] = field(default_factory=dict)  # what options name, such as "model"
     declared_pairs: bool = False  # the user said paired=true
     level: str | None = None  # its level of compare=
+    one_of_many: bool = False  # it belongs to one of a great many groups of by=
 
     @cached_property
     def rows(self) -> int:

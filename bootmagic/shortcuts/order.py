@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -77,8 +78,8 @@ class OrderStatistics(Sampler):
 
     def draw(self, chunk: Chunk) -> Draw:
         gaps = np.diff([-1, *self._ranks, self._draws])
-        reached = np.cumsum([chunk.rng.standard_gamma(gap, chunk.size) for gap in gaps], axis=0)
-        places = (len(self._ordered) * reached[:-1] / reached[-1]).astype(np.intp)
+        *reached, whole = accumulate(chunk.rng.standard_gamma(gap, chunk.size) for gap in gaps)
+        places = (len(self._ordered) * np.array(reached) / whole).astype(np.intp)
         values = dict(zip(self._ranks, self._ordered.take(places, mode="clip"), strict=True))
         known: dict[Node, Any] = {
             r: _from_ranks(r, self._draws, values.__getitem__) for r in self._readers

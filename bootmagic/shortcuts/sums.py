@@ -19,6 +19,7 @@ from bootmagic.plan.sample import Draw, Linear, Sample
 from bootmagic.schemes.sampler import Sampler
 
 _LARGEST_TABLE = 1 << 25  # elements, where there are many summands
+_LARGEST_PAIR_TABLE = 50_000  # elements
 _FEW_SUMMANDS = 12
 _ROWS_PER_CHUNK = 1 << 22
 _BINOMIAL_COST = 60  # drawn rows that take as long as one binomial variate
@@ -133,14 +134,18 @@ class Sums:
 
 
 class _Stratum:
-    def __init__(self, values: Array, expected: Array | None) -> None:
+    def __init__(self, values: Array, expected: Array | None, long_chunks: bool) -> None:
         self._values, self._expected = values, expected
         self.by_counts = expected is not None
         self.cost = values.shape[1] * (_BINOMIAL_COST if self.by_counts else 1)
+        # A table of pairs pays if it stays in cache and serves many resamples.
+        small = max(values.size, self.cost) * self.cost <= _LARGEST_PAIR_TABLE
+        self.by_pairs = long_chunks and small and not self.by_counts
 
     def totals(self, rng: Generator, size: int) -> Array:
         if self._expected is None:
-            return counts.resampled_sums(rng, self._values, size)
+            draw = counts.paired_sums if self.by_pairs else counts.resampled_sums
+            return draw(rng, self._values, size)
         draws = round(self._expected.sum())
         drawn = rng.multinomial(draws, self._expected / self._expected.sum(), size)
         return np.column_stack([np.full(size, draws), drawn.astype(float) @ self._values.T])
@@ -186,11 +191,13 @@ class UnitSums(Sampler):
     def __init__(self, sample: Sample, sums: Sums) -> None:
         super().__init__(sample)
         self._sums = sums
-        self._strata = [_Stratum(*stratum) for stratum in sums.strata]
+        self._strata = [_Stratum(*stratum, sample.one_of_many) for stratum in sums.strata]
         self.cost = sum(stratum.cost for stratum in self._strata)
         self.kernel_rows = sum(stratum.cost for stratum in self._strata if not stratum.by_counts)
         units = "cluster totals" if sample.clusters is not None else "centred rows"
         self.path = f"reduce sums of {units}"
+        if any(stratum.by_pairs for stratum in self._strata):
+            self.path += ", drawn two at a time"
         if all(stratum.by_counts for stratum in self._strata):
             self.path = "reduce sums from multinomial counts of the distinct rows"
 
@@ -198,6 +205,13 @@ class UnitSums(Sampler):
     def batch(self) -> int:
         if self.kernel_rows < self.cost:  # a count for each distinct row must fit in memory
             return max(1, min(_BINOMIAL_COST * 2 * BATCH_ELEMENTS // self.cost, 4 * LARGEST_CHUNK))
+        if (
+            self.sample.one_of_many
+        ):  # the workers share the groups, so a chunk need only fit in cache
+            fitting = min(
+                BATCH_ELEMENTS // (len(self._sums.values) + 1), _ROWS_PER_CHUNK // self.cost
+            )
+            return max(_batch_for(self.cost), fitting)
         return _batch_for(self.cost)
 
     def draw(self, chunk: Chunk) -> Draw:

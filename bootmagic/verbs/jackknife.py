@@ -36,7 +36,7 @@ from bootmagic.verbs.declaration import (
     require_two_units,
     verb,
 )
-from bootmagic.verbs.report import Finding, TermFinding, report
+from bootmagic.verbs.report import Finding, TermFinding, header, report
 from bootmagic.wording import counted
 
 if TYPE_CHECKING:
@@ -196,8 +196,8 @@ class _Delete:
         finding = Finding(self._terms(problem, summary, changes), index=labels)
         influence, names = influence_values(deletions), [term.name for term in problem.terms]
         finding.frames = {
-            "pseudovalues": pd.DataFrame(_pseudovalues(problem, deletions), labels, names),
-            "influence": pd.DataFrame(influence, labels, names),
+            "pseudovalues": pd.DataFrame(_pseudovalues(problem, deletions), labels, header(names)),
+            "influence": pd.DataFrame(influence, labels, header(names)),
         }
         for term, values in zip(finding.terms, influence.T, strict=True):
             term.influence = shown = exhibits.influence(labels, values)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache, partial
 from typing import Any
@@ -89,8 +89,7 @@ def report(
         _evidence={**_evidence(findings, tags, list(keys[0])), **(evidence or {})},
     )
     for name in findings[0].frames:
-        parts = [_with_key(key, f.frames[name]) for key, f in zip(keys, findings, strict=True)]
-        setattr(result, name, pd.concat(parts) if len(parts) > 1 else parts[0])
+        setattr(result, name, _with_keys(keys, [finding.frames[name] for finding in findings]))
     return result
 
 
@@ -120,12 +119,17 @@ def _frame(rows: list[Row]) -> pd.DataFrame:
         n: np.array(c) if all(isinstance(v, float) for v in c) else c for n, c in columns.items()
     }
     frame = pd.DataFrame(dict(enumerate(typed.values())), pd.RangeIndex(len(rows)), copy=False)
-    frame.columns = _header(tuple(names)).copy()
+    frame.columns = header(names)
     return frame
 
 
+def header(names: Iterable[str]) -> pd.Index:
+    """Column labels. They are remembered, as pandas is slow to make an index of text."""
+    return _remembered_header(tuple(names)).copy()
+
+
 @lru_cache(maxsize=64)
-def _header(names: tuple[str, ...]) -> pd.Index:
+def _remembered_header(names: tuple[str, ...]) -> pd.Index:
     return pd.Index(names)
 
 
@@ -144,10 +148,13 @@ def _probabilities(findings: Sequence[Finding], grouped: bool) -> Array | None:
     return _padded([""] * len(columns), columns, None).fillna(0).to_numpy()
 
 
-def _with_key(key: Row, frame: pd.DataFrame) -> pd.DataFrame:
-    for place, (name, value) in enumerate(key.items()):
-        frame.insert(place, name, [value] * len(frame), allow_duplicates=True)
-    return frame
+def _with_keys(keys: list[Row], frames: list[pd.DataFrame]) -> pd.DataFrame:
+    """The groups' frames, one below another, after columns that name the groups."""
+    joined = pd.concat(frames) if len(frames) > 1 else frames[0]
+    for place, name in enumerate(keys[0]):
+        cells = pd.Series([key[name] for key in keys]).repeat([len(frame) for frame in frames])
+        joined.insert(place, name, cells.array, allow_duplicates=True)
+    return joined
 
 
 def _evidence(findings: Sequence[Finding], tags: list[str], by: list[str]) -> Evidence:

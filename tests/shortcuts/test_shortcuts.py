@@ -47,6 +47,20 @@ def test_a_shortcut_keeps_the_distribution(verb, statistic, column, options, alg
     )
 
 
+@pytest.mark.parametrize("rows", [7, 100])
+def test_a_great_many_groups_draw_pairs_and_keep_the_distribution(rows):
+    """Every group holds the same values, so their replicates pool into one large sample."""
+    names = {"x": np.tile(NAMES["x"][:rows], 100), "g": np.arange(100).repeat(rows)}
+    text = "bootstrap mean(x) by=g B=400 jobs=1"
+    assert "two at a time" in " ".join(run(f"explain {text}", **names).table.plan)
+    grouped, alone = run(text, **names), run("bootstrap mean(x) B=40000", x=NAMES["x"][:rows])
+    pooled = grouped.replicates.to_numpy()
+    assert stats.ks_2samp(pooled.ravel().round(9), alone.replicates.iloc[:, 0].round(9)).pvalue > 0.001
+    assert abs(grouped.table.lower.median() - alone.table.lower[0]) < 0.1 * alone.table.se[0]
+    between = np.corrcoef(pooled.T)[np.triu_indices(100, 1)]
+    assert (between.mean(), between.std()) == pytest.approx((0, 400**-0.5), abs=0.003)
+
+
 def test_standard_errors_from_sums_equal_those_from_rows():
     """Small samples draw the same rows on both paths, so they must agree to rounding."""
     names = {"a": NAMES["x"][:20], "b": NAMES["w"][:20]}
