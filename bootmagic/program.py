@@ -82,7 +82,7 @@ class _CommandStep(Step):
             self._seed = self.options.get("seed", secrets.randbelow(10**9))
             self._client = self.options.get("on")
             self._jobs = self.options.get("jobs") if self._client is None else None
-            self._verb = kind(request)
+            self._verb = kind.planned(request)
             request.finish()
         self._plots: list[str] | None = None
         if not self._verb.calls_user_code:

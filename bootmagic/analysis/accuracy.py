@@ -15,11 +15,7 @@ from bootmagic.resampling.deletion import Deleted
 
 def details(outcome: Outcome) -> list[dict[str, Any]]:
     plan, output = outcome.plan, outcome.output
-    shared = {
-        "n": sum(
-            int(np.sum(s.freq)) if s.freq is not None else s.rows for s in plan.problem.samples
-        )
-    }
+    shared = {"n": outcome.cases}
     if any(sample.clusters is not None for sample in plan.problem.samples):
         shared["clusters"] = sum(s.units for s in plan.problem.samples if s.clusters is not None)
     settings = plan.recipe.scheme.settings(plan.samplers)

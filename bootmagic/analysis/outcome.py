@@ -127,6 +127,11 @@ class Outcome:
         return self._runner.interrupted or self.precise
 
     @property
+    def cases(self) -> int:
+        samples = self.problem.samples
+        return sum(s.rows if s.freq is None else int(s.freq.sum()) for s in samples)
+
+    @property
     def precise(self) -> bool:
         """Whether Monte Carlo error is within 1% of each interval's length, and 2% of each se."""
         recipe = self.plan.recipe

@@ -2,23 +2,35 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Any
+import operator
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial, reduce
 
 import numpy as np
 import pandas as pd
+from numpy.random import Generator
 
+from bootmagic.analysis import data_checks
+from bootmagic.analysis.automatic import Choice
+from bootmagic.analysis.outcome import Outcome
+from bootmagic.analysis.plan import Plan
+from bootmagic.analysis.recipe import Recipe
 from bootmagic.arrays import Array, slices
-from bootmagic.compiler.partitioned import PartitionedTable
-from bootmagic.compiler.reading import not_numbers, read
+from bootmagic.compiler.layout import Group
+from bootmagic.compiler.partitioned import Key, PartitionedTable, Reading
 from bootmagic.engine import counts, kernels
 from bootmagic.engine.chunks import Output, Stream
+from bootmagic.engine.partitions import reduce_partitions
+from bootmagic.engine.runner import Runner
 from bootmagic.language.errors import BootError
+from bootmagic.language.source import Span
+from bootmagic.notes import Note
 from bootmagic.plan.design import Design
 from bootmagic.plan.fits import Fit
-from bootmagic.plan.nodes import Column
 from bootmagic.plan.problem import Evaluation, Problem
 from bootmagic.plan.sample import Draw, Sample
+from bootmagic.plan.summary import Summary
 from bootmagic.shortcuts.sums import Sums
 
 _BATCH = 256
@@ -26,104 +38,170 @@ _BATCH = 256
 
 @dataclass
 class Totals:
+    """Of one sample."""
+
     sums: Array  # (1 + B, summands): the data's own, then each resample's
-    dropped: int
+    support: Array  # a row from `support_of` for each reader
 
     def __add__(self, other: Totals) -> Totals:
-        return Totals(self.sums + other.sums, self.dropped + other.dropped)
+        return Totals(self.sums + other.sums, self.support + other.support)
+
+    @property
+    def rows(self) -> int:
+        return round(self.sums[0, 0])
+
+
+@dataclass
+class Reduction:
+    cells: dict[Key, Totals]
+    dropped: int
+
+    def __add__(self, other: Reduction) -> Reduction:
+        cells = dict(self.cells)
+        for key, totals in other.cells.items():
+            cells[key] = cells[key] + totals if key in cells else totals
+        return Reduction(cells, self.dropped + other.dropped)
+
+
+class _Cell:
+    """One sample of one group. Its pilot rows centre its sums."""
+
+    def __init__(self, pilot: Problem, index: int) -> None:
+        self._pilot, self._columns = pilot, list(pilot.samples[index].columns)
+        self.sums = Sums(pilot.original, pilot.readers_of(index))
+
+    def totals(self, rows: Sample, resamples: int, rng: Generator) -> Totals:
+        # Under compare=, each level has its own copies of the columns.
+        by_label = {column.label: values for column, values in rows.columns.items()}
+        sample = replace(rows, columns={c: by_label[c.label] for c in self._columns})
+        run, readers = (
+            self._pilot.with_samples([sample], reference=True).original,
+            self.sums.readers,
+        )
+        values = Sums(run, readers, bases=self.sums.bases).values
+        kernels.expect(sample.rows * resamples)
+        drawn = (
+            counts.poisson_sums(rng, values, s.stop - s.start) for s in slices(resamples, _BATCH)
+        )
+        return Totals(
+            np.vstack([[sample.rows, *values.sum(axis=1)], *drawn]),
+            np.array([data_checks.support_of(run, reader) for reader in readers]),
+        )
 
 
 class OnePass:
-    """`pilot` is the problem on the first rows. It centres the sums and names the terms."""
+    """`groups` hold the problems on the pilot rows."""
 
-    def __init__(self, pilot: Problem, resamples: int) -> None:
-        self._pilot, self._resamples = pilot, resamples
-        for reader in pilot.readers:
-            if not (reader.summable and pilot.reads_alone(reader)) or len(pilot.samples) > 1:
-                raise BootError(
-                    "One pass over a Dask DataFrame gives moment statistics and ols of its "
-                    f"columns, but not {reader.span.text}. Give data= the frame's .compute(), "
-                    "with on= to share the work.",
-                    reader.span,
-                )
-            if isinstance(reader, Fit):
-                _set_up(reader, pilot.original)
-        for node in pilot.nodes:
-            if isinstance(node, Column) and node.label is None:
-                raise BootError(f"{node.name} is not a column of the Dask DataFrame.", node.span)
-        self._table = Sums(pilot.original, pilot.readers)
+    def __init__(self, groups: list[Group], reading: Reading, resamples: int) -> None:
+        self._reading, self._resamples = reading, resamples
+        self._cells = {
+            key: _Cell(group.problem, index)
+            for group in groups
+            for index, key in enumerate(_keys(group))
+        }
 
-    def run(self, table: PartitionedTable, stream: Stream, client: Any) -> Totals:
-        import dask
+    def run(self, table: PartitionedTable, stream: Stream, runner: Runner) -> Reduction:
+        work, add = partial(self._reduce, stream), partial(reduce, operator.add)
+        return reduce_partitions(table.partitions, work, add, runner)
 
-        shared = dask.delayed(self, traverse=False)
-        parts = [
-            dask.delayed(OnePass._reduce)(shared, part, stream.child(number))
-            for number, part in enumerate(table.partitions)
-        ]
-        while len(parts) > 1:
-            parts = [
-                dask.delayed(sum)(parts[group][1:], parts[group][0])
-                for group in slices(len(parts), 8)
-            ]
-        return parts[0].compute(**({} if client is None else {"scheduler": client}))
+    def _reduce(self, stream: Stream, partition: pd.DataFrame, number: int) -> Reduction:
+        (sample, cells), rng = self._reading.cells(partition), stream.child(number).generator()
+        totals = {
+            key: cell.totals(sample.take(cells[key]), self._resamples, rng)
+            for key, cell in self._cells.items()
+            if key in cells
+        }
+        return Reduction(totals, len(partition) - sum(map(len, cells.values())))
 
-    def _reduce(self, partition: pd.DataFrame, stream: Stream) -> Totals:
-        with np.errstate(all="ignore"):
-            sample = self._sample(partition)
-            sums = np.zeros((1 + self._resamples, self._table.width + 1))
-            if sample.rows:
-                part = self._pilot.with_samples([sample], reference=True)
-                values = Sums(part.original, part.readers, bases=self._table.bases).values
-                sums[0] = sample.rows, *values.sum(axis=1)
-                kernels.expect(sample.rows * self._resamples)
-                rng = stream.generator()
-                for batch in slices(self._resamples, _BATCH):
-                    sums[1:][batch] = counts.poisson_sums(rng, values, batch.stop - batch.start)
-        return Totals(sums, len(partition) - sample.rows)
+    def outcome(self, group: Group, reduction: Reduction, recipe: Recipe) -> ReducedOutcome:
+        parts = [(self._cells[key].sums, reduction.cells[key]) for key in _keys(group)]
+        _renew_references(group.problem, parts)
 
-    def _sample(self, partition: pd.DataFrame) -> Sample:
-        columns, complete = {}, np.ones(len(partition), bool)
-        for column in self._pilot.samples[0].columns:
-            series = partition[column.label]
-            if column.levels is not None:
-                columns[column] = column.levels.get_indexer(series)
-                complete &= columns[column] >= 0
-                continue
-            values = read(series, column.name)
-            if values.levels is not None:
-                raise BootError(not_numbers(series, column.name), column.span)
-            columns[column] = values.values
-            complete &= True if values.missing is None else ~values.missing
-        return Sample(
-            "",
-            {column: values[complete] for column, values in columns.items()},
-            partition.index[complete],
-        )
+        def evaluation(part: slice) -> Evaluation:
+            sums = [(table, totals.sums[part]) for table, totals in parts]
+            draws = [Draw(len(own), known=table.values_from(own)) for table, own in sums]
+            return Evaluation(group.problem, draws)
 
-    def evaluate(self, totals: Totals) -> tuple[Evaluation, Output]:
-        """The data's own values, and the replicates."""
-        own, drawn = (
-            Evaluation(self._pilot, [Draw(len(s), known=self._table.values_from(s))])
-            for s in (totals.sums[:1], totals.sums[1:])
-        )
+        problem = _ReducedProblem(evaluation(slice(1)), [totals for _, totals in parts])
+        drawn = evaluation(slice(1, None))
         terms = drawn.terms()
-        return own, Output({"replicates": terms}, causes=drawn.explain_failures(terms))
+        output = Output({"replicates": terms}, causes=drawn.explain_failures(terms))
+        return ReducedOutcome(problem, recipe, output)
 
 
-def _set_up(fit: Fit, pilot: Evaluation) -> None:
-    design = fit.design
-    assert isinstance(design, Design)
-    design.expect_every_level(pilot)
-    numbers = (
-        n
-        for n, arg in zip(design.names, design.args, strict=False)
-        if getattr(arg, "levels", None) is None
-    )
-    if design.learns_from_rows(pilot) or design.labelled.intersection(numbers):
-        raise BootError(
-            "This formula learns centres, knots or levels from all the rows, which one pass "
-            "cannot. Prepare such columns in Dask, or give data= the frame's .compute().",
-            design.span,
-        )
-    fit.model(pilot, pilot=True)
+def _renew_references(problem: Problem, parts: list[tuple[Sums, Totals]]) -> None:
+    """Replicates of a direction take the sign nearest the estimate's, which the pilot only guessed.
+    Under compare= the levels share the first one's.
+    """
+    found: dict[Span, object] = {}
+    for reader in problem.readers:
+        if isinstance(reader, Summary) and reader.statistic.reference is not None:
+            table, totals = parts[problem.homes[reader.anchor]]
+            sums, basis = table.part_for(reader, totals.sums[:1])
+            basis[1]["reference"] = found.setdefault(
+                reader.span, reader.reference_from(sums, basis)
+            )
+
+
+def _keys(group: Group) -> list[Key]:
+    return [group.key + (sample.level or ()) for sample in group.problem.samples]
+
+
+class _ReducedProblem(Problem):
+    """The pilot's problem, with the estimate and the size of all the rows."""
+
+    def __init__(self, whole: Evaluation, totals: list[Totals]) -> None:
+        super().__init__(whole.problem.statistics, whole.problem.samples)
+        self._prepared, self.totals = whole.problem._prepared, totals
+        self.estimate = self.finite_terms(whole)
+
+    @property
+    def size(self) -> int:
+        return sum(totals.rows for totals in self.totals)
+
+
+class _ReducedPlan(Plan):
+    def _choice(self, term: int, name: str) -> Choice:
+        """The rule of ci=auto would need further passes."""
+        simple = "basic" if self.recipe.transform else "percentile"
+        return super()._choice(term, simple if name == "auto" else name)
+
+
+class ReducedOutcome(Outcome):
+    """The pilot rows must play no part in it."""
+
+    problem: _ReducedProblem
+
+    def __init__(self, problem: _ReducedProblem, recipe: Recipe, output: Output) -> None:
+        super().__init__(_ReducedPlan(problem, recipe), Runner(), Stream(0), output)
+
+    @property
+    def cases(self) -> int:
+        return self.problem.size
+
+    def _add_ingredients(self) -> None:
+        """Welch's degrees of freedom would need the rows; the smallest sample's are safe."""
+        fewest = min(totals.rows for totals in self.problem.totals)
+        for replicates in self.terms:
+            replicates.size, replicates.freedom = fewest, max(fewest - 1, 1)
+
+    def notes_on_size(self) -> Iterator[Note]:
+        support = np.concatenate([totals.support for totals in self.problem.totals])
+        return data_checks.too_few_values(support, max(self.plan.recipe.levels))
+
+
+def set_up(pilot: Problem) -> None:
+    """Prepare the models on the pilot rows, for rows that these do not show."""
+    for fit in (reader for reader in pilot.readers if isinstance(reader, Fit)):
+        design, run = fit.design, pilot.original
+        assert isinstance(design, Design)
+        design.expect_every_level(run)
+        named = zip(design.names, design.args, strict=False)
+        numbers = (name for name, arg in named if getattr(arg, "levels", None) is None)
+        if design.learns_from_rows(run) or design.labelled.intersection(numbers):
+            raise BootError(
+                "This formula learns centres, knots or levels from all the rows, which one pass "
+                "cannot. Prepare such columns in Dask, or give data= the frame's .compute().",
+                design.span,
+            )
+        fit.model(run, pilot=True)

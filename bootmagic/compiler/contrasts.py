@@ -112,11 +112,9 @@ class Contrasts:
         sample.columns = {
             copies[column].anchor: values for column, values in sample.columns.items()
         }
-        sample.level = self.grouping.label(level)
-        worded = all(isinstance(part, str) for part in self.grouping.keys[level])
-        sample.name += (
-            f" in {sample.level}" if worded else f" at {self.grouping.name} = {sample.level}"
-        )
+        sample.level, label = self.grouping.keys[level], self.grouping.label(level)
+        worded = all(isinstance(part, str) for part in sample.level)
+        sample.name += f" in {label}" if worded else f" at {self.grouping.name} = {label}"
         return sample
 
     def _whole(self, source: Rows, rows: Array) -> Sample:

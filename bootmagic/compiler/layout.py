@@ -82,11 +82,13 @@ class Layout:
                 f"{_range([len(s.groups) for group in alike for s in group], 'stratum', 'strata')} "
                 f"of {self.names['strata']}"
             )
-        if self.by:
-            text += (
-                f", separately for each value of {listed(self.by)} ({len(self.groups):,} in all)"
-            )
-        return text + "".join(f" (durations in {unit})" for unit in self.units)
+        return text + self.afterword
+
+    @property
+    def afterword(self) -> str:
+        """The end of the sentence: the groups of by=, and the unit of any durations."""
+        groups = f", separately for each value of {listed(self.by)} ({len(self.groups):,} in all)"
+        return groups * bool(self.by) + "".join(f" (durations in {unit})" for unit in self.units)
 
     def drawn(self, phrase: str) -> str:
         """The sentence for a scheme: it adds whether samples are independent or rows are kept

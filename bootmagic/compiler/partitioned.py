@@ -1,17 +1,29 @@
-"""A Dask DataFrame as data=. The statement is planned on its first rows."""
+"""A Dask DataFrame as data=. The statement is planned on a few of its rows, the pilot."""
 
-from collections.abc import Hashable
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from copy import copy
+from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from bootmagic.compiler.reading import read
+from bootmagic.arrays import Array, positions_by_code
+from bootmagic.compiler.reading import not_numbers, read, read_labels
 from bootmagic.compiler.sources import Table
+from bootmagic.language.errors import BootError
+from bootmagic.plan.nodes import Column
+from bootmagic.plan.sample import Sample
 
 _PILOT_ROWS = 5000
+Key = tuple[object, ...]
 
 
 class PartitionedTable(Table):
+    """Its pilot is its first rows."""
+
     def __init__(self, frame: Any, name: str) -> None:
         self.frame = frame
         self.partitions = list(frame.to_delayed())
@@ -23,18 +35,65 @@ class PartitionedTable(Table):
             if len(pilot):
                 break
         super().__init__(pilot, name)
-        self._labelled: dict[Hashable, pd.Series] = {}
+        self._levels: dict[Hashable, pd.CategoricalDtype] = {}
+        self._all_seen: Sequence[Hashable] = ()
+
+    def with_pilot(self, pilot: pd.DataFrame, all_seen: Sequence[Hashable]) -> PartitionedTable:
+        """`all_seen` names the columns of which this pilot holds every level."""
+        other = copy(self)
+        Table.__init__(other, pilot, self.name)
+        other._all_seen = [label for label in all_seen if label not in self._levels]
+        return other
 
     def series(self, label: Hashable) -> pd.Series:
         series = super().series(label)
-        if label not in self._labelled and read(series, str(label)).levels is not None:
-            self._labelled[label] = series.astype(pd.CategoricalDtype(self._levels(label, series)))
-            self._labelled[label].attrs["all_levels"] = True
-        return self._labelled.get(label, series)
+        if label not in self._levels:
+            if label in self._all_seen or read(series, str(label)).levels is None:
+                return series
+            self._levels[label] = pd.CategoricalDtype(self._find_levels(label, series))
+        series = series.astype(object).astype(self._levels[label])
+        series.attrs["all_levels"] = True
+        return series
 
-    def _levels(self, label: Hashable, pilot: pd.Series) -> Any:
+    def _find_levels(self, label: Hashable, pilot: pd.Series) -> Any:
         """Unless they are known categories, finding the levels costs a pass over this column."""
         column = self.frame[label]
         if isinstance(pilot.dtype, pd.CategoricalDtype) and column.cat.known:
             return pilot.cat.categories
         return sorted(column.dropna().unique().compute())
+
+
+@dataclass
+class Reading:
+    """How to read a partition. A cell is a combination of the `grouping` columns' values."""
+
+    columns: Sequence[Column]
+    grouping: Sequence[Hashable]
+
+    def cells(self, partition: pd.DataFrame) -> tuple[Sample, dict[Key, Array]]:
+        """All the rows, and the positions of the complete ones in each cell that has any."""
+        columns, missing = {}, np.zeros(len(partition), bool)
+        for column in self.columns:
+            columns[column], lacking = _values(partition[column.label], column)
+            missing |= lacking
+        labels = [read_labels(partition[label], str(label)) for label in self.grouping]
+        codes = np.zeros(len(partition), np.intp)
+        for own in labels:
+            missing |= False if own.missing is None else own.missing
+            codes = pd.factorize(codes * len(partition) + own.values)[0]
+        complete = np.flatnonzero(~missing)
+        parts = [complete[p] for p in positions_by_code(codes[complete])] if len(complete) else []
+        levels = [(pd.Index(own.levels), own.values) for own in labels]
+        cells = {tuple(names[own[part[0]]] for names, own in levels): part for part in parts}
+        return Sample("", columns, partition.index), cells
+
+
+def _values(series: pd.Series, column: Column) -> tuple[Array, Array | bool]:
+    """Coded as the pilot's are, and which are missing."""
+    if column.levels is not None:
+        codes = column.levels.get_indexer(series)
+        return codes, codes < 0
+    values = read(series, column.name)
+    if values.levels is not None:
+        raise BootError(not_numbers(series, column.name), column.span)
+    return values.values, False if values.missing is None else values.missing

@@ -28,13 +28,20 @@ from bootmagic.plan.traits import Traits
 
 
 class Request:
-    def __init__(self, command: tree.Command, options: Options, scope: Scope) -> None:
+    def __init__(
+        self, command: tree.Command, options: Options, scope: Scope, data: Table | None = None
+    ) -> None:
         self.command, self.options, self.scope = command, options, scope
-        self.binder = Binder(self._data())
+        self.binder = Binder(data or self._data())
         self.binder.gives_rows = self._gives_rows
         if self.binder.data is not None:
             named = (e for name in (*GROUPINGS, *AMOUNTS) for e in options.peek(name))
             self.binder.reserved = {self.binder.data.find(e.span.text.strip("`\"'")) for e in named}
+
+    def on_table(self, table: Table) -> Request:
+        """The same statement, with this table for its data=."""
+        same = table is self.binder.data
+        return self if same else Request(self.command, self.options, self.scope, table)
 
     @property
     def sources(self) -> Sources:

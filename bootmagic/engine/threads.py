@@ -2,20 +2,36 @@
 
 import queue
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
 from bootmagic.engine.chunks import Chunk, Job, Output
 
-_local = threading.local()
+
+class _Local(threading.local):
+    def __init__(self) -> None:
+        self.asked: Callable[[], bool] = lambda: False
+
+
+_local = _Local()
 
 
 def stop_if_asked() -> None:
     """Only the main thread hears an interrupt; long work on another one calls this."""
-    stop = getattr(_local, "stop", None)
-    if stop is not None and stop.is_set():
+    if _local.asked():
         raise KeyboardInterrupt
+
+
+@contextmanager
+def stopping_when(asked: Callable[[], bool]) -> Iterator[None]:
+    """What `stop_if_asked` listens to on this thread."""
+    before, _local.asked = _local.asked, asked
+    try:
+        yield
+    finally:
+        _local.asked = before
 
 
 def on_threads(job: Job, chunks: list[Chunk], workers: int) -> Iterator[tuple[list[Chunk], Output]]:
@@ -28,8 +44,7 @@ def on_threads(job: Job, chunks: list[Chunk], workers: int) -> Iterator[tuple[li
             return None if stop.is_set() else next(waiting, None)
 
     def work() -> None:
-        _local.stop = stop
-        with np.errstate(all="ignore"):
+        with stopping_when(stop.is_set), np.errstate(all="ignore"):
             while (chunk := take()) is not None:
                 try:
                     finished.put((chunk, job(chunk)))

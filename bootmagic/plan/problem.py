@@ -14,7 +14,7 @@ from bootmagic.arrays import EPSILON, Array, take_each
 from bootmagic.language.errors import BootError, located
 from bootmagic.plan.nodes import Column, Node, Reader, condition_of, unfiltered, walk
 from bootmagic.plan.sample import Draw, Sample
-from bootmagic.statistics.declaration import Bounds, Rows
+from bootmagic.statistics.declaration import ANY_VALUE, Bounds, Rows
 
 T = TypeVar("T")
 
@@ -65,15 +65,17 @@ class Problem:
 
     @cached_property
     def estimate(self) -> Array:
-        estimate = self.original.terms()[0]
-        if not np.isfinite(estimate).all():
-            raise self._undefined_error(self.terms[int(np.argmin(np.isfinite(estimate)))])
-        return estimate
+        return self.finite_terms(self.original)
 
-    def _undefined_error(self, term: Term) -> BootError:
-        node = self.original.first_undefined(term.statistic.node, np.isfinite)
-        cause = next(iter(self.original.causes), node.why_undefined())
-        return BootError(f"{term.name} has no finite value on this data: {cause}.", node.span)
+    def finite_terms(self, run: Evaluation) -> Array:
+        """The terms on the data itself, where one that is undefined is an error."""
+        values = run.terms()[0]
+        if np.isfinite(values).all():
+            return values
+        term = self.terms[int(np.argmin(np.isfinite(values)))]
+        node = run.first_undefined(term.statistic.node, np.isfinite)
+        cause = next(iter(run.causes), node.why_undefined())
+        raise BootError(f"{term.name} has no finite value on this data: {cause}.", node.span)
 
     @cached_property
     def terms(self) -> list[Term]:
@@ -189,6 +191,10 @@ class Evaluation:
         if node not in self._bounds:
             self._bounds[node] = node.bounds(self)
         return self._bounds[node]
+
+    def assume_any_values(self) -> None:
+        """These rows are only part of the data, so their signs say nothing about its bounds."""
+        self._bounds = dict.fromkeys(self.problem.homes, ANY_VALUE)
 
     def labels(self, node: Node) -> list[str] | None:
         return self.problem.prepared((node, "labels"), node.labels)

@@ -64,7 +64,7 @@ class Sample:
     chances: Array | None = None  # relative drawing probabilities
     roles: dict[str, Node] = field(default_factory=dict)  # what options name, such as "model"
     declared_pairs: bool = False  # the user said paired=true
-    level: str | None = None  # its level of compare=
+    level: tuple[object, ...] | None = None  # its values of the compare= columns
     one_of_many: bool = False  # it belongs to one of a great many groups of by=
 
     @cached_property

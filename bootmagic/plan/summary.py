@@ -123,6 +123,11 @@ class Summary(Reader):
         centres, keywords = basis
         return self.statistic.compute(Moments(sums, centres, self.statistic.degree), **keywords)
 
+    def reference_from(self, sums: Array, basis: _Basis) -> Any:
+        assert self.statistic.reference is not None
+        moments = Moments(sums, basis[0], self.statistic.degree)
+        return self.statistic.reference(moments, **self.parameters)
+
     def linear(self, run: Evaluation) -> Linear:
         if self.statistic.influence is not None:
             influence = self.statistic.influence(*self._inputs(run)[0], **self.parameters)

@@ -106,6 +106,11 @@ class Sums:
         parts = zip(self.readers, self.bases, self._columns, strict=True)
         return {reader: reader.from_sums(totals[:, own], basis) for reader, basis, own in parts}
 
+    def part_for(self, reader: Reader, totals: Array) -> tuple[Array, Any]:
+        """One reader's sums and its basis."""
+        place = self.readers.index(reader)
+        return totals[:, self._slots[place]], self.bases[place]
+
     @cached_property
     def _columns(self) -> list[list[int] | slice]:
         """Each reader's slots; where they are adjacent, as a slice, which spares a copy."""

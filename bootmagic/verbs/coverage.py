@@ -100,8 +100,7 @@ class Coverage(Verb):
         request.binder.data, request.binder.simulated = None, simulated.column
         return simulated
 
-    @property
-    def plots(self) -> list[str]:
+    def _plots_offered(self) -> list[str]:
         return ["coverage", "hist"]
 
     def prepare(self) -> None:

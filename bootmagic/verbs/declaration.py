@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, ClassVar
 
 from bootmagic.compiler.layout import Layout
@@ -38,22 +39,34 @@ class Verb:
     example: ClassVar[str]
     help: ClassVar[str]
     options: ClassVar[tuple[str, ...]]
-    reads_partitions: ClassVar[bool] = False
 
     layout: Layout
 
     def __init__(self, request: Request) -> None:
         self._plots: tuple[str, ...] = request.options.get("plot", ("auto",))
         self._plot_error = lambda message: request.options.error("plot", message)
-        if isinstance(request.binder.data, PartitionedTable) and not self.reads_partitions:
-            raise request.options.error(
-                "data", f"{self.name} needs the rows in memory: give data= the frame's .compute()."
-            )
 
-    @property
+    @classmethod
+    def planned(cls, request: Request) -> Verb:
+        data = request.binder.data
+        return (
+            cls.on_partitions(request, data) if isinstance(data, PartitionedTable) else cls(request)
+        )
+
+    @classmethod
+    def on_partitions(cls, request: Request, table: PartitionedTable) -> Verb:
+        """The verb for a Dask DataFrame, if it has one."""
+        raise request.options.error(
+            "data", f"{cls.name} needs the rows in memory: give data= the frame's .compute()."
+        )
+
+    def _plots_offered(self) -> list[str]:
+        raise NotImplementedError
+
+    @cached_property
     def plots(self) -> list[str]:
         """The kinds that it can draw, with its own choice first."""
-        raise NotImplementedError
+        return self._plots_offered()
 
     def shown_plots(self) -> list[str]:
         available = self.plots

@@ -22,12 +22,19 @@ def curve_in(node: Node) -> Prediction | None:
     return next((n for n in walk([node]) if isinstance(n, Prediction) and n.along), None)
 
 
+def drawn_curve(problem: Problem, statistic: Statistic) -> Prediction | None:
+    """The curve in a statistic that has a term for each of its points."""
+    curve = curve_in(statistic.node)
+    return curve if curve and len(terms_of(problem, statistic)) == curve.points else None
+
+
 def curves(problem: Problem) -> list[Curve]:
-    found = []
+    found, run = [], problem.original
     for statistic in problem.statistics:
-        curve, terms, run = curve_in(statistic.node), terms_of(problem, statistic), problem.original
-        if curve is None or curve.along is None or len(terms) != curve.points:
+        curve = drawn_curve(problem, statistic)
+        if curve is None or curve.along is None:
             continue
+        terms = terms_of(problem, statistic)
         x_name, along = curve.along
         alone = statistic.node is curve
         x, y = (

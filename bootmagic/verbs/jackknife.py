@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from bootmagic.analysis import diagnostics
+from bootmagic.analysis import data_checks, diagnostics
 from bootmagic.analysis.accuracy import influence_values
 from bootmagic.analysis.plan import refuse_cluster_effects, require_enumerable
 from bootmagic.analysis.recipe import check_weights
@@ -70,8 +70,7 @@ class Jackknife(Verb):
             raise options.error("B", "Under jackknife, B= is a number of subsets, or exact.")
         self.layout = request.layout()
 
-    @property
-    def plots(self) -> list[str]:
+    def _plots_offered(self) -> list[str]:
         terms = sum(len(group.problem.terms) for group in self.layout.groups)
         kinds = ["influence"] * (self._delete.d == 1) + [
             "forest",
@@ -284,9 +283,9 @@ class _Delete:
                 "The statistic depends on the number of rows, as a total does, so its bias and "
                 "corrected value mean nothing. Jackknife a mean, or use bootstrap.",
             )
-        yield from diagnostics.too_little_data(problem, max(self.levels))
+        yield from data_checks.too_little_data(problem, max(self.levels))
         yield from _unweighted_strata(problem)
-        yield from diagnostics.serial_dependence(problem, "use bootstrap with scheme=stationary")
+        yield from data_checks.serial_dependence(problem, "use bootstrap with scheme=stationary")
 
 
 def _reweights(problem: Problem, index: int) -> bool:

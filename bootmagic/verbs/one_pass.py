@@ -2,135 +2,162 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Hashable, Iterator
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from bootmagic.analysis import diagnostics
-from bootmagic.analysis.automatic import Choice
-from bootmagic.analysis.outcome import Interval, limits_for, require_most_defined
-from bootmagic.analysis.partitioned import OnePass, Totals
-from bootmagic.analysis.recipe import Recipe
-from bootmagic.compiler.layout import Layout
-from bootmagic.compiler.partitioned import PartitionedTable
+from bootmagic.analysis.partitioned import OnePass, ReducedOutcome, Reduction, set_up
+from bootmagic.analysis.recipe import Recipe, read_recipe
+from bootmagic.analysis.scouting import Scout
+from bootmagic.compiler.options import Options
+from bootmagic.compiler.pairing import columns_of
+from bootmagic.compiler.partitioned import PartitionedTable, Reading
 from bootmagic.engine.chunks import Stream
 from bootmagic.engine.runner import Runner
 from bootmagic.inference.intervals import INTERVALS
-from bootmagic.inference.replicates import Replicates
-from bootmagic.inference.scales import SCALES
 from bootmagic.language.errors import BootError
 from bootmagic.notes import Note, dropped_missing
+from bootmagic.plan.nodes import Frame, condition_of
+from bootmagic.plan.problem import Problem
 from bootmagic.result import Result
-from bootmagic.verbs.report import Finding, Row, TermFinding, report
-from bootmagic.wording import counted
+from bootmagic.verbs.declaration import DEFAULT_B, Verb, require_memory, require_two_units
+from bootmagic.verbs.estimates import Estimating, check_attainable, nulls_for, plots_of_replicates
+from bootmagic.verbs.report import Finding, report
+from bootmagic.wording import counted, listed
 
 if TYPE_CHECKING:
     from bootmagic.compiler.request import Request
 
-_Rows = Callable[[list[Replicates], list[list[Interval]]], list[list[Row]]]
-_NEED_ROWS = ("by", "compare", "cluster", "weights", "freq", "jab", "se", "paired")
+_NEED_ROWS = ("cluster", "weights", "freq", "jab", "se", "paired")
+_COLLECT = "give data= the frame's .compute()"
 
 
-class OnePassBootstrap:
-    def __init__(self, request: Request, table: PartitionedTable, recipe: Recipe) -> None:
-        options, self._table, self._recipe = request.options, table, recipe
-        collect = "or give data= the frame's .compute()"
-        if recipe.scheme.name != "poisson":
-            raise options.error(
-                "data", f"A Dask DataFrame is resampled in one pass: add scheme=poisson, {collect}."
-            )
-        for name in filter(options.given, _NEED_ROWS):
-            raise options.error(
-                name,
-                f"{name}= is not available in one pass over a Dask DataFrame. Write groups as "
-                f"filters, such as x[arm == 1], {collect}.",
-            )
-        if not isinstance(recipe.resamples, int):
-            raise options.error("B", "One pass needs a number for B=.")
-        for name in recipe.methods:
-            if name != "auto" and INTERVALS[name].needs:
-                raise options.error(
-                    "ci",
-                    f"ci={name} needs further passes over the rows. Use ci=bc or percentile, "
-                    f"{collect}.",
-                )
-        self._resamples: int = recipe.resamples
-        self._refuses_missing = options.get("missing") == "error"
+class OnePassBootstrap(Verb):
+    name = "bootstrap"
 
-    def prepare(self, layout: Layout) -> None:
-        self._layout, self._pilot = layout, layout.groups[0].problem
-        layout.notes = []  # they speak of the first rows only
-        self._pass = OnePass(self._pilot, self._resamples)
-
-    def _design(self, size: str) -> str:
-        partitions = counted(len(self._table.partitions), "partition")
-        return (
-            f"{self._pilot.samples[0].name} ({size}{partitions}), {self._recipe.scheme.phrase} in "
-            "one pass"
+    def __init__(self, request: Request, table: PartitionedTable) -> None:
+        super().__init__(request)
+        options, recipe = request.options, read_recipe(request, DEFAULT_B)
+        self._resamples = _resamples(options, recipe)
+        self._estimating = Estimating(recipe, options.get("null") if recipe.methods else None)
+        self._refuses_missing, self._no_effect = (
+            options.get("missing") == "error",
+            request.no_effect,
         )
+        self._reading = _reading(request, table)
+        filters = {condition_of(reader.args[0]) for reader in request.traits.readers}
+        scout = Scout(self._reading, [node for node in filters if node is not None])
+        self._table = scout.improved(table, Runner(client=options.get("on")))
+        self._scouted = self._table is not table
+        self.layout = request.on_table(self._table).layout()
+        self.layout.notes = []  # they speak of the pilot only
+
+    def _plots_offered(self) -> list[str]:
+        return plots_of_replicates(self.layout, self._estimating.recipe)
+
+    def prepare(self) -> None:
+        def check(pilot: Problem) -> None:
+            require_two_units(pilot)
+            set_up(pilot)
+            pilot.original.assume_any_values()
+            check_attainable(pilot, nulls_for(self._estimating.nulls, len(pilot.terms)))
+
+        self.layout.check_groups(check)
+        require_memory(self._resamples * sum(len(g.problem.terms) for g in self.layout.groups))
+        self._pass = OnePass(self.layout.groups, self._reading, self._resamples)
+
+    def _design(self, size: str = "") -> str:
+        samples = self.layout.groups[0].problem.samples
+        names = listed((sample.name for sample in samples), most=5)
+        partitions = counted(len(self._table.partitions), "partition")
+        text = f"{names} ({size}{partitions}), {self._estimating.recipe.scheme.phrase} in one pass"
+        return text + self.layout.afterword
 
     def explain(self) -> dict[str, str]:
         return {
-            "samples": self._design(""),
+            "samples": self._design(),
             "scheme": "poisson",
             "algorithm": "reduce sums under Poisson counts on each partition, and add them up",
-            "cost": f"one pass, with {self._resamples:,} counts for each row",
+            "cost": f"one pass, with {self._resamples:,} counts for each row"
+            + ", after a look at each partition for rows of every group and filter" * self._scouted,
         }
 
-    def run(self, runner: Runner, stream: Stream, tabulate: _Rows) -> Result:
-        totals = self._pass.run(self._table, stream, runner.client)
-        rows, (own, output) = int(totals.sums[0, 0]), self._pass.evaluate(totals)
-        names, terms = [term.name for term in self._pilot.terms], []
-        for name, estimate, values in zip(
-            names, own.terms()[0], output["replicates"].T, strict=True
-        ):
-            if not np.isfinite(estimate):
-                raise BootError(
-                    f"{name} has no finite value on this data: "
-                    f"{next(iter(own.causes), 'it is undefined')}."
-                )
-            require_most_defined(name, values, output)
-            terms.append(
-                Replicates(float(estimate), values, None, self._pilot.rounding, rows, rows - 1)
-            )
-        table = tabulate(
-            terms, [[self._interval(r, name) for name in self._recipe.methods] for r in terms]
+    def run(self, runner: Runner, stream: Stream) -> Result:
+        reduction = self._pass.run(self._table, stream, runner)
+        self.layout.notes = list(self._missing(reduction))
+        groups = {group.problem: group for group in self.layout.groups}
+        outcomes: list[ReducedOutcome] = []
+        recipe = self._estimating.recipe
+        self.layout.check_groups(
+            lambda pilot: outcomes.append(self._pass.outcome(groups[pilot], reduction, recipe))
         )
-        found = [
-            TermFinding.of(
-                term,
-                own_rows,
-                {
-                    "n": rows,
-                    "B": len(r.values),
-                    "failed": int(np.isnan(r.values).sum()),
-                    "z0": r.z0,
-                },
-                r.values,
-            )
-            for term, own_rows, r in zip(self._pilot.terms, table, terms, strict=True)
-        ]
-        notes = [*self._missing(totals), *diagnostics.failures(names, output)]
-        return report(
-            "bootstrap",
-            self._layout,
-            [Finding(found, notes)],
-            self._design(f"{counted(rows, 'row')} in "),
-        )
+        findings = [self._finding(outcome).in_group(n) for n, outcome in enumerate(outcomes)]
+        design = self._design(f"{counted(sum(outcome.cases for outcome in outcomes), 'row')} in ")
+        return report(self.name, self.layout, findings, design, {"no_effect": self._no_effect})
 
-    def _interval(self, r: Replicates, name: str) -> Interval:
-        scale = SCALES.get(self._recipe.transform or "")
-        name = name if name != "auto" else "basic" if scale else "percentile"
-        choice = Choice(name, scale if INTERVALS[name].transforms else None)
-        if choice.scale and not choice.scale.holds(r.estimate):
-            raise BootError(
-                f"transform={choice.scale.name} does not suit an estimate of {r.estimate:.4g}."
-            )
-        return Interval(choice, limits_for(r, choice))
+    def _finding(self, outcome: ReducedOutcome) -> Finding:
+        notes = [*diagnostics.of_replicates(outcome), *outcome.notes_on_size()]
+        return Finding(self._estimating.terms(outcome), notes)
 
-    def _missing(self, totals: Totals) -> list[Note]:
-        dropped = f"{counted(totals.dropped, 'row')} with a missing value"
-        if totals.dropped and self._refuses_missing:
+    def _missing(self, reduction: Reduction) -> Iterator[Note]:
+        dropped = f"{counted(reduction.dropped, 'row')} with a missing value"
+        if reduction.dropped and self._refuses_missing:
             raise BootError(f"Found {dropped}. With missing=drop they are left out.")
-        return [dropped_missing(dropped)] if totals.dropped else []
+        if reduction.dropped:
+            yield dropped_missing(dropped)
+
+
+def _resamples(options: Options, recipe: Recipe) -> int:
+    """B, once the options are known to suit one pass."""
+    if recipe.scheme.name != "poisson":
+        raise options.error(
+            "data", f"A Dask DataFrame is resampled in one pass: add scheme=poisson, or {_COLLECT}."
+        )
+    for name in _NEED_ROWS:
+        if options.given(name) and (name != "jab" or options.get("jab")):
+            raise options.error(
+                name, f"{name}= needs the rows of a Dask DataFrame. Drop it, or {_COLLECT}."
+            )
+    for name in recipe.methods:
+        if name != "auto" and INTERVALS[name].needs:
+            raise options.error(
+                "ci",
+                f"ci={name} needs further passes over the rows. Use ci=bc or percentile, or "
+                f"{_COLLECT}.",
+            )
+    if not isinstance(recipe.resamples, int):
+        raise options.error("B", "One pass needs a number for B=.")
+    return recipe.resamples
+
+
+def _reading(request: Request, table: PartitionedTable) -> Reading:
+    for reader in request.traits.readers:
+        if not (reader.summable and all(arg.fixed for arg in reader.inputs)):
+            raise BootError(
+                "One pass over a Dask DataFrame gives moment statistics and ols of its columns, "
+                f"but not {reader.span.text}. Give data= the frame's .compute(), with on= to share "
+                "the work.",
+                reader.span,
+            )
+    columns = columns_of(statistic.node for statistic in request.statistics)
+    for column in columns:
+        if isinstance(column, Frame) or request.sources.origins[column].table is not table:
+            raise BootError(f"{column.name} is not a column of the Dask DataFrame.", column.span)
+    return Reading(columns, list(_grouping(request, table)))
+
+
+def _grouping(request: Request, table: PartitionedTable) -> Iterator[Hashable]:
+    """The labels of the by= columns, then of compare=. Binding text would cost a pass."""
+    for option in ("by", "compare"):
+        for expression in request.options.expressions(option):
+            text = expression.span.text
+            held = request.scope.variable(text)
+            label = table.find(text.strip("`\"'"))
+            label = table.find(held) if label is None and isinstance(held, str) else label
+            if label is None:
+                raise BootError(
+                    f"Over a Dask DataFrame, {option}= takes the names of its columns, which are "
+                    f"{listed(table.labels)}. Add one with .assign(), or {_COLLECT}.",
+                    expression.span,
+                )
+            yield label

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bootmagic.analysis import diagnostics
+from bootmagic.analysis import data_checks
 from bootmagic.analysis.plan import Plan
 from bootmagic.analysis.recipe import (
     SCHEME_OPTIONS,
@@ -34,13 +34,13 @@ from bootmagic.plan.summary import statistic_name
 from bootmagic.plan.traits import Traits
 from bootmagic.result import Result
 from bootmagic.verbs import explaining
-from bootmagic.verbs.bootstrap import check_attainable, nulls_for
 from bootmagic.verbs.declaration import (
     COMMON_OPTIONS,
     DESIGN_OPTIONS,
     require_two_units,
     verb,
 )
+from bootmagic.verbs.estimates import check_attainable, nulls_for
 from bootmagic.verbs.modes import Modes
 from bootmagic.verbs.report import Row, TermFinding, report
 from bootmagic.verbs.testing import Testing, TestVerb
@@ -139,9 +139,8 @@ class Test(TestVerb):
             )
         check_weights(request)
 
-    @property
-    def plots(self) -> list[str]:
-        return ["density", "hist"] if self._modes else super().plots
+    def _plots_offered(self) -> list[str]:
+        return ["density", "hist"] if self._modes else super()._plots_offered()
 
     def prepare(self) -> None:
         if self._modes:
@@ -261,7 +260,7 @@ class _Testing(Testing):
         self, problem: Problem, null: Null, output: Output, terms: list[TermFinding]
     ) -> Iterator[Note]:
         yield from super().notes(problem, null, output, terms)
-        yield from diagnostics.too_little_data(problem, 1 - self.alpha)
+        yield from data_checks.too_little_data(problem, 1 - self.alpha)
         if extreme := Traits.of(problem).extreme:
             yield Note(
                 "extreme",

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bootmagic.analysis import diagnostics
+from bootmagic.analysis import data_checks, diagnostics
 from bootmagic.analysis.outcome import require_most_defined, run_in_rounds
 from bootmagic.arrays import Array
 from bootmagic.engine.chunks import Output, Stream
@@ -206,7 +206,7 @@ class Testing:
         if not null.serial and not any(
             r.statistic.ordered for r in problem.readers if isinstance(r, Summary)
         ):
-            yield from diagnostics.serial_dependence(problem, "use test with scheme=stationary")
+            yield from data_checks.serial_dependence(problem, "use test with scheme=stationary")
 
 
 class WithAdjustment(Testing):
@@ -259,8 +259,7 @@ class TestVerb(Verb):
             raise request.options.error("shuffle", "shuffle= takes the name of a column.")
         return {"shuffle": column}
 
-    @property
-    def plots(self) -> list[str]:
+    def _plots_offered(self) -> list[str]:
         null = self._testing.planned(self.layout.groups[0].problem)
         return ["hist", "ecdf", "qq", "box", *["convergence"] * (not null.exact)]
 

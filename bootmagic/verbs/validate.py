@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from bootmagic.analysis import diagnostics
+from bootmagic.analysis import data_checks
 from bootmagic.arrays import Array
 from bootmagic.engine.chunks import Stream
 from bootmagic.engine.runner import Runner
@@ -83,8 +83,7 @@ class Validate(Verb):
         self._validating = _Validating(methods, options.get("loss"), k, repeats, resamples)
         self.layout = request.layout(roles)
 
-    @property
-    def plots(self) -> list[str]:
+    def _plots_offered(self) -> list[str]:
         return ["forest", "box"]
 
     def prepare(self) -> None:
@@ -354,6 +353,6 @@ def _notes(study: Study, losses: dict[str, Array]) -> Iterator[Note]:
         yield Note(
             "small_B", "Some rows were in every usable resample and so were never scored. Raise B=."
         )
-    yield from diagnostics.serial_dependence(
+    yield from data_checks.serial_dependence(
         study.scorer.problem, "give folds= whole stretches of time"
     )

@@ -1,11 +1,17 @@
+import _thread
 import os
 import signal
+import sys
 import time
+import traceback
 
 import numpy as np
 import pandas as pd
 import pytest
-from support import refusal, run
+from support import codes, refusal, run
+
+from bootmagic.engine.progress import Progress
+from bootmagic.program import compile_cell
 
 distributed = pytest.importorskip("distributed")
 dd = pytest.importorskip("dask.dataframe")
@@ -81,6 +87,97 @@ def test_a_dask_frame_is_reduced_partition_by_partition(client, frame):
     assert spread.table.equals(run(text, frame=parts).table)
 
 
+@pytest.fixture
+def in_order(rng):
+    """Sorted by arm, so that the first rows say little about the rest."""
+    arm, noise, other = np.repeat([0, 1], 6000), rng.normal(size=12_000), rng.normal(size=12_000)
+    columns = {
+        "arm": arm,
+        "kind": rng.choice(["p", "q", None], 12_000),
+        "far": 1e8 * arm + noise,
+        "late": np.where(arm, noise, np.nan),
+        "wide": noise * np.where(arm, 4, 0.01),
+        "other": other * np.where(arm, 1, 3),
+        "rare": np.arange(12_000) % 5000 == 7,
+    }
+    return pd.DataFrame(columns)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "sd(far[arm == 1]), skew(far[arm == 1])",
+        "mean(late)",
+        "ols(far[arm == 1] ~ other)",
+        "pca_vector(wide, other)",
+        "pca_vector(wide, other) compare=kind",
+        "sd(far) compare=arm effect=ratio",
+        "mean(wide) by=kind compare=arm ref=1",
+        "ols(wide ~ other + kind) by=arm",
+        "mean(rare)",
+        "mean(arm[arm == 0])",
+    ],
+)
+def test_one_pass_agrees_with_the_rows_in_memory_however_they_are_ordered(in_order, text):
+    text = f"bootstrap {text} data=frame scheme=poisson ci=percentile B=800"
+    local, spread = (
+        run(text, frame=f) for f in (in_order, dd.from_pandas(in_order, npartitions=9))
+    )
+    exact = [name for name in ("arm", "kind", "term", "estimate") if name in local.table]
+    pd.testing.assert_frame_equal(spread.table[exact], local.table[exact], rtol=1e-7)
+    assert list(spread.details.n) == list(local.details.n)
+    assert list(spread.table.se) == pytest.approx(list(local.table.se), rel=0.2)
+    assert {note.code for note in spread.notes} == {note.code for note in local.notes}
+
+
+def test_groups_are_reduced_on_a_cluster_as_they_are_locally(client, in_order):
+    text = "bootstrap mean(far) by=kind compare=arm data=parts scheme=poisson B=50"
+    names = {"parts": dd.from_pandas(in_order, npartitions=10), "client": client}
+    assert run(f"{text} on=client", **names).table.equals(run(text, **names).table)
+
+
+def test_one_pass_judges_a_null_by_the_statistic_and_not_by_the_first_rows(in_order):
+    parts, options = (
+        dd.from_pandas(in_order, npartitions=4),
+        "data=parts scheme=poisson B=99 null=0",
+    )
+    assert "cannot test 0" in refusal(f"bootstrap var(far) {options}", parts=parts).message
+    assert not codes(
+        f"bootstrap mean(other^2 - 20 * arm) / mean(arm) {options} level=0.8", parts=parts
+    )
+
+
+def test_a_column_of_another_frame_is_not_taken_for_the_partitions_own(in_order):
+    names = {"parts": dd.from_pandas(in_order[:100], npartitions=1), "near": in_order[:100]}
+    error = refusal("bootstrap mean(wide - near.wide) data=parts scheme=poisson", **names)
+    assert "not a column of the Dask DataFrame" in error.message
+
+
+class _Interrupting(Progress):
+    def show(self, done, total):
+        _thread.interrupt_main()
+
+
+def _in_a_pass():
+    stacks = (traceback.extract_stack(frame) for frame in sys._current_frames().values())
+    return any(call.name == "poisson_sums" for stack in stacks for call in stack)
+
+
+@pytest.mark.parametrize("option", ["", "on=client"])
+def test_a_long_pass_shows_progress_and_an_interrupt_stops_its_tasks(client, rng, option):
+    parts = dd.from_pandas(pd.DataFrame({"x": rng.normal(size=600_000)}), npartitions=3)
+    text = f"bootstrap mean(x) data=parts scheme=poisson B=2000000 {option}"  # for many minutes
+    (step,) = compile_cell(text, {"parts": parts, "client": client})
+    with pytest.raises(KeyboardInterrupt):
+        step.run(_Interrupting)
+    for _ in range(300):
+        if not (busy := _in_a_pass() or any(client.call_stack().values())):
+            break
+        time.sleep(0.1)
+    assert not busy
+    assert len(client.nthreads()) == 2
+
+
 def test_each_partition_is_read_once(frame):
     reads = []
 
@@ -98,7 +195,9 @@ def test_each_partition_is_read_once(frame):
     [
         "bootstrap mean(x)",
         "bootstrap median(x) scheme=poisson",
-        "bootstrap mean(x) scheme=poisson by=arm",
+        "bootstrap mean(x) scheme=poisson by=x>0",
+        "bootstrap mean(x) scheme=poisson by=x",
+        "bootstrap mean(x) scheme=poisson cluster=arm",
         "bootstrap ols(y ~ center(x)) scheme=poisson",
         "jackknife mean(x)",
     ],

@@ -55,7 +55,9 @@ def test_a_great_many_groups_draw_pairs_and_keep_the_distribution(rows):
     assert "two at a time" in " ".join(run(f"explain {text}", **names).table.plan)
     grouped, alone = run(text, **names), run("bootstrap mean(x) B=40000", x=NAMES["x"][:rows])
     pooled = grouped.replicates.to_numpy()
-    assert stats.ks_2samp(pooled.ravel().round(9), alone.replicates.iloc[:, 0].round(9)).pvalue > 0.001
+    assert (
+        stats.ks_2samp(pooled.ravel().round(9), alone.replicates.iloc[:, 0].round(9)).pvalue > 0.001
+    )
     assert abs(grouped.table.lower.median() - alone.table.lower[0]) < 0.1 * alone.table.se[0]
     between = np.corrcoef(pooled.T)[np.triu_indices(100, 1)]
     assert (between.mean(), between.std()) == pytest.approx((0, 400**-0.5), abs=0.003)

@@ -1,0 +1,173 @@
+"""Notes on data that resampling does not suit: too little of it, or rows that are dependent."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from itertools import chain, islice
+
+import numpy as np
+
+from bootmagic.analysis.automatic import smallest_sample
+from bootmagic.arrays import Array
+from bootmagic.inference.dependence import autocovariances
+from bootmagic.notes import Note
+from bootmagic.plan.fits import Fit
+from bootmagic.plan.nodes import Column, Frame, Reader, is_binary, unfiltered
+from bootmagic.plan.problem import Evaluation, Problem
+from bootmagic.plan.sample import Sample
+from bootmagic.plan.summary import Summary
+from bootmagic.plan.traits import Traits
+from bootmagic.wording import counted, percent
+
+_FEW_CLUSTERS = 15
+_FEW_EVENTS = 5
+_SERIES_ROWS = 5000
+
+
+def too_little_data(problem: Problem, level: float) -> Iterator[Note]:
+    clustered = [sample.units for sample in problem.samples if sample.clusters is not None]
+    if clustered and min(clustered) < _FEW_CLUSTERS:
+        yield Note(
+            "few_clusters",
+            f"There are only {counted(min(clustered), 'cluster')}, and they are the sample size "
+            "that counts: the uncertainty is probably understated. For a regression, try "
+            "scheme=wild signs=webb; otherwise only more clusters help.",
+        )
+        return
+    if level:
+        traits = Traits.of(problem)
+        support = np.array(
+            [support_of(problem.original, reader) for reader in traits.readers if reader.inputs]
+        )
+        support[:, 0] = smallest_sample(problem, traits)
+        quantiles = (p for s in traits.summaries for p in s.probabilities if 0 < p < 1)
+        outer = max((max(p, 1 - p) for p in quantiles), default=0.5)
+        notes = chain(
+            _setting_as_data(problem, traits),
+            too_few_values(support, level, outer),
+            _small_strata(problem),
+        )
+        yield from islice(notes, 1)
+
+
+def support_of(run: Evaluation, reader: Reader) -> tuple[float, float, float]:
+    """How many rows it reads; and if it is an average of 0s and 1s, how many of each, or else NaN.
+    These add up over parts of the data.
+    """
+    values, weights = run.value(reader.inputs[0])[0], run.weights(reader.inputs[0])
+    rows = len(values) if weights is None else weights.sum()
+    location = isinstance(reader, Summary) and reader.statistic.location
+    if not (location and is_binary(values[:100]) and is_binary(values)):
+        return rows, math.nan, math.nan
+    ones = values.sum() if weights is None else values @ weights[0]
+    return rows, ones, rows - ones
+
+
+def too_few_values(support: Array, level: float, outer: float = 0.5) -> Iterator[Note]:
+    """`support` has a row from `support_of` for each reader; `outer` is the farthest quantile."""
+    size, rarer = support[:, 0].min(), support[:, 1:].min(axis=1)
+    events = rarer[rarer > 0].min(initial=np.inf)
+    # Even the whole range of n values misses the p-th quantile with probability pⁿ on one side.
+    if outer**size > (1 - level) / 2:
+        yield Note(
+            "small_n",
+            f"{counted(size, 'value')} cannot support a level of {percent(level)} here: resamples "
+            "never go beyond the data, so the uncertainty is probably understated. Lower level=, "
+            "or use scheme=parametric.",
+        )
+    elif events < _FEW_EVENTS:
+        yield Note(
+            "small_n",
+            f"The rarer of two outcomes occurs only {counted(events, 'time')}, too few for the "
+            "bootstrap to be accurate. Check it with coverage … from=bernoulli(p), or use an "
+            "exact binomial method.",
+        )
+
+
+def _setting_as_data(problem: Problem, traits: Traits) -> Iterator[Note]:
+    later = (arg for call in traits.calls for arg in call.inputs[1:] if isinstance(arg, Column))
+    for column in later:
+        if column.label is None and problem.original.sample(column).rows < 6 < problem.rows - 6:
+            yield Note(
+                "small_n",
+                f"{column.name} has so few values that it may be a setting, yet it was resampled "
+                "as data. To keep it fixed, write the list out in the call.",
+            )
+
+
+def _small_strata(problem: Problem) -> Iterator[Note]:
+    strata = (sample.stratum_sizes for sample in problem.samples if sample.strata is not None)
+    if any(sizes.min() == 1 or np.median(sizes) < 5 for sizes in strata):
+        yield Note(
+            "small_n",
+            "Some strata are very small: resampling within one of n rows understates its "
+            "variance by (n − 1)/n, and one of a single row adds none. Merge strata; if they are "
+            "pairs or subjects, use cluster= in place of strata=.",
+        )
+
+
+def serial_dependence(problem: Problem, remedy: str = "use scheme=stationary") -> Iterator[Note]:
+    for index, sample in enumerate(problem.samples):
+        if sample.clusters is not None or sample.freq is not None or sample.rows < 20:
+            continue
+        for reader in problem.readers_of(index)[:4]:
+            for series in _series(problem, reader, sample):
+                variance, lagged = autocovariances(series, 1)
+                if variance > 0 and lagged / variance > max(0.2, 3.3 / np.sqrt(len(series))):
+                    yield Note(
+                        "autocorrelated",
+                        f"Neighbouring rows of {sample.name} are alike (lag-1 correlation "
+                        f"{lagged / variance:.2f}) but were treated as independent. If they are "
+                        f"in time order, the uncertainty is understated: {remedy}. If they come "
+                        "in groups, use cluster=.",
+                    )
+                    return
+
+
+def _series(problem: Problem, reader: Reader, sample: Sample) -> Iterator[Array]:
+    """What the reader sees of the sample's first rows, unless they have merely been sorted."""
+    run, head = problem.original, slice(_SERIES_ROWS)
+    for arg in reader.inputs[:1] if isinstance(reader, Fit) else reader.inputs[:2]:
+        if (
+            run.sample(arg) is not sample
+            or isinstance(unfiltered(arg), Frame)
+            or arg.anchor.levels is not None
+        ):
+            continue
+        values, weights = run.value(arg)[0, head], run.weights(arg)
+        if isinstance(reader, Fit):
+            if not reader.kind.parametric:
+                continue
+            values = values - run.value(reader).predict(run.value(reader.design)[:, head])[0]
+        kept = (
+            np.isfinite(values) if weights is None else np.isfinite(values) & (weights[0, head] > 0)
+        )
+        sources = [
+            sample.columns[a.anchor][head][kept]
+            for a in reader.inputs
+            if a.anchor in sample.columns
+        ]
+        if kept.sum() < 20 or (not isinstance(reader, Fit) and any(_is_sorted(v) for v in sources)):
+            continue
+        strata = None if sample.strata is None else sample.strata[head][kept]
+        yield _without_ranking(_centred(values[kept], strata))
+
+
+def _centred(values: Array, strata: Array | None) -> Array:
+    if strata is None:
+        return values - values.sum() / len(values)
+    return values - (np.bincount(strata, values) / np.maximum(np.bincount(strata), 1))[strata]
+
+
+def _without_ranking(series: Array) -> Array:
+    """Rows ranked by something related drift steadily, which is no dependence between them."""
+    place = np.arange(len(series)) * (2 / (len(series) - 1)) - 1
+    if not abs(series @ place) > 0.55 * math.sqrt(series @ series) * math.sqrt(place @ place):
+        return series
+    return series - np.polyval(np.polyfit(place, series, 3), place)
+
+
+def _is_sorted(values: Array) -> bool:
+    steps = values[1:] - values[:-1]
+    return bool((steps >= 0).all() or (steps <= 0).all())
