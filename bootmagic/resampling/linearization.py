@@ -10,10 +10,12 @@ import numpy as np
 
 from bootmagic.arrays import Array
 from bootmagic.plan.nodes import Node
-from bootmagic.plan.problem import Evaluation
+from bootmagic.plan.problem import Evaluation, Problem
 from bootmagic.plan.sample import Linear
+from bootmagic.shortcuts.sums import Sums
 
 _STEP = 1e-30
+_CANCELLED = 1e-5  # of a standard error, whose square then keeps six digits
 
 
 def _slopes(run: Evaluation, linear: Linear, first: int = 0) -> list[Array]:
@@ -38,6 +40,18 @@ def unit_effects(run: Evaluation, index: int) -> Array:
         assert linear.features is not None
         effects = effects + linear.features @ np.stack(_slopes(run, linear), axis=1)
     return run.problem.samples[index].by_unit(effects)
+
+
+def cancels(problem: Problem, sums: Sums) -> bool:
+    """Whether a term varies so much less than the sums it is made of that `variance_from_sums`
+    would leave mostly rounding error, as the difference of two nearly equal columns does.
+    """
+    values = sums.values[: sums.width]
+    totals = np.concatenate([[values.shape[1]], values.sum(axis=1)])[None]
+    slopes = np.vstack(_slopes(problem.original, Linear(totals, sums.values_from), first=1))
+    centred = values - totals[0, 1:, None] / values.shape[1]
+    apart = abs(slopes.T) @ abs(centred).max(axis=1)
+    return bool(np.any(abs(slopes.T @ centred).max(axis=1) < _CANCELLED * apart))
 
 
 def variance_from_sums(run: Evaluation, linear: Linear) -> Array:

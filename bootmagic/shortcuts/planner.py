@@ -3,6 +3,7 @@
 from bootmagic.engine.chunks import COSTLY_CHUNK
 from bootmagic.plan.problem import Problem
 from bootmagic.plan.traits import Traits
+from bootmagic.resampling.linearization import cancels
 from bootmagic.schemes.sampler import Sampler
 from bootmagic.shortcuts.order import OrderStatistics, quantile_readers
 from bootmagic.shortcuts.sums import Sums
@@ -16,6 +17,8 @@ def quickest(problem: Problem, index: int, sampler: Sampler, with_spread: bool =
     if all(reader.summable for reader in readers) and type(sampler).summed is not Sampler.summed:
         sums = Sums.of(problem, index, with_spread)
         if sums is not None and len(sums.readers) == len(readers):
+            if with_spread and sums.width > 1 and cancels(problem, sums):
+                return sampler
             return sampler.summed(sums) or sampler
     quantiles = quantile_readers(problem, index)
     one_column = len({reader.args[0] for reader in quantiles}) == 1

@@ -73,6 +73,19 @@ def test_standard_errors_from_sums_equal_those_from_rows():
     )
 
 
+@pytest.mark.parametrize("verb", ["bootstrap", "test"])
+@pytest.mark.parametrize("gap", [1e-4, 1e-8, 1e-10])
+def test_nearly_equal_columns_keep_their_standard_errors(verb, gap):
+    """As the start and end times of short events do."""
+    names = {"start": NAMES["w"][:50], "end": NAMES["w"][:50] + gap * (NAMES["x"][:50] - 1)}
+    columns = ["lower", "upper"] if verb == "bootstrap" else ["p_value"]
+    apart, joined = (
+        run(f"{verb} {text} paired=true null=0 B=999", **names).table[columns].to_numpy()
+        for text in ("mean(end) - mean(start)", "mean(end - start)")
+    )
+    assert apart == pytest.approx(joined, rel=0.01, abs=0)
+
+
 def test_the_jackknife_of_distinct_rows_equals_that_of_all():
     quick = run("bootstrap sd(few) ci=bca", **NAMES).details.acceleration[0]
     assert quick == pytest.approx(run("jackknife sd(few)", **NAMES).details.acceleration[0])
