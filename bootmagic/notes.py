@@ -48,6 +48,11 @@ def dropped_missing(rows: str) -> Note:
     )
 
 
+def keep_small_groups(stage: str) -> str:
+    """The remedy for the commonest cause of failed "resamples" or "training"."""
+    return f"If a small group drops out of {stage}, strata= keeps it in."
+
+
 def condensed(notes: Iterable[Note]) -> list[Note]:
     """At most two notes of a code, so that many terms or groups do not bury the table."""
     by_code: dict[str, list[Note]] = {}

@@ -10,7 +10,7 @@ from bootmagic.analysis.data_checks import serial_dependence, too_little_data
 from bootmagic.analysis.outcome import Outcome
 from bootmagic.engine.chunks import Output
 from bootmagic.inference.replicates import Replicates
-from bootmagic.notes import Note
+from bootmagic.notes import Note, keep_small_groups
 from bootmagic.plan.traits import Traits
 from bootmagic.wording import counted
 
@@ -52,8 +52,7 @@ def failures(names: list[str], output: Output) -> Iterator[Note]:
             "failed_replicates",
             f"{failed.any(axis=1).sum():,} of {len(values):,} replicates failed{which} and were "
             "left out, so the rest may understate the uncertainty. The first cause: "
-            f"{causes[0][0]}.{others} If a small group drops out of resamples, strata= keeps it "
-            "in.",
+            f"{causes[0][0]}.{others} {keep_small_groups('resamples')}",
         )
 
 

@@ -20,7 +20,7 @@ from bootmagic.inference import jackknife
 from bootmagic.inference.intervals import INTERVALS, Limits
 from bootmagic.inference.replicates import Limit, Replicates
 from bootmagic.language.errors import BootError
-from bootmagic.notes import Note
+from bootmagic.notes import Note, keep_small_groups
 from bootmagic.resampling import curvature
 from bootmagic.resampling.bootstrap import Needs, Resampling
 from bootmagic.resampling.deletion import Deleted, delete_each
@@ -64,8 +64,8 @@ def require_most_defined(name: str, values: Array, output: Output) -> None:
         cause = next(iter(output.causes), "it was not finite")
         raise BootError(
             f"{name} was undefined in {failed or len(values):,} of {len(values):,} resamples, too "
-            f"many for the rest to mean anything. The first cause: {cause}. If a small group "
-            "drops out of resamples, strata= keeps it in."
+            f"many for the rest to mean anything. The first cause: {cause}. "
+            + keep_small_groups("resamples")
         )
 
 

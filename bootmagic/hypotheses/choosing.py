@@ -136,9 +136,15 @@ class Chooser:
         behind = [
             column for column in columns_of([side]) if column not in others and column is not side
         ]
-        move = Shuffle(self._problem, self._index, [side, *behind], strata, self._replace)
-        move.hypothesis = _unrelated(side, self._all, options)
-        return move
+        hypothesis = _unrelated(side, self._all, options)
+        return Shuffle(
+            self._problem,
+            self._index,
+            [side, *behind],
+            strata,
+            self._replace,
+            hypothesis=hypothesis,
+        )
 
     def _check_models(self) -> None:
         """Shuffling the response tests all the predictors at once, which is not about any one."""
@@ -207,15 +213,14 @@ class Chooser:
                 )
         mirrored = {node: 2 * null - self._problem.original.value(node) for node in nodes}
         names = listed(dict.fromkeys(node.span.text for node in nodes))
-        move = Coins(
+        return Coins(
             self._problem,
             self._index,
             mirrored,
             f"{names} is symmetric about {null:g}",
             f"with signs flipped about {null:g}",
+            flips=True,
         )
-        move.flips = True
-        return move
 
 
 def _sides(traits: Traits) -> list[tuple[Node, ...]]:

@@ -242,6 +242,7 @@ class Shuffle(Move):
         strata: Array | None,
         with_replacement: bool,
         within_clusters: bool = False,
+        hypothesis: str = "",
     ) -> None:
         sample = self._sample = problem.samples[index]
         self.samples, self._index, self._replace = {index: sample}, index, with_replacement
@@ -267,7 +268,7 @@ class Shuffle(Move):
                 "freq= can be shuffled only in a small table without clusters. Use compare=, or "
                 "test."
             )
-        self.hypothesis = f"{name} is unrelated to the rest of its row"
+        self.hypothesis = hypothesis or f"{name} is unrelated to the rest of its row"
         among = (
             " among whole clusters"
             if self._clusters is not None
@@ -336,10 +337,12 @@ class Coins(Move):
         mirrored: dict[Node, Array],
         hypothesis: str,
         action: str,
+        flips: bool = False,
     ) -> None:
         sample = self._sample = problem.samples[index]
         self.samples, self._index = {index: sample}, index
         self.hypothesis, self.action, self.mirrored = hypothesis, action, mirrored
+        self.flips = flips
         self._own = {node: problem.original.value(node) for node in mirrored}
         self.action += ", a whole cluster at a time" * (sample.clusters is not None)
         if sample.strata is not None:

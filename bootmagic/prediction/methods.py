@@ -18,6 +18,7 @@ from bootmagic.engine.chunks import Job, Output, Stream
 from bootmagic.engine.runner import Runner
 from bootmagic.language.errors import BootError
 from bootmagic.models.linear import LeastSquares
+from bootmagic.notes import keep_small_groups
 from bootmagic.prediction.scoring import Scorer
 from bootmagic.prediction.splits import Folds, Resamples, random_folds
 from bootmagic.registry import Registry, help_of
@@ -49,7 +50,7 @@ class Study:
                 cause = next(iter(output.causes), "its predictions were undefined")
                 raise BootError(
                     f"A model failed in {output['failed'].sum():,} of {total:,} splits. The first "
-                    f"cause: {cause}. If a small group drops out of training, strata= keeps it in."
+                    f"cause: {cause}. {keep_small_groups('training')}"
                 )
         return self.runs[name]
 

@@ -124,6 +124,8 @@ class Testing:
             for place, d in enumerate(distributions)
         ]
         self.adjust(terms, distributions)
+        for term, found in zip(null.terms, terms, strict=True):
+            found.rows[0] |= self._classical(problem, term, null)
         finding = Finding(terms, list(self.notes(problem, null, output, terms)))
         if self.resamples == "auto" and not null.exact and not settled(output):
             finding.notes.append(
@@ -154,12 +156,6 @@ class Testing:
             null,
             {"p_value": p.p, "mc_p": p.mc, "alternative": alternative, "B": len(values)},
         )
-        if not null.serial and (
-            textbook := classical(
-                problem, term, self.null_value(problem, term), alternative, null.equal_spread
-            )
-        ):
-            row |= {"classical": textbook[0], "p_classical": textbook[1]}
         details = {
             "n": problem.size,
             "B": len(values),
@@ -168,6 +164,11 @@ class Testing:
             "centre": null.centres[place],
         }
         return TermFinding.of(problem.terms[term], [row], details, values)
+
+    def _classical(self, problem: Problem, term: int, null: Null) -> Row:
+        value, alternative = self.null_value(problem, term), self._alternative(problem, term)
+        test = not null.serial and classical(problem, term, value, alternative, null.equal_spread)
+        return {"classical": test[0], "p_classical": test[1]} if test else {}
 
     def adjust(self, terms: list[TermFinding], distributions: list[NullDistribution]) -> None:
         """Allow for several terms, where the verb does."""
@@ -212,11 +213,7 @@ class Testing:
 class WithAdjustment(Testing):
     def adjust(self, terms: list[TermFinding], distributions: list[NullDistribution]) -> None:
         for term, p in zip(terms, adjusted(distributions) if len(terms) > 1 else [], strict=False):
-            row = term.rows[0]
-            textbook: Row = {
-                name: row.pop(name) for name in ("classical", "p_classical") if name in row
-            }
-            row |= {"p_adjusted": p, **textbook}
+            term.rows[0]["p_adjusted"] = p
 
 
 def _unequal_spread(problem: Problem) -> Iterator[Note]:

@@ -14,7 +14,7 @@ from bootmagic.arrays import Array
 from bootmagic.engine.chunks import Stream
 from bootmagic.engine.runner import Runner
 from bootmagic.language.errors import BootError
-from bootmagic.notes import Note
+from bootmagic.notes import Note, keep_small_groups
 from bootmagic.plan.fits import Fit
 from bootmagic.plan.nodes import Column, Node
 from bootmagic.plan.problem import Problem, Statistic
@@ -343,7 +343,7 @@ def _notes(study: Study, losses: dict[str, Array]) -> Iterator[Note]:
                 "failed_replicates",
                 f"A model failed in {failed:,} of {len(output['failed']):,} splits, which were "
                 "left out for all the models, so the errors may be too low. The first cause: "
-                f"{cause}. If a small group drops out of training, strata= keeps it in.",
+                f"{cause}. {keep_small_groups('training')}",
             )
     if any(
         np.isnan(values).any()
