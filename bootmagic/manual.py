@@ -18,7 +18,7 @@ from bootmagic.models import MODELS
 from bootmagic.notes import CODES
 from bootmagic.prediction.methods import METHODS
 from bootmagic.result import Result
-from bootmagic.schemes import SCHEMES
+from bootmagic.schemes.built_in import SCHEMES
 from bootmagic.statistics import STATISTICS
 from bootmagic.statistics.elementwise import FUNCTIONS
 from bootmagic.verbs import VERBS

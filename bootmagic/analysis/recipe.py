@@ -12,7 +12,7 @@ from bootmagic.language.errors import BootError
 from bootmagic.models import MODELS
 from bootmagic.plan.nodes import Codes, Node
 from bootmagic.plan.traits import Traits
-from bootmagic.schemes import SCHEMES
+from bootmagic.schemes.built_in import SCHEMES
 from bootmagic.schemes.declaration import Scheme
 from bootmagic.wording import listed
 

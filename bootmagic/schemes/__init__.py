@@ -1,6 +1,1 @@
-"""Ways to resample. Importing a module declares its schemes."""
-
-from bootmagic.schemes import cases, weighting, smoothing, parametric, blocks, residuals  # isort: skip
-from bootmagic.schemes.declaration import SCHEMES
-
-__all__ = ["SCHEMES", "blocks", "cases", "parametric", "residuals", "smoothing", "weighting"]
+"""Ways to resample. This imports none of them, since the shortcuts that they use need `sampler`."""

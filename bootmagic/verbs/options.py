@@ -10,7 +10,7 @@ from bootmagic.inference.scales import SCALES
 from bootmagic.prediction.losses import LOSSES
 from bootmagic.prediction.methods import METHODS
 from bootmagic.registry import Words
-from bootmagic.schemes import SCHEMES
+from bootmagic.schemes.built_in import SCHEMES
 from bootmagic.schemes.families import FAMILIES, family_of
 
 PLOTS = {
