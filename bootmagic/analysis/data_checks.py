@@ -111,10 +111,13 @@ def serial_dependence(problem: Problem, remedy: str = "use scheme=stationary") -
     for index, sample in enumerate(problem.samples):
         if sample.clusters is not None or sample.freq is not None or sample.rows < 20:
             continue
+        deviate = (
+            4.6 if sample.one_of_many else 3.3
+        )  # that chance alone rarely reaches in any group
         for reader in problem.readers_of(index)[:4]:
             for series in _series(problem, reader, sample):
                 variance, lagged = autocovariances(series, 1)
-                if variance > 0 and lagged / variance > max(0.2, 3.3 / np.sqrt(len(series))):
+                if variance > 0 and lagged / variance > max(0.2, deviate / np.sqrt(len(series))):
                     yield Note(
                         "autocorrelated",
                         f"Neighbouring rows of {sample.name} are alike (lag-1 correlation "

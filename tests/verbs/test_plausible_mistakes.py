@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from support import codes, refusal, row, run
+from support import ar1, codes, refusal, row, run
 
 X = np.array([0.8, 1.3, 0.6, 1.1, 0.9, 1.4, 0.7, 1.2, 1.05, 0.85])
 
@@ -25,6 +25,15 @@ def test_named_vectors_meet_by_name(verb):
     assert dict(zip(table.term, table.estimate, strict=True)) == pytest.approx(
         {"shares(g)[b]: v - u": 0.5, "shares(g)[a]: v - u": -0.5}
     )
+
+
+def test_among_many_groups_dependence_is_noted_and_chance_is_not(rng):
+    text, groups = "bootstrap mean(x) by=g B=19 ci=none jobs=1", np.arange(400).repeat(60)
+    chance = rng.normal(size=(400, 60))
+    while np.corrcoef(chance[0, 1:], chance[0, :-1])[0, 1] < 0.46:  # as one group in thousands is
+        chance[0] = rng.normal(size=60)
+    assert "autocorrelated" not in codes(text, x=chance.ravel(), g=groups)
+    assert "autocorrelated" in codes(text, x=ar1(rng, 24_000, 0.45), g=groups)
 
 
 def test_coefficients_meet_by_name(df):
