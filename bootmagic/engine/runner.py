@@ -6,14 +6,15 @@ import time
 from collections.abc import Generator, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 
 from bootmagic.arrays import keep_temporaries
-from bootmagic.engine import remote, threads
+from bootmagic.engine import processes, threads
 from bootmagic.engine.chunks import Chunk, Job, Output, Stream, add_totals, cut, merge
+from bootmagic.engine.cluster import Cluster
 from bootmagic.engine.progress import Progress
 
 _SLOW_CHUNK = 0.5  # seconds; one that takes longer is not timed a second time
@@ -47,9 +48,13 @@ class Runner:
                 raise
         return merge([*(outputs[index] for index in sorted(outputs)), totals])
 
+    @cached_property
+    def _cluster(self) -> Cluster:
+        return Cluster(self.client)
+
     def _finish(self, job: Job, chunks: list[Chunk]) -> _Finished:
         if self.client is not None:
-            yield from remote.on_cluster(self.client, job, chunks)
+            yield from self._cluster.run(job, chunks)
             return
         workers = self.jobs or cores()
         pace = np.inf  # seconds a chunk takes, at best: the first also pays for setting up
@@ -65,8 +70,8 @@ class Runner:
                 if job.threadable and (self.jobs or seconds > _THREADS_PAY):
                     yield from threads.on_threads(job, left, workers)
                     return
-                if not job.threadable and (self.jobs or remote.processes_pay(seconds, workers)):
-                    yield from remote.on_processes(job, left, workers, pace)
+                if not job.threadable and (self.jobs or processes.processes_pay(seconds, workers)):
+                    yield from processes.on_processes(job, left, workers, pace)
                     return
             threads.stop_if_asked()
             started = time.perf_counter()

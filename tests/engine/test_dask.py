@@ -50,6 +50,25 @@ def test_a_cluster_gives_the_local_result(client, text):
     pd.testing.assert_frame_equal(run(f"{text} on=client", **names).table, run(text, **names).table)
 
 
+@pytest.mark.parametrize("options", ["B=50 ci=bca", "B=50 ci=stabilized inner=2"])
+def test_the_data_is_sent_once_however_many_stages_there_are(client, rng, monkeypatch, options):
+    frame, sizes, submit = (
+        pd.DataFrame(rng.normal(size=(60, 400))).add_prefix("c"),
+        [],
+        client.submit,
+    )
+
+    def measuring(function, *arguments, **keywords):
+        sizes.extend(len(argument) for argument in arguments if isinstance(argument, bytes))
+        return submit(function, *arguments, **keywords)
+
+    monkeypatch.setattr(client, "submit", measuring)
+    text, names = f"bootstrap f(frame) {options}", {"f": lambda t: t.c0.mean(), "frame": frame}
+    assert run(f"{text} on=client", client=client, **names).table.equals(run(text, **names).table)
+    assert len(sizes) > 2
+    assert sum(size > frame.to_numpy().nbytes / 2 for size in sizes) == 1
+
+
 def test_losing_a_worker_loses_nothing(client, tmp_path):
     home, marker = os.getpid(), tmp_path / "killed"
 

@@ -1,0 +1,52 @@
+"""Share chunks among local processes."""
+
+import pickle
+import time
+import uuid
+from typing import Any
+
+import numpy as np
+
+from bootmagic.engine import remote
+from bootmagic.engine.chunks import Chunk, Job, Output
+from bootmagic.language.errors import BootError
+
+_START_SECONDS = 2.0  # to start processes and import what they need
+_DISPATCH_SECONDS = 0.1
+_IDLE_SECONDS = 300  # after which joblib lets its processes go
+
+_last_used = -np.inf
+_forgone = 0.0
+
+
+def processes_pay(seconds: float, workers: int) -> bool:
+    """Start processes once this and earlier runs would together have repaid their start."""
+    global _forgone
+    saving = seconds * (1 - 1 / workers) - _DISPATCH_SECONDS
+    if saving <= 0 or time.monotonic() - _last_used < _IDLE_SECONDS:
+        return saving > 0
+    _forgone += saving
+    return _forgone > _START_SECONDS
+
+
+def on_processes(job: Job, chunks: list[Chunk], workers: int, pace: float) -> remote.Finished:
+    global _last_used, _forgone
+    from joblib import Parallel, delayed, parallel_config
+
+    try:
+        # As an array, a large job is written once to a file that all of joblib's workers map.
+        token, payload = uuid.uuid4().hex, np.frombuffer(remote.pack(job), np.uint8)
+    except BootError:  # it holds something that cannot travel, such as an open connection
+        yield from (([chunk], job(chunk)) for chunk in chunks)
+        return
+    tasks = (
+        delayed(_run_task)(token, payload, task) for task in remote.tasks(chunks, pace, workers)
+    )
+    _last_used, _forgone = -np.inf, 0.0  # an interrupt ends the processes
+    with parallel_config("loky", inner_max_num_threads=1):
+        yield from Parallel(workers, return_as="generator_unordered", batch_size=1)(tasks)
+    _last_used = time.monotonic()
+
+
+def _run_task(token: str, payload: Any, chunks: list[Chunk]) -> tuple[list[Chunk], Output]:
+    return remote.run_task(token, lambda: pickle.loads(payload), chunks)
