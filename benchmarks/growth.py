@@ -46,7 +46,6 @@ def timed(statement: str, rows: int) -> float:
     names = {
         "x": rng.exponential(size=rows),
         "w": rng.normal(size=rows),
-        "g": np.arange(rows) % 1000,
     }
     return best_of(lambda: bootmagic.run(statement, names), repeats=3)
 
@@ -72,11 +71,6 @@ def other_rows() -> Iterator[list[str]]:
         yield [
             f"BCa of `{statistic}`, 10⁷ rows, B=999, cold",
             f"{time:.1f} s; {peak:.0f} MB at peak, in all",
-        ]
-    for text in ("mean(x) by=g", "mean(x) by=g B=999", "median(x) by=g"):
-        yield [
-            f"`bootstrap {text}`, 1,000 groups of 100",
-            f"{timed(f'bootstrap {text}', 10**5):.1f} s",
         ]
     text = "coverage mean(x) from=exponential(1) n=30 trials=1000 B=999"
     yield [f"`{text}`", f"{timed(text, 1):.1f} s"]
