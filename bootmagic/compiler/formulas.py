@@ -15,7 +15,7 @@ from bootmagic.language import tree
 from bootmagic.language.errors import BootError, user_code_error
 from bootmagic.language.parser import parse_expression
 from bootmagic.language.source import Span
-from bootmagic.plan.design import Design, Predictors, plain_message
+from bootmagic.plan.design import COLUMN_ONE, Design, Predictors, plain_message
 from bootmagic.plan.nodes import Column, Constant, Frame, Node, condition_of, walk
 from bootmagic.statistics import STATISTICS
 from bootmagic.statistics.elementwise import FUNCTIONS, OPERATORS
@@ -98,6 +98,8 @@ def _rewritten(binder: Binder, span: Span, response: Node) -> str:
         text = "**" if token == "^" else token
         if token == "." and not in_call[-1]:
             text = _other_columns(binder, response, span.part(found.start(), found.end()))
+        if token in (".", "`1`") and not in_call[-1]:
+            text = text.replace("`1`", COLUMN_ONE)
         pieces.append(span.text[end : found.start()] + text)
         previous, end = token, found.end()
     return "".join(pieces)

@@ -17,6 +17,8 @@ from bootmagic.language.errors import BootError
 from bootmagic.plan.nodes import Column, Node
 from bootmagic.plan.problem import Evaluation
 
+COLUMN_ONE = "I(`1`)"  # formulaic takes a bare column called `1` for the intercept
+
 
 @dataclass(frozen=True, eq=False)
 class Predictors(Node):
@@ -143,7 +145,8 @@ class Design(Predictors):
         if self._plain_names is not None:
             return self._plain_names
         names = original.problem.prepared(self, self._learn)[0].column_names
-        return tuple(name for name in names if self.intercept or name != "Intercept")
+        kept = (name for name in names if self.intercept or name != "Intercept")
+        return tuple(name.replace(COLUMN_ONE, "1") for name in kept)
 
     def learns_from_rows(self, original: Evaluation) -> bool:
         """Whether a transform such as scale() or bs() took something from the data."""

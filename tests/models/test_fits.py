@@ -56,6 +56,16 @@ def test_agrees_with_statsmodels_on_the_data_and_on_resamples(df, kind, formula)
     assert np.sort(ours) == pytest.approx(np.sort(peers), rel=1e-6)
 
 
+@pytest.mark.parametrize("formula", [".", "`0` + `1` + `2`"])
+def test_a_column_called_1_is_not_the_intercept(rng, formula):
+    frame = pd.DataFrame(rng.normal(size=(30, 3)))
+    frame["y"] = 5 * frame[1] + rng.normal(size=30)
+    table = run(f"jackknife ols(y ~ {formula}) data=frame", frame=frame).table
+    expected = LinearRegression().fit(frame[[0, 1, 2]], frame.y)
+    assert list(table.term) == ["Intercept", "0", "1", "2"]
+    assert list(table.estimate) == pytest.approx([expected.intercept_, *expected.coef_])
+
+
 def test_a_badly_conditioned_design(df):
     centred = run(
         "bootstrap ols(y ~ I(year - 2000) + I((year - 2000)^2)) data=df B=299", df=df
