@@ -51,6 +51,18 @@ def thinned(values: Array, most: int) -> Array:
     return values[:: max(1, -(-len(values) // most))]
 
 
+def gross(deviations: Array, times: float) -> Array:
+    """Which are more than `times` as large as the median of those that are not 0."""
+    sizes = abs(deviations)
+    return sizes > (times * middle(sizes[sizes > 0]) if sizes.any() else np.inf)
+
+
+def middle(values: Array) -> float:
+    """One of the values, near their median."""
+    some = np.sort(thinned(values, 1001))
+    return some[len(some) // 2]
+
+
 @cache
 def upper_pairs(size: int) -> tuple[Array, Array]:
     """The rows and columns of a square matrix's upper triangle."""

@@ -21,6 +21,9 @@ CODES = {
     "few_clusters": "There are too few clusters for the stated level.",
     "large_bias": "The bias is above a quarter of the standard error.",
     "heavy_tails": "A few replicates inflate the standard error.",
+    "wild_value": (
+        "A predictor, or a column of a PCA, holds a value so far out that rounding matters."
+    ),
     "autocorrelated": "Rows in time order are serially dependent, yet were drawn independently.",
     "unequal_spread": "Samples of unequal size and spread were permuted or pooled.",
     "skipped_groups": "The statistic was undefined in some groups of by=.",

@@ -1,28 +1,30 @@
-"""Notes on data that resampling does not suit: too little of it, or rows that are dependent."""
+"""Notes on data that resampling does not suit: too little, wild values, or dependent rows."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 
 import numpy as np
 
 from bootmagic.analysis.automatic import smallest_sample
-from bootmagic.arrays import Array
+from bootmagic.arrays import Array, gross, middle
 from bootmagic.inference.dependence import autocovariances
+from bootmagic.models.linear import LinearPredictor
 from bootmagic.notes import Note
 from bootmagic.plan.fits import Fit
 from bootmagic.plan.nodes import Column, Frame, Reader, is_binary, unfiltered
 from bootmagic.plan.problem import Evaluation, Problem
 from bootmagic.plan.sample import Sample
-from bootmagic.plan.summary import Summary
+from bootmagic.plan.summary import Summary, statistic_name
 from bootmagic.plan.traits import Traits
 from bootmagic.wording import counted, percent
 
 _FEW_CLUSTERS = 15
 _FEW_EVENTS = 5
 _SERIES_ROWS = 5000
+_WILD = 1e6
 
 
 def too_little_data(problem: Problem, level: float) -> Iterator[Note]:
@@ -105,6 +107,32 @@ def _small_strata(problem: Problem) -> Iterator[Note]:
             "variance by (n − 1)/n, and one of a single row adds none. Merge strata; if they are "
             "pairs or subjects, use cluster= in place of strata=.",
         )
+
+
+def wild_values(problem: Problem) -> Iterator[Note]:
+    """Products of several columns cannot hold both such a value and the ordinary ones."""
+    run = problem.original
+    for reader in problem.readers:
+        for name, values in _multiplied_columns(run, reader):
+            weights = run.weights(reader.inputs[0])
+            rows = np.arange(len(values)) if weights is None else np.flatnonzero(weights[0])
+            wild = rows[gross(values[rows] - middle(values[rows]), _WILD)]
+            if len(wild):
+                yield Note(
+                    "wild_value",
+                    f"{name} is {values[wild[0]]:g} in row {run.sample(reader).labels[wild[0]]}, "
+                    "over a million times as far out as is typical. Rounding can then spoil "
+                    f"{reader.span.text}, or make it fail on resamples. If that is a code for a "
+                    "missing value, replace it with NaN; otherwise take logs.",
+                )
+                return
+
+
+def _multiplied_columns(run: Evaluation, reader: Reader) -> Iterable[tuple[str, Array]]:
+    if isinstance(reader, Fit) and issubclass(reader.kind, LinearPredictor):
+        return zip(reader.design.column_names(run), run.value(reader.design)[0].T, strict=True)
+    columns = reader.inputs if statistic_name(reader).startswith("pca_") else ()
+    return ((column.span.text, run.value(column)[0]) for column in columns)
 
 
 def serial_dependence(problem: Problem, remedy: str = "use scheme=stationary") -> Iterator[Note]:

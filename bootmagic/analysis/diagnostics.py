@@ -121,14 +121,10 @@ def _of_shape(r: Replicates, name: str, traits: Traits) -> Iterator[Note]:
             "estimate is noticeably off centre. ci=t and ci=bca allow for that; ci=percentile "
             "and ci=standard do not.",
         )
-    ordered = r.distribution.values
+    ordered = r.distribution.values[np.isfinite(r.distribution.values)]
     cut = len(ordered) // 200
     inner = ordered[cut : len(ordered) - cut]
-    if (
-        cut
-        and r.probabilities is None
-        and r.se > 1.3 * (inner[np.isfinite(inner)] - r.estimate).std() > 0
-    ):
+    if cut and r.probabilities is None and r.se > 1.3 * (inner - r.estimate).std() > 0:
         yield Note(
             "heavy_tails",
             f"The outermost 1% of the replicates of {name} inflate its se, which is therefore "

@@ -58,7 +58,7 @@ class Studentized(Null):
                 extra={"se": se},
             )
             scale = r.se if place is None else own[place]
-            if not scale > 1e-6 * r.se or r.constant:
+            if not scale > r.negligible_se or r.constant:
                 raise BootError(
                     f"{term.name} has a standard error of 0 on this data, so it cannot be "
                     "studentized. Use permute."

@@ -99,9 +99,16 @@ def tie_tolerance(estimate: float, values: Array, rounding: float) -> float:
     statistic such as a correlation is not on the data's scale.
     """
     some = thinned(values, 2000)
-    some = np.sort(abs(some[np.isfinite(some)] - estimate))
-    spread = float(some[int(0.9 * len(some))] or some[-1]) if len(some) else 0.0
-    return max(8 * EPSILON * abs(estimate), 1e-11 * spread, min(16 * rounding, 1e-4 * spread))
+    some = some[np.isfinite(some)]
+    gaps = np.sort(abs(some - estimate))
+    spread = float(gaps[int(0.9 * len(gaps))] or gaps[-1]) if len(gaps) else 0.0
+    tolerance = max(8 * EPSILON * abs(estimate), 1e-11 * spread, min(16 * rounding, 1e-4 * spread))
+    if tolerance > 1e-6 * abs(estimate) > 0:
+        near = some[abs(some - estimate) <= tolerance] / estimate
+        # Rounding about 0 takes few values, or both signs. A ratio can really be this small.
+        if (near > 0).all() and len(np.unique(near)) > max(3, min(len(near) / 2, 30)):
+            return 1e-6 * abs(estimate)
+    return tolerance
 
 
 @dataclass
@@ -189,9 +196,17 @@ class Replicates:
         return math.hypot(self.bias, self.se * math.sqrt(1 - 1 / self.distribution.draws))
 
     @cached_property
+    def negligible_se(self) -> float:
+        """A standard error that is 0 to within the rounding of its square. It is judged by the
+        replicates nearest the estimate, since a few wild ones can make the se as large as they are.
+        """
+        gaps = abs(thinned(self.values, 500) - self.estimate)
+        gaps = np.sort(gaps[gaps > self.tolerance])
+        return 1e-6 * min(self.se, 8 * gaps[len(gaps) // 10] if len(gaps) else math.inf)
+
+    @cached_property
     def zero_se(self) -> Array:
-        """Which resamples have no standard error, to within the rounding of its square."""
-        return self.extra["se"] <= 1e-6 * self.se
+        return self.extra["se"] <= self.negligible_se
 
     @property
     def pivots(self) -> Array:

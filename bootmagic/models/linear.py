@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from bootmagic import algebra
-from bootmagic.arrays import Array, upper_pairs
+from bootmagic.arrays import Array, gross, middle, upper_pairs
 from bootmagic.models.basis import Basis
 from bootmagic.models.declaration import (
     RANK_DEFICIENT,
@@ -16,6 +16,8 @@ from bootmagic.models.declaration import (
     failed,
     model,
 )
+
+_WILD_RESPONSE = 1e4  # times the typical distance from the median
 
 
 class LinearPredictor(Model):
@@ -73,8 +75,11 @@ class LeastSquares(LinearPredictor):
         self._find_constant(original)
         # Resamples are fitted to the residuals about this start, which are small and exact.
         x, y, _ = original.one(0)
-        self._start = (y @ self.basis.rotate(x) / len(y))[None]
-        self._level = y.mean() if self.centred else 0.0
+        q, wild = self.basis.rotate(x), gross(y - middle(y), _WILD_RESPONSE)
+        self._start = (y @ q / len(y))[None]
+        if wild.any():  # they would drag it far from the fits to the resamples that lack them
+            self._start = np.linalg.lstsq(q[~wild], y[~wild], rcond=None)[0][None]
+        self._level = y[~wild].mean() if self.centred else 0.0
         self._upper = upper_pairs(len(self.names))
 
     def fit(self, cases: Cases) -> Fitted:

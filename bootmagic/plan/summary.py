@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from bootmagic.arrays import Array, thinned
+from bootmagic.arrays import Array, middle, thinned
 from bootmagic.plan.nodes import Node, Reader, condition_of, unfiltered
 from bootmagic.plan.problem import Evaluation
 from bootmagic.plan.sample import Linear
@@ -194,8 +194,7 @@ def _centre(rows: Rows) -> Array:
         total = weights.sum(axis=1, keepdims=True)
         return np.sum(values * weights, axis=1, keepdims=True) / np.where(total == 0, 1, total)
     present = values[0] if weights is None else values[0, (weights != 0).any(axis=0)]
-    some = np.sort(thinned(present, 1001))
-    return some[len(some) // 2].reshape(1, 1) if len(some) else np.zeros((1, 1))
+    return np.full((1, 1), middle(present) if len(present) else 0.0)
 
 
 def _add_up(summands: Iterator[Array | None], rows: Rows) -> Array:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.random import Generator
 
-from bootmagic.arrays import BATCH_ELEMENTS, Array, take_each
+from bootmagic.arrays import BATCH_ELEMENTS, Array, gross, take_each
 from bootmagic.engine.chunks import LARGEST_CHUNK, Chunk
 from bootmagic.inference.dependence import best_block_length
 from bootmagic.language.errors import BootError
@@ -24,6 +24,8 @@ from bootmagic.wording import listed
 
 if TYPE_CHECKING:
     from bootmagic.compiler.request import Request
+
+_SWAMPS_PREFIX = 1e8
 
 
 class Blocks(Sampler):
@@ -66,7 +68,9 @@ class Blocks(Sampler):
         return Draw(parents.size, rows if parents.rows is None else take_each(parents.rows, rows))
 
     def summed(self, sums: Sums) -> Sampler | None:
-        return None if sums.with_covariance else _BlockSums(self, sums)
+        # After a huge value, a prefix sum has no digits left for the ordinary ones.
+        swamped = any(gross(row, _SWAMPS_PREFIX).any() for row in sums.values)
+        return None if sums.with_covariance or swamped else _BlockSums(self, sums)
 
     def variance(self, effects: Array, draw: Draw) -> Array:
         """Bartlett's lag window as wide as a block, by sums over every stretch of that width."""

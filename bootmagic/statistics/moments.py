@@ -20,6 +20,7 @@ Builder = Callable[..., Any]
 
 # A variance this small beside the sums it came from is rounding error.
 _CANCELLED = 1e-13
+_RESIDUE = 1e-14  # likewise, a mean this small beside the centre that was taken out
 _DDOF = (Parameter("ddof", whole(0), 1),)
 _FLAT = "its values do not vary"
 _TOO_FEW = "it has too few values"
@@ -58,11 +59,12 @@ class Moments:
         return self._averages[key]
 
     def total(self) -> Array:
-        return self._centrings[0].centre * self.count + self._centrings[0].unit * self._sums[(0,)]
+        centre, unit = self._centrings[0]
+        return _restored(centre * self.count, self._sums[(0,)], unit)
 
     def mean(self) -> Array:
         centre, unit = self._centrings[0]
-        return centre + (self._average(0) if unit == 1 else unit * self._average(0))
+        return _restored(centre, self._average(0), unit)
 
     def _comoment(self, first: int, second: int, ddof: int = 0) -> Array:
         raw = self._average(first, second)
@@ -91,6 +93,13 @@ class Moments:
             for k in range(power + 1)
         )
         return sum(terms) / _nonzero(_root(self._comoment(0, 0))) ** power
+
+
+def _restored(centre: Array, offset: Array, unit: float) -> Array:
+    """Their sum. Values that are all 0 must give 0, or a ratio to it would be finite."""
+    value = centre + (offset if unit == 1 else unit * offset)
+    value.real[abs(value.real) < _RESIDUE * abs(centre.real)] = 0
+    return value
 
 
 def _quotient(values: Array, divisor: Array) -> Array:

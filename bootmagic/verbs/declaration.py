@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, ClassVar
 
+from bootmagic.analysis.data_checks import wild_values
 from bootmagic.compiler.layout import Layout
 from bootmagic.compiler.partitioned import PartitionedTable
 from bootmagic.engine.chunks import Chunk, Output, Stream
@@ -30,6 +31,7 @@ DEFAULT_B = 9999
 _MANY_GROUPS = 8
 _THREADED_ROWS = 1000
 Analyse = Callable[[Problem, Runner, Stream], Finding]
+_Attempted = tuple[int, Finding | BootError]  # a group's number, and what came of it
 
 
 class Verb:
@@ -95,41 +97,73 @@ class Verb:
         raise NotImplementedError
 
     def over_groups(self, analyse: Analyse, runner: Runner, stream: Stream) -> list[Finding]:
+        """Under by=, a group that fails is left out, so long as another one remains."""
+        groups = list(self.layout.groups)
+        attempts = self._attempt_groups(_Attempt(analyse, stream), runner)
+        failed = {groups[n].problem: found for n, found in attempts if isinstance(found, BootError)}
+
+        def check(problem: Problem) -> None:
+            if problem in failed:
+                raise failed[problem]
+
+        if len(failed) == len(attempts):
+            raise next(iter(failed.values()))
+        self.layout.check_groups(check)
+        places = {group.problem: place for place, group in enumerate(self.layout.groups)}
+        return [
+            found.in_group(places[groups[number].problem])
+            for number, found in attempts
+            if isinstance(found, Finding)
+        ]
+
+    def _attempt_groups(self, attempt: _Attempt, runner: Runner) -> list[_Attempted]:
         """A few groups take turns to use all the workers; many groups are shared among them."""
         problems = [group.problem for group in self.layout.groups]
         if len(problems) >= _MANY_GROUPS:
             # A small group's time goes to Python, which only processes can share.
             large = sum(problem.rows for problem in problems) >= _THREADED_ROWS * len(problems)
-            job = _EachGroup(problems, analyse, stream, large and not self.calls_user_code)
-            return runner.run(job, stream, len(problems), keep=1)["findings"]
-        findings = []
+            job = _EachGroup(problems, attempt, large and not self.calls_user_code)
+            return runner.run(job, attempt.stream, len(problems), keep=1)["attempts"]
+        attempts = []
         try:
             for number, problem in enumerate(problems):
-                findings.append(analyse(problem, runner, stream.child(number)).in_group(number))
+                attempts.append(attempt(number, problem, runner))
                 if runner.interrupted:
                     break
         except KeyboardInterrupt:
             runner.interrupted = True
-            if not findings:
+            if not attempts:
                 raise
-        return findings
+        return attempts
+
+
+@dataclass
+class _Attempt:
+    analyse: Analyse
+    stream: Stream
+
+    def __call__(self, number: int, problem: Problem, runner: Runner) -> _Attempted:
+        try:
+            finding = self.analyse(problem, runner, self.stream.child(number))
+        except BootError as error:
+            return number, error
+        finding.notes += wild_values(problem)
+        return number, finding
 
 
 @dataclass
 class _EachGroup:
     problems: Sequence[Problem]
-    analyse: Analyse
-    stream: Stream
+    attempt: _Attempt
     threadable: bool
     chunk_size: int = 1
 
     def __call__(self, chunk: Chunk) -> Output:
-        number = chunk.start
         runner = Runner(jobs=1)
-        finding = self.analyse(self.problems[number], runner, self.stream.child(number))
+        attempted = self.attempt(chunk.start, self.problems[chunk.start], runner)
         if runner.interrupted:
             raise KeyboardInterrupt
-        return Output({"findings": [finding.in_group(number)]})
+        return Output({"attempts": [attempted]})
 
 
 VERBS: Registry[type[Verb]] = Registry("verb")

@@ -28,12 +28,13 @@ def test_named_vectors_meet_by_name(verb):
 
 
 def test_among_many_groups_dependence_is_noted_and_chance_is_not(rng):
-    text, groups = "bootstrap mean(x) by=g B=19 ci=none jobs=1", np.arange(400).repeat(60)
-    chance = rng.normal(size=(400, 60))
-    while np.corrcoef(chance[0, 1:], chance[0, :-1])[0, 1] < 0.46:  # as one group in thousands is
-        chance[0] = rng.normal(size=60)
+    text, groups = "bootstrap mean(x) by=g B=19 ci=none jobs=1", np.arange(100).repeat(60)
+    chance = rng.normal(size=(100, 60))
+    while not 0.48 < np.corrcoef(chance[0, 1:], chance[0, :-1])[0, 1] < 0.55:
+        chance[0] = ar1(rng, 60, 0.5)  # as one independent group in some thousands looks
+    assert "autocorrelated" in codes("bootstrap mean(x) B=19 ci=none", x=chance[0])
     assert "autocorrelated" not in codes(text, x=chance.ravel(), g=groups)
-    assert "autocorrelated" in codes(text, x=ar1(rng, 24_000, 0.45), g=groups)
+    assert "autocorrelated" in codes(text, x=ar1(rng, 6000, 0.5), g=groups)
 
 
 def test_coefficients_meet_by_name(df):
