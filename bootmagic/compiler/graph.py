@@ -314,7 +314,12 @@ _METHODS = {"==": "eq", "!=": "ne", "<": "lt", "<=": "le", ">": "gt", ">=": "ge"
 
 def find_level(levels: pd.Index, value: Any, name: str, span: Span) -> int:
     """The position of a level, written exactly or as it looks."""
-    tests = (lambda level: level == value, lambda level: fold(str(level)) == fold(str(value)))
+    tests: tuple[Callable[[Any], Any], ...] = (
+        lambda level: level == value,
+        lambda level: fold(str(level)) == fold(str(value)),
+    )
+    if isinstance(levels, pd.DatetimeIndex) and isinstance(value, str):
+        tests += (lambda level: str(level).startswith(f"{value} 00:00:00"),)
     for same in tests if np.ndim(value) == 0 else ():
         for position, level in enumerate(levels):
             if same(level) is not pd.NA and same(level):

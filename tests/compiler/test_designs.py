@@ -16,6 +16,12 @@ def plug_in_se(*samples):
     return np.sqrt(sum(np.var(sample) / len(sample) for sample in samples))
 
 
+def test_a_day_can_be_the_reference_level(rng):
+    frame = {"x": rng.normal(size=20), "day": pd.to_datetime(["2024-01-01", "2024-01-02"] * 10)}
+    found = run('jackknife mean(x) data=frame compare=day ref="2024-01-02"', frame=frame).table
+    assert found.estimate[0] == pytest.approx(frame["x"][::2].mean() - frame["x"][1::2].mean())
+
+
 def test_the_design_sentence():
     design = run("bootstrap mean(z) - mean(y)").design
     assert design == "z (7 values) and y (9 values), resampled independently"
