@@ -5,7 +5,7 @@ from __future__ import annotations
 import secrets
 import warnings
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from typing import Any
 
 import numpy as np
@@ -71,14 +71,19 @@ class _HelpStep(Step):
 
 class _CommandStep(Step):
     def __init__(
-        self, command: tree.Command, scope: Scope, inherited: _Settings, lets: list[tree.Let]
+        self,
+        command: tree.Command,
+        scope: Scope,
+        inherited: _Settings,
+        lets: list[tree.Let],
+        progress: Progress,
     ) -> None:
         self.target, self.silent = command.target.name if command.target else None, command.silent
         self._command, self._lets, self._warnings = command, lets, list[warnings.WarningMessage]()
         kind = _verb_named(command)
         self.options = Options(_own_settings(command, kind), inherited, kind.options, scope)
         with self._guarded():
-            request = Request(command, self.options, scope)
+            request = Request(command, self.options, scope, progress)
             self._seed = self.options.get("seed", secrets.randbelow(10**9))
             self._client = self.options.get("on")
             self._jobs = self.options.get("jobs") if self._client is None else None
@@ -208,9 +213,20 @@ def parse_defaults(text: str) -> _Settings:
     return by_name(cell.header)
 
 
-def compile_cell(text: str, variables: Mapping[str, Any], defaults: str = "") -> list[Step]:
+def compile_cell(
+    text: str,
+    variables: Mapping[str, Any],
+    defaults: str = "",
+    progress: Callable[[], Progress] = TerminalProgress,
+) -> list[Step]:
     """Check every statement, the users' own statistics last of all, and run none."""
-    cell = parse(text)
+    with closing(progress()) as checking:
+        return _steps(parse(text), variables, defaults, checking)
+
+
+def _steps(
+    cell: tree.Cell, variables: Mapping[str, Any], defaults: str, progress: Progress
+) -> list[Step]:
     header = by_name(cell.header)
     inherited = (parse_defaults(defaults) if defaults.strip() else {}) | header
     scope, lets, steps = Scope(variables), list[tree.Let](), list[Step]()
@@ -220,7 +236,7 @@ def compile_cell(text: str, variables: Mapping[str, Any], defaults: str = "") ->
         elif isinstance(statement, tree.Help):
             steps.append(_HelpStep(statement))
         else:
-            steps.append(_CommandStep(statement, scope, inherited, lets))
+            steps.append(_CommandStep(statement, scope, inherited, lets, progress))
     commands = [step for step in steps if isinstance(step, _CommandStep)]
     _check_header(header, commands)
     for step in commands:

@@ -191,11 +191,10 @@ class ReducedOutcome(Outcome):
 
 
 def set_up(pilot: Problem) -> None:
-    """Prepare the models on the pilot rows, for rows that these do not show."""
+    """Prepare the models on the pilot rows, which need not determine their coefficients."""
     for fit in (reader for reader in pilot.readers if isinstance(reader, Fit)):
         design, run = fit.design, pilot.original
         assert isinstance(design, Design)
-        design.expect_every_level(run)
         named = zip(design.names, design.args, strict=False)
         numbers = (name for name, arg in named if getattr(arg, "levels", None) is None)
         if design.learns_from_rows(run) or design.labelled.intersection(numbers):

@@ -1,7 +1,8 @@
 """Choose the rows of a Dask DataFrame to plan on, where its first rows will not do.
 
 Sums are centred on the pilot, and lose their precision if it lacks the rows that they add up: a
-frame sorted by arm starts with one arm only. So a pilot needs rows of every group and filter.
+frame sorted by arm starts with one arm only. So a pilot needs rows of every group and filter,
+and of every level that a model has a column for.
 """
 
 from __future__ import annotations
@@ -13,12 +14,13 @@ import numpy as np
 import pandas as pd
 
 from bootmagic.arrays import Array
-from bootmagic.compiler.partitioned import PartitionedTable, Reading
+from bootmagic.compiler.partitioned import Key, PartitionedTable, Reading
 from bootmagic.engine.partitions import reduce_partitions
 from bootmagic.engine.runner import Runner
 from bootmagic.language.errors import BootError
-from bootmagic.plan.nodes import Node
+from bootmagic.plan.nodes import Column, Node
 from bootmagic.plan.problem import Problem
+from bootmagic.plan.sample import Sample
 
 MOST_CELLS = 200  # a partition sends back B sums for each
 _ROWS_TAKEN = 200
@@ -29,33 +31,47 @@ _FEWEST_ROWS = 5  # whose median is a safe centre
 class Scout:
     reading: Reading
     filters: Sequence[Node]
+    factors: Sequence[Column]  # the labels in formulas, whose levels make a model's columns
 
     def improved(self, table: PartitionedTable, runner: Runner) -> PartitionedTable:
         """The table with a pilot that will do. Finding one costs a pass over the partitions."""
-        subsets = self._subsets(table.native)
-        if not self.reading.grouping and min(map(len, subsets), default=0) >= _FEWEST_ROWS:
+        if self._suffices(table.native):
             return table
         pilot = reduce_partitions(table.partitions, self._first_rows, self._joined, runner)
         return table.with_pilot(pilot, self.reading.grouping)
 
-    def _subsets(self, partition: pd.DataFrame) -> list[Array]:
+    def _suffices(self, pilot: pd.DataFrame) -> bool:
+        if self.reading.grouping:
+            return False
+        sample, cells = self.reading.cells(pilot)
+        if min(map(len, self._subsets(sample, cells)), default=0) < _FEWEST_ROWS:
+            return False
+        seen = (np.unique(sample.columns[factor][cells[()]]) for factor in self.factors)
+        return all(
+            len(own) == len(np.asarray(f.levels)) for own, f in zip(seen, self.factors, strict=True)
+        )
+
+    def _subsets(self, sample: Sample, cells: dict[Key, Array]) -> list[Array]:
         """The positions of each cell's complete rows, and of those that pass each filter."""
-        sample, cells = self.reading.cells(partition)
-        if len(cells) > MOST_CELLS:
-            raise BootError(
-                f"One pass over a Dask DataFrame takes at most {MOST_CELLS} groups. Use fewer, or "
-                "give data= the frame's .compute()."
-            )
         run = Problem([], [sample]).original
         passed = [run.value(condition)[0] == 1 for condition in self.filters] if cells else []
         return [*cells.values(), *(rows[kept[rows]] for rows in cells.values() for kept in passed)]
 
     def _first_rows(self, partition: pd.DataFrame, number: int = 0) -> pd.DataFrame:
-        taken = np.zeros(len(partition), bool)
-        for rows in self._subsets(partition):
+        (sample, cells), taken = self.reading.cells(partition), np.zeros(len(partition), bool)
+        if len(cells) > MOST_CELLS:
+            raise BootError(
+                f"One pass over a Dask DataFrame takes at most {MOST_CELLS} groups. Use fewer, or "
+                "give data= the frame's .compute()."
+            )
+        for rows in self._subsets(sample, cells):
             taken[rows[:_ROWS_TAKEN]] = True
+            for factor in self.factors:
+                taken[rows[np.unique(sample.columns[factor][rows], return_index=True)[1]]] = True
         used = {*(column.label for column in self.reading.columns), *self.reading.grouping}
         return partition.loc[taken, partition.columns.isin(used)]
 
     def _joined(self, parts: list[pd.DataFrame]) -> pd.DataFrame:
-        return self._first_rows(pd.concat([part for part in parts if len(part)] or parts[:1]))
+        from dask.dataframe.dispatch import concat  # which merges categories, as .compute() does
+
+        return self._first_rows(concat([part for part in parts if len(part)] or parts[:1]))

@@ -15,6 +15,7 @@ from bootmagic.compiler.contrasts import Contrasts
 from bootmagic.compiler.graph import find_level
 from bootmagic.compiler.pairing import Pairing, columns_of
 from bootmagic.compiler.scope import MISSING
+from bootmagic.engine.progress import Progress
 from bootmagic.language import tree
 from bootmagic.language.errors import BootError
 from bootmagic.notes import Note, dropped_missing
@@ -26,7 +27,7 @@ from bootmagic.wording import counted, listed
 if TYPE_CHECKING:
     from bootmagic.compiler.request import Request
 
-GREAT_MANY_GROUPS = 100
+MANY_GROUPS, _GREAT_MANY_GROUPS = 8, 100
 _Design = dict[str, list[Node]]
 
 
@@ -44,18 +45,26 @@ class Layout:
     units: list[str]  # that durations were converted to
     notes: list[Note] = field(default_factory=list)
     skipped: list[tuple[tuple[object, ...], BootError]] = field(default_factory=list)
+    progress: Progress = field(default_factory=Progress)
 
     def check_groups(self, check: Callable[[Problem], object]) -> None:
         """Under by=, a group that fails is left out, so long as another one remains."""
-        kept = []
-        for group in self.groups:
-            try:
-                check(group.problem)
-                kept.append(group)
-            except BootError as error:
-                self.skipped.append((group.key, error))
-        self.groups = kept
-        if not kept:
+        errors = {}
+        progress = self.progress if len(self.groups) >= MANY_GROUPS else Progress()
+        with progress.stage(len(self.groups)) as update:
+            for number, group in enumerate(self.groups):
+                try:
+                    check(group.problem)
+                except BootError as error:
+                    errors[number] = error
+                update(number + 1)
+        self.leave_out(errors)
+
+    def leave_out(self, errors: Mapping[int, BootError]) -> None:
+        """`errors` holds the reason for each group, by its position."""
+        self.skipped += [(self.groups[number].key, error) for number, error in errors.items()]
+        self.groups = [group for number, group in enumerate(self.groups) if number not in errors]
+        if not self.groups:
             raise self.skipped[0][1]
 
     def all_notes(self) -> list[Note]:
@@ -148,6 +157,7 @@ def lay_out(request: Request, roles: Mapping[str, Node], series: bool) -> Layout
         {name: listed(node.span.text for node in nodes) for name, nodes in design.items()},
         sorted({unit for source in sources for unit in source.units}),
         [*_missing_notes(request, sources), *_equal_length_notes(request, sources, design)],
+        progress=request.progress,
     )
     contrasts = _contrasts(request, sources[0], roles) if "compare" in design else None
     for key, rows in _subsets(sources[0]) if by else [((), None)]:
@@ -165,7 +175,7 @@ def lay_out(request: Request, roles: Mapping[str, Node], series: bool) -> Layout
             if layout.skipped
             else BootError(f"{sources[0].name} has no complete rows.")
         )
-    for group in layout.groups if len(layout.groups) >= GREAT_MANY_GROUPS else ():
+    for group in layout.groups if len(layout.groups) >= _GREAT_MANY_GROUPS else ():
         for sample in group.problem.samples:
             sample.one_of_many = True
     return layout

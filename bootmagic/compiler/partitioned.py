@@ -50,17 +50,19 @@ class PartitionedTable(Table):
         if label not in self._levels:
             if label in self._all_seen or read(series, str(label)).levels is None:
                 return series
-            self._levels[label] = pd.CategoricalDtype(self._find_levels(label, series))
+            self._levels[label] = self._find_levels(label, series)
         series = series.astype(object).astype(self._levels[label])
         series.attrs["all_levels"] = True
         return series
 
-    def _find_levels(self, label: Hashable, pilot: pd.Series) -> Any:
-        """Unless they are known categories, finding the levels costs a pass over this column."""
+    def _find_levels(self, label: Hashable, pilot: pd.Series) -> pd.CategoricalDtype:
+        """As they would be in memory. Unless they are known categories, that costs a pass."""
         column = self.frame[label]
         if isinstance(pilot.dtype, pd.CategoricalDtype) and column.cat.known:
-            return pilot.cat.categories
-        return sorted(column.dropna().unique().compute())
+            return column.dtype
+        distinct = column.map_partitions(pd.Series.drop_duplicates).compute()
+        ordered = getattr(distinct.dtype, "ordered", False)
+        return pd.CategoricalDtype(read_labels(distinct, str(label)).levels, ordered)
 
 
 @dataclass

@@ -17,6 +17,7 @@ from bootmagic.compiler.pairing import Pairing, columns_of
 from bootmagic.compiler.partitioned import PartitionedTable
 from bootmagic.compiler.scope import MISSING, Scope
 from bootmagic.compiler.sources import Sources, Table, is_dask, is_table
+from bootmagic.engine.progress import Progress
 from bootmagic.language import tree
 from bootmagic.language.errors import BootError, located
 from bootmagic.plan.calls import Call
@@ -29,9 +30,15 @@ from bootmagic.plan.traits import Traits
 
 class Request:
     def __init__(
-        self, command: tree.Command, options: Options, scope: Scope, data: Table | None = None
+        self,
+        command: tree.Command,
+        options: Options,
+        scope: Scope,
+        progress: Progress,
+        data: Table | None = None,
     ) -> None:
         self.command, self.options, self.scope = command, options, scope
+        self.progress = progress  # of checks that can take long
         self.binder = Binder(data or self._data())
         self.binder.gives_rows = self._gives_rows
         if self.binder.data is not None:
@@ -41,7 +48,9 @@ class Request:
     def on_table(self, table: Table) -> Request:
         """The same statement, with this table for its data=."""
         same = table is self.binder.data
-        return self if same else Request(self.command, self.options, self.scope, table)
+        return (
+            self if same else Request(self.command, self.options, self.scope, self.progress, table)
+        )
 
     @property
     def sources(self) -> Sources:
@@ -193,8 +202,12 @@ def _as_table(value: Any, name: str) -> Table:
                 "data=df."
             )
         return Table(datasets.load(value), value)
-    if is_dask(value) and hasattr(value, "columns"):
+    if is_dask(value) and getattr(value, "ndim", 0) == 2 and hasattr(value, "columns"):
         return PartitionedTable(value, name)
+    if is_dask(value):
+        raise BootError(
+            f"{name} is not a Dask DataFrame. For a Series, give data= its .to_frame()."
+        )
     if isinstance(value, Mapping):
         return Table.from_columns(value, name)
     if is_table(value):

@@ -4,7 +4,8 @@ import io
 import pickle
 import time
 import uuid
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Callable, Collection, Hashable, Mapping
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,11 @@ import numpy as np
 from bootmagic.arrays import Array
 from bootmagic.engine import remote
 from bootmagic.engine.chunks import Chunk, Job, Output
+from bootmagic.language.errors import BootError
 
 _WORTH_SHARING = 1024  # bytes
+_TASKS_PER_THREAD = 3
+_POLL_SECONDS, _ASK_SECONDS, _WAIT_FOR_WORKERS = 0.005, 0.5, 20
 _Place = tuple[str, int]  # the stage that first used an array, and its position among that stage's
 
 
@@ -27,22 +31,25 @@ class Cluster:
         self._places: dict[Hashable, tuple[_Place, Array]] = {}
 
     def run(self, job: Job, chunks: list[Chunk]) -> remote.Finished:
-        client, stage = self._client, uuid.uuid4().hex
+        """Tasks are handed out as others finish, so that an interrupt has few to cancel."""
+        client, stage, pace = self._client, uuid.uuid4().hex, np.inf
         packed, arrays = self._send(job, stage)
-
-        def submit(task: list[Chunk]) -> Any:
-            return client.submit(_run_task, stage, packed, arrays, task, pure=False)
-
-        futures = [submit(chunks[:1])]
+        threads = max(1, sum(client.nthreads().values()))
+        waiting, running = remote.tasks(chunks, lambda: pace, threads), set[Any]()
         try:
-            started = time.perf_counter()
-            yield from self._gathered(futures)
-            pace = min(time.perf_counter() - started, client.submit(_pace, futures[0]).result())
-            threads = max(1, sum(client.nthreads().values()))
-            futures.extend(map(submit, remote.tasks(chunks[1:], pace, threads)))
-            yield from self._gathered(futures[1:])
+            while True:
+                for task in islice(waiting, _TASKS_PER_THREAD * threads - len(running)):
+                    running.add(client.submit(_run_task, stage, packed, arrays, task, pure=False))
+                if not running:
+                    return
+                for future in finished(client, running):
+                    running.remove(future)
+                    task, output = future.result()
+                    pace = float(output.summed["seconds"]) / len(task)
+                    yield task, output
+                threads = max(threads, sum(client.nthreads().values()))  # some may have joined
         finally:
-            client.cancel([*futures, packed])
+            abandon(client, running, stage)
 
     def _send(self, job: Job, stage: str) -> tuple[Any, dict[str, Any]]:
         """Futures: of the job without its large arrays, and of the arrays that it refers to."""
@@ -68,14 +75,38 @@ class Cluster:
         """As a task, unlike scattered data, it can be had again if its workers are lost."""
         return self._client.submit(bytes, payload, key=f"bootmagic-{name}")
 
-    def _gathered(self, futures: list[Any]) -> Iterator[Any]:
-        from distributed import as_completed
 
-        return (future.result() for future in as_completed(futures, loop=self._client.loop))
+def finished(
+    client: Any, futures: Collection[Any], meanwhile: Callable[[], None] = lambda: None
+) -> list[Any]:
+    """Those that are done, once any is. `meanwhile` is called twice a second until then."""
+    asked = manned = time.monotonic()
+    while not (done := [future for future in futures if future.done()]):
+        time.sleep(_POLL_SECONDS)
+        if (now := time.monotonic()) - asked > _ASK_SECONDS:
+            meanwhile()
+            asked, manned = now, manned if _deserted(client) else now
+            if now - manned > _WAIT_FOR_WORKERS:
+                raise BootError(
+                    "The Dask cluster has no workers. Interrupting a kernel can end those that it "
+                    "started: make a new Client."
+                )
+    return done
 
 
-def _pace(finished: tuple[list[Chunk], Output]) -> float:
-    return float(finished[1].summed["seconds"])
+def _deserted(client: Any) -> bool:
+    """Only a local cluster counts: another kind may rightly wait long for its workers."""
+    if client is None:
+        return False
+    from distributed import LocalCluster
+
+    return isinstance(client.cluster, LocalCluster) and not client.nthreads()
+
+
+def abandon(client: Any, futures: Collection[Any], token: str) -> None:
+    if futures and client.status == "running":
+        client.cancel(list(futures))
+        client.run(remote.stop, token, on_error="ignore")
 
 
 def _run_task(

@@ -1,28 +1,22 @@
 """Work through the partitions of a Dask DataFrame, showing progress and stopping when asked."""
 
-import time
 import uuid
 from collections import Counter
 from collections.abc import Callable, Sequence
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-import numpy as np
 import pandas as pd
 
 from bootmagic.arrays import slices
-from bootmagic.engine import threads
+from bootmagic.engine import cluster, remote
 from bootmagic.engine.runner import Runner
 
 T = TypeVar("T")
 
 _JOINED_AT_ONCE = 8
-_POLL_SECONDS, _ASK_SECONDS = 0.01, 0.5
-
-# In each process that runs tasks, by the token of the pass. Dask cannot stop a running task.
-_finished: Counter[str] = Counter()
-_stopped: set[str] = set()
+_finished: Counter[str] = Counter()  # in each process that runs tasks: by the token of the pass
 
 
 def reduce_partitions(
@@ -39,16 +33,15 @@ def reduce_partitions(
         client.compute(root) if client else helper.submit(root.compute, num_workers=runner.jobs)
     )
     try:
-        asked = time.monotonic()
-        while not future.done():
-            time.sleep(_POLL_SECONDS)
-            if time.monotonic() - asked > _ASK_SECONDS:
-                done, asked = sum(_everywhere(client, _count, token)), time.monotonic()
-                runner.progress.update(min(done, len(partitions)), len(partitions))
+        with runner.progress.stage(len(partitions)) as update:
+            cluster.finished(
+                client, [future], lambda: update(min(_done(client, token), len(partitions)))
+            )
         return future.result()
     except BaseException:
-        future.cancel()
-        _everywhere(client, _stop, token)
+        remote.stop(token)
+        if client:
+            cluster.abandon(client, [future], token)
         raise
     finally:
         helper.shutdown(wait=False)
@@ -71,12 +64,8 @@ class _Task:
     token: str
 
     def run(self, partition: pd.DataFrame, number: int) -> Any:
-        try:
-            with threads.stopping_when(lambda: self.token in _stopped), np.errstate(all="ignore"):
-                threads.stop_if_asked()
-                result = self.work(partition, number)
-        except KeyboardInterrupt:  # which would close a Dask worker
-            raise CancelledError from None
+        with remote.as_task(self.token):
+            result = self.work(partition, number)
         _finished[self.token] += 1
         return result
 
@@ -87,15 +76,11 @@ def _default_client() -> Any:
     return getattr(get_scheduler(), "__self__", None)
 
 
-def _everywhere(client: Any, function: Callable[[str], T], token: str) -> list[T]:
+def _done(client: Any, token: str) -> int:
     if client is None:
-        return [function(token)]
-    return list(client.run(function, token, on_error="ignore").values())
+        return _count(token)
+    return sum(client.run(_count, token, on_error="ignore").values())
 
 
 def _count(token: str) -> int:
     return _finished[token]
-
-
-def _stop(token: str) -> None:
-    _stopped.add(token)

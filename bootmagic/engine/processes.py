@@ -40,7 +40,8 @@ def on_processes(job: Job, chunks: list[Chunk], workers: int, pace: float) -> re
         yield from (([chunk], job(chunk)) for chunk in chunks)
         return
     tasks = (
-        delayed(_run_task)(token, payload, task) for task in remote.tasks(chunks, pace, workers)
+        delayed(_run_task)(token, payload, task)
+        for task in remote.tasks(chunks, lambda: pace, workers)
     )
     _last_used, _forgone = -np.inf, 0.0  # an interrupt ends the processes
     with parallel_config("loky", inner_max_num_threads=1):

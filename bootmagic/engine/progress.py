@@ -1,23 +1,55 @@
 """Progress of a long run."""
 
+import sys
+import threading
 import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 DELAY = 1.0  # seconds before anything is shown
 
 
 class Progress:
-    """Shows nothing. A front end overrides `show` and `clear`."""
+    """Shows nothing. A front end sets `visible`, and overrides `show` and `clear`."""
+
+    visible = False
 
     def __init__(self) -> None:
+        self.keeps = False  # whether an interrupt would keep what this stage has finished
         self._started = time.monotonic()
         self._shown_at: float | None = None
+        self._lock = threading.Lock()
 
-    def update(self, done: int, total: int) -> None:
+    @contextmanager
+    def stage(self, total: int, keeps: bool = False) -> Iterator[Callable[[int], None]]:
+        """Gives a function to tell how much is done. The bar appears on time even if it is not
+        called, as while workers start or one slow chunk runs.
+        """
+        self.keeps, latest, timer = keeps, 0, None
+
+        def update(done: int) -> None:
+            nonlocal latest
+            latest = done
+            self._draw(done, total)
+
+        if self.visible and self._shown_at is None:
+            wait = self._started + DELAY - time.monotonic()
+            timer = threading.Timer(max(wait, 0) + 0.05, lambda: self._draw(latest, total))
+            timer.start()
+        try:
+            yield update
+        finally:
+            if timer:
+                timer.cancel()
+                timer.join()
+
+    def _draw(self, done: int, total: int) -> None:
         now = time.monotonic()
-        if now - self._started >= DELAY and now - (self._shown_at or 0) >= 0.2:
-            self._shown_at = now
-            self.show(done, total)
+        if self.visible and now - self._started >= DELAY and now - (self._shown_at or 0) >= 0.2:
+            with self._lock:
+                self._shown_at = now
+                self.show(done, total)
 
     def close(self) -> None:
         if self._shown_at is not None:
@@ -36,12 +68,16 @@ class TerminalProgress(Progress):
 
     _bar: Any = None
 
+    def __init__(self) -> None:
+        super().__init__()
+        self.visible = getattr(sys.stderr, "isatty", bool)()
+
     def show(self, done: int, total: int) -> None:
         from tqdm import tqdm
 
         if self._bar is None or self._bar.total != total or self._bar.n > done:
             self.clear()
-            self._bar = tqdm(total=total, initial=done, leave=False, disable=None, unit="")
+            self._bar = tqdm(total=total, initial=done, leave=False, unit="")
         self._bar.update(done - self._bar.n)
 
     def clear(self) -> None:

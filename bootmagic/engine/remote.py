@@ -4,24 +4,51 @@ import io
 import time
 import warnings
 from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
 from bootmagic.arrays import keep_temporaries
 from bootmagic.engine.chunks import Chunk, Job, Output, merge
+from bootmagic.engine.threads import stop_if_asked, stopping_when
 from bootmagic.language.errors import BootError
 
 Finished = Iterator[tuple[list[Chunk], Output]]
 
 _TASK_SECONDS = 0.25
 _loaded: dict[str, Job] = {}  # on a worker: the job that it last unpacked
+_stopped: set[str] = set()  # on a worker: the tokens of the runs that were interrupted
 
 
-def tasks(chunks: list[Chunk], pace: float, workers: int) -> list[list[Chunk]]:
-    """Runs of chunks: long enough to repay their dispatch, short enough to stop soon."""
-    size = max(1, min(int(_TASK_SECONDS / max(pace, 1e-6)), len(chunks) // (4 * workers)))
-    return [chunks[start : start + size] for start in range(0, len(chunks), size)]
+def tasks(chunks: list[Chunk], pace: Callable[[], float], workers: int) -> Iterator[list[Chunk]]:
+    """Runs of chunks: long enough to repay their dispatch, short enough to stop soon. `pace` gives
+    the latest estimate of a chunk's seconds.
+    """
+    start, most = 0, len(chunks) // (4 * workers)
+    while start < len(chunks):
+        size = max(1, min(int(_TASK_SECONDS / max(pace(), 1e-6)), most))
+        yield chunks[start : start + size]
+        start += size
+
+
+def stop(token: str) -> None:
+    """Stop this process's tasks of a run. Dask can only cancel those that have not begun."""
+    _stopped.add(token)
+
+
+@contextmanager
+def as_task(token: str) -> Iterator[None]:
+    """Work within it heeds `stop`."""
+    try:
+        with stopping_when(lambda: token in _stopped), np.errstate(all="ignore"):
+            stop_if_asked()
+            yield
+    except KeyboardInterrupt:
+        if token not in _stopped:
+            raise
+        raise CancelledError from None  # an interrupt would close a Dask worker
 
 
 def pack(value: Any, reference_to: Callable[[Any], Any] | None = None) -> bytes:
@@ -49,7 +76,12 @@ def run_task(
         job = _loaded[token] = unpack()
         keep_temporaries()
     started = time.perf_counter()
-    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
-        output = merge(job(chunk) for chunk in chunks)
+    with as_task(token), warnings.catch_warnings(action="ignore"):
+        output = merge(_heeding_stop(job, chunk) for chunk in chunks)
     output.summed["seconds"] = np.array(time.perf_counter() - started)
     return chunks, output
+
+
+def _heeding_stop(job: Job, chunk: Chunk) -> Output:
+    stop_if_asked()
+    return job(chunk)

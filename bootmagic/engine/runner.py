@@ -36,12 +36,15 @@ class Runner:
         outputs: dict[int, Output] = {}
         totals, done = Output(), 0
         try:
-            with closing(self._finish(job, cut(stream, total, job.chunk_size))) as finished:
+            with (
+                self.progress.stage(total, keeps=keep is not None) as update,
+                closing(self._finish(job, cut(stream, total, job.chunk_size))) as finished,
+            ):
                 for chunks, output in finished:
                     add_totals(totals, output)  # at once, as each may be as large as the data
                     outputs[chunks[0].index] = Output(output.stacked, {}, output.causes)
                     done += sum(chunk.size for chunk in chunks)
-                    self.progress.update(done, total)
+                    update(done)
         except KeyboardInterrupt:
             self.interrupted = True
             if keep is None or done < keep:

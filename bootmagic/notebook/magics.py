@@ -69,10 +69,11 @@ class BootMagics(Magics):
     boot.getdoc = magic_help  # type: ignore[union-attr]
 
     def _compile(self, text: str, variables: Mapping[str, Any]) -> list[Step]:
+        from bootmagic.notebook.progress import progress_for
         from bootmagic.program import compile_cell
 
         try:
-            return compile_cell(text, variables, self.defaults)
+            return compile_cell(text, variables, self.defaults, progress_for(self.shell))
         except KeyboardInterrupt:
             raise Stopped from None
 

@@ -9,10 +9,11 @@ from bootmagic.notebook.output import is_rich
 
 
 class NotebookProgress(Progress):
+    visible = True
     _handle: Any = None
 
     def show(self, done: int, total: int) -> None:
-        text = f"{done:,} of {total:,}. An interrupt keeps what has finished."
+        text = f"{done:,} of {total:,}." + " An interrupt keeps what has finished." * self.keeps
         bar = (
             f'<progress value="{done}" max="{total}" style="width:16em;vertical-align:middle">'
             f'</progress> <span style="font-size:0.9em;opacity:0.75">{text}</span>'

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from bootmagic.arrays import Array
+from bootmagic.engine.threads import stop_if_asked
 from bootmagic.language.errors import BootError, user_code_error
 from bootmagic.plan.nodes import Constant, Frame, Node, Reader, condition_of, unfiltered
 from bootmagic.plan.problem import Evaluation
@@ -117,6 +118,7 @@ class Call(Reader):
         width = run.value(self.inputs[0]).shape[1] if self.gives_rows else len(first.values)
         values = np.full((run.size, width), np.nan)
         for resample in range(run.size):
+            stop_if_asked()
             try:
                 output = read_output(self._call_one(run, resample))
                 if self.gives_rows:

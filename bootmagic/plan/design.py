@@ -82,13 +82,6 @@ class Design(Predictors):
             return parts[0]
         return [np.concatenate(column) for column in zip(*parts, strict=True)]
 
-    def expect_every_level(self, original: Evaluation) -> None:
-        """Set up on part of the data, making room for the levels that this part lacks."""
-        levels = [getattr(arg, "levels", None) for arg in self.args]
-        every = [None if own is None else np.arange(len(own)) for own in levels]
-        matrix = self._matrix(self.formula, [original.value(arg)[0] for arg in self.args], every)
-        original.problem.prepared(self, lambda _: (matrix.model_spec, every))
-
     def _matrix(self, formula: Any, columns: list[Array], present: list[Array | None]) -> Any:
         parts = zip(self.names, self.args, columns, present, strict=False)
         data = pd.DataFrame(

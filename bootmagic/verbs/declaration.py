@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import os
+from bisect import bisect
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, ClassVar
 
 from bootmagic.analysis.data_checks import wild_values
-from bootmagic.compiler.layout import Layout
+from bootmagic.compiler.layout import MANY_GROUPS, Layout
 from bootmagic.compiler.partitioned import PartitionedTable
 from bootmagic.engine.chunks import Chunk, Output, Stream
 from bootmagic.engine.runner import Runner
@@ -28,7 +29,6 @@ COMMON_OPTIONS = ("data", "seed", "missing", "plot", "jobs", "on")
 DESIGN_OPTIONS = ("by", "compare", "ref", "effect", "paired", "strata", "cluster")
 DEFAULT_B = 9999
 
-_MANY_GROUPS = 8
 _THREADED_ROWS = 1000
 Analyse = Callable[[Problem, Runner, Stream], Finding]
 _Attempted = tuple[int, Finding | BootError]  # a group's number, and what came of it
@@ -98,20 +98,14 @@ class Verb:
 
     def over_groups(self, analyse: Analyse, runner: Runner, stream: Stream) -> list[Finding]:
         """Under by=, a group that fails is left out, so long as another one remains."""
-        groups = list(self.layout.groups)
         attempts = self._attempt_groups(_Attempt(analyse, stream), runner)
-        failed = {groups[n].problem: found for n, found in attempts if isinstance(found, BootError)}
-
-        def check(problem: Problem) -> None:
-            if problem in failed:
-                raise failed[problem]
-
-        if len(failed) == len(attempts):
-            raise next(iter(failed.values()))
-        self.layout.check_groups(check)
-        places = {group.problem: place for place, group in enumerate(self.layout.groups)}
+        errors = {number: found for number, found in attempts if isinstance(found, BootError)}
+        if len(errors) == len(attempts):
+            raise next(iter(errors.values()))
+        self.layout.leave_out(errors)
+        left_out = sorted(errors)
         return [
-            found.in_group(places[groups[number].problem])
+            found.in_group(number - bisect(left_out, number))
             for number, found in attempts
             if isinstance(found, Finding)
         ]
@@ -119,7 +113,7 @@ class Verb:
     def _attempt_groups(self, attempt: _Attempt, runner: Runner) -> list[_Attempted]:
         """A few groups take turns to use all the workers; many groups are shared among them."""
         problems = [group.problem for group in self.layout.groups]
-        if len(problems) >= _MANY_GROUPS:
+        if len(problems) >= MANY_GROUPS:
             # A small group's time goes to Python, which only processes can share.
             large = sum(problem.rows for problem in problems) >= _THREADED_ROWS * len(problems)
             job = _EachGroup(problems, attempt, large and not self.calls_user_code)

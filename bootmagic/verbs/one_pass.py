@@ -17,7 +17,7 @@ from bootmagic.engine.runner import Runner
 from bootmagic.inference.intervals import INTERVALS
 from bootmagic.language.errors import BootError
 from bootmagic.notes import Note, dropped_missing
-from bootmagic.plan.nodes import Frame, condition_of
+from bootmagic.plan.nodes import Column, Frame, condition_of
 from bootmagic.plan.problem import Problem
 from bootmagic.result import Result
 from bootmagic.verbs.declaration import DEFAULT_B, Verb, require_memory, require_two_units
@@ -45,9 +45,8 @@ class OnePassBootstrap(Verb):
             request.no_effect,
         )
         self._reading = _reading(request, table)
-        filters = {condition_of(reader.args[0]) for reader in request.traits.readers}
-        scout = Scout(self._reading, [node for node in filters if node is not None])
-        self._table = scout.improved(table, Runner(client=options.get("on")))
+        checking = Runner(client=options.get("on"), progress=request.progress)
+        self._table = _scout(request, self._reading).improved(table, checking)
         self._scouted = self._table is not table
         self.layout = request.on_table(self._table).layout()
         self.layout.notes = []  # they speak of the pilot only
@@ -85,12 +84,13 @@ class OnePassBootstrap(Verb):
     def run(self, runner: Runner, stream: Stream) -> Result:
         reduction = self._pass.run(self._table, stream, runner)
         self.layout.notes = list(self._missing(reduction))
-        groups = {group.problem: group for group in self.layout.groups}
-        outcomes: list[ReducedOutcome] = []
-        recipe = self._estimating.recipe
-        self.layout.check_groups(
-            lambda pilot: outcomes.append(self._pass.outcome(groups[pilot], reduction, recipe))
-        )
+        outcomes, errors = [], {}
+        for number, group in enumerate(self.layout.groups):
+            try:
+                outcomes.append(self._pass.outcome(group, reduction, self._estimating.recipe))
+            except BootError as error:
+                errors[number] = error
+        self.layout.leave_out(errors)
         findings = [self._finding(outcome).in_group(n) for n, outcome in enumerate(outcomes)]
         design = self._design(f"{counted(sum(outcome.cases for outcome in outcomes), 'row')} in ")
         return report(self.name, self.layout, findings, design, {"no_effect": self._no_effect})
@@ -144,6 +144,13 @@ def _reading(request: Request, table: PartitionedTable) -> Reading:
         if isinstance(column, Frame) or request.sources.origins[column].table is not table:
             raise BootError(f"{column.name} is not a column of the Dask DataFrame.", column.span)
     return Reading(columns, list(_grouping(request, table)))
+
+
+def _scout(request: Request, reading: Reading) -> Scout:
+    filters = dict.fromkeys(condition_of(reader.args[0]) for reader in request.traits.readers)
+    predictors = (arg for fit in request.traits.fits for arg in fit.design.args)
+    factors = [arg for arg in predictors if isinstance(arg, Column) and arg.levels is not None]
+    return Scout(reading, [node for node in filters if node is not None], factors)
 
 
 def _grouping(request: Request, table: PartitionedTable) -> Iterator[Hashable]:

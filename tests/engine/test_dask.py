@@ -149,6 +149,28 @@ def test_one_pass_agrees_with_the_rows_in_memory_however_they_are_ordered(in_ord
     assert {note.code for note in spread.notes} == {note.code for note in local.notes}
 
 
+@pytest.mark.parametrize("known", [True, False])
+@pytest.mark.parametrize(
+    "text",
+    [
+        'mean(y[tier >= "mid"])',
+        "mean(y) compare=arm",
+        "ols(y ~ arm + tier)",
+        "ols(y ~ tier) by=arm",
+    ],
+)
+def test_categories_keep_their_order_and_absent_ones_are_left_out(rng, text, known):
+    tiers = ["low", "mid", "unused", "high"]
+    frame = pd.DataFrame({"y": rng.normal(size=400), "arm": np.repeat(["treat", "control"], 200)})
+    tier = [*rng.choice(["low", "mid"], 200), *rng.choice(["low", "mid", "high"], 200)]
+    parts = dd.from_pandas(frame.assign(tier=pd.Categorical(tier, tiers, True)), npartitions=2)
+    parts["arm"] = parts.arm.astype("category")
+    parts["tier"] = parts.tier if known else parts.tier.cat.as_unknown()
+    text = f"bootstrap {text} data=frame scheme=poisson B=20 ci=none"
+    local, spread = (run(text, frame=f).table for f in (parts.compute(), parts))
+    pd.testing.assert_frame_equal(spread[["term", "estimate"]], local[["term", "estimate"]])
+
+
 def test_groups_are_reduced_on_a_cluster_as_they_are_locally(client, in_order):
     text = "bootstrap mean(far) by=kind compare=arm data=parts scheme=poisson B=50"
     names = {"parts": dd.from_pandas(in_order, npartitions=10), "client": client}
@@ -173,7 +195,10 @@ def test_a_column_of_another_frame_is_not_taken_for_the_partitions_own(in_order)
 
 
 class _Interrupting(Progress):
+    visible = True
+
     def show(self, done, total):
+        self.visible = False
         _thread.interrupt_main()
 
 
@@ -182,19 +207,38 @@ def _in_a_pass():
     return any(call.name == "poisson_sums" for stack in stacks for call in stack)
 
 
-@pytest.mark.parametrize("option", ["", "on=client"])
-def test_a_long_pass_shows_progress_and_an_interrupt_stops_its_tasks(client, rng, option):
-    parts = dd.from_pandas(pd.DataFrame({"x": rng.normal(size=600_000)}), npartitions=3)
-    text = f"bootstrap mean(x) data=parts scheme=poisson B=2000000 {option}"  # for many minutes
-    (step,) = compile_cell(text, {"parts": parts, "client": client})
+@pytest.mark.parametrize(
+    "text",
+    [  # each would take many minutes
+        "mean(x) data=parts scheme=poisson B=2000000",
+        "mean(x) data=parts scheme=poisson B=2000000 on=client",
+        "slow(x) data=frame B=20000 on=client",
+    ],
+)
+def test_a_long_run_shows_progress_and_an_interrupt_stops_its_tasks(client, rng, text):
+    frame, home = pd.DataFrame({"x": rng.normal(size=600_000)}), os.getpid()
+    names = {"frame": frame[:20], "parts": dd.from_pandas(frame, npartitions=3), "client": client}
+    names["slow"] = lambda values: time.sleep(0 if os.getpid() == home else 1) or values.mean()
+    (step,) = compile_cell(f"bootstrap {text}", names)
     with pytest.raises(KeyboardInterrupt):
         step.run(_Interrupting)
     for _ in range(300):
-        if not (busy := _in_a_pass() or any(client.call_stack().values())):
+        running = client.run(lambda dask_worker: len(dask_worker.active_threads))
+        if not (busy := _in_a_pass() or any(running.values())):
             break
         time.sleep(0.1)
     assert not busy
     assert len(client.nthreads()) == 2
+
+
+def test_a_local_cluster_without_workers_is_not_waited_for(monkeypatch):
+    monkeypatch.setattr("bootmagic.engine.cluster._WAIT_FOR_WORKERS", 0)
+    settings = {"n_workers": 0, "host": "127.0.0.1", "dashboard_address": None}
+    with (
+        distributed.LocalCluster(**settings) as cluster,
+        distributed.Client(cluster, set_as_default=False) as empty,
+    ):
+        assert "no workers" in refusal("bootstrap mean(z) on=empty", empty=empty).message
 
 
 def test_each_partition_is_read_once(frame):

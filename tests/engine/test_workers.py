@@ -13,6 +13,8 @@ import pytest
 from support import run
 
 import bootmagic
+from bootmagic.engine import progress
+from bootmagic.program import compile_cell
 
 STATEMENTS = [
     "bootstrap corr(x, w) B=3000 ci=bca",
@@ -90,6 +92,27 @@ def test_an_interrupt_leaves_no_thread_working(rng):
         )
     assert 0 < len(caught.value.result.replicates) < 100_000
     assert threading.active_count() <= before
+
+
+def test_progress_appears_while_the_first_chunk_is_still_running(monkeypatch):
+    monkeypatch.setattr(progress, "DELAY", 0.01)
+    shown, seen = threading.Event(), []
+
+    class Bar(progress.Progress):
+        visible = True
+
+        def show(self, done, total):
+            seen.append((done, total, self.keeps))
+            shown.set()
+
+    def waiting(values):
+        return values.mean() * (list(values) == [1, 2, 3] or shown.wait(30))
+
+    (step,) = compile_cell(
+        "bootstrap f(x) B=9 ci=none jobs=1 seed=1", {"f": waiting, "x": [1, 2, 3]}
+    )
+    step.run(Bar)
+    assert seen[0] == (0, 9, True)
 
 
 def test_memory_does_not_grow_with_rows_times_resamples(rng):
