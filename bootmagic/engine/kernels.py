@@ -22,8 +22,10 @@ def random_words(rng: Generator, count: int, dtype: type) -> Array:
 
 def draw_slots(rng: Generator, count: int, slots: Array, escape: int) -> tuple[Array, Array]:
     """What random 16-bit words find in `slots`, and which of the words reached `escape`."""
-    words = random_words(rng, count, np.uint16)
-    return slots.take(words, mode="wrap"), np.flatnonzero(words >= escape)
+    words, found = random_words(rng, count, np.uint16), np.empty(count, slots.dtype)
+    for part in slices(count, BATCH_ELEMENTS // 5):  # `take` first widens the words to 64 bits
+        slots.take(words[part], out=found[part], mode="wrap")
+    return found, np.flatnonzero(words >= escape)
 
 
 def draw_below(rng: Generator, limit: int, count: int) -> Array:
@@ -33,9 +35,14 @@ def draw_below(rng: Generator, limit: int, count: int) -> Array:
 
 def add_counted(counts: Array, values: Array, first: int, width: int, sums: Array) -> None:
     """Add to `sums` the total count, then `counts @ values.T`, over `width` units from `first`."""
-    for part in slices(width, max(256, BATCH_ELEMENTS // len(counts))):
-        block = counts[:, part].astype(float)
-        sums[:, 0] += block @ np.ones(block.shape[1])
+    step = min(width, max(256, BATCH_ELEMENTS // len(counts)))
+    # Reused, since Dask's workers hand every freed block back to the system.
+    space, ones = np.empty(len(counts) * step), np.ones(step)
+    for part in slices(width, step):
+        size = part.stop - part.start
+        block = space[: len(counts) * size].reshape(len(counts), size)
+        block[:] = counts[:, part]
+        sums[:, 0] += block @ ones[:size]
         sums[:, 1:] += block @ values[:, first + part.start : first + part.stop].T
 
 

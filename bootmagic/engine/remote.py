@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from bootmagic.arrays import keep_temporaries
+from bootmagic.engine import kernels
 from bootmagic.engine.chunks import Chunk, Job, Output, merge
 from bootmagic.engine.threads import stop_if_asked, stopping_when
 from bootmagic.language.errors import BootError
@@ -75,6 +76,7 @@ def run_task(
         _loaded.clear()
         job = _loaded[token] = unpack()
         keep_temporaries()
+    kernels.expect(getattr(job, "kernel_rows", 0) * sum(chunk.size for chunk in chunks))
     started = time.perf_counter()
     with as_task(token), warnings.catch_warnings(action="ignore"):
         output = merge(_heeding_stop(job, chunk) for chunk in chunks)
