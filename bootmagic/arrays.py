@@ -51,10 +51,11 @@ def thinned(values: Array, most: int) -> Array:
     return values[:: max(1, -(-len(values) // most))]
 
 
-def gross(deviations: Array, times: float) -> Array:
-    """Which are more than `times` as large as the median of those that are not 0."""
-    sizes = abs(deviations)
-    return sizes > (times * middle(sizes[sizes > 0]) if sizes.any() else np.inf)
+def gross(values: Array, times: float, centre: float = 0.0) -> Array:
+    """Which lie over `times` as far from `centre` as is typical of those that differ from it."""
+    sizes = abs(values - centre)
+    differing = sizes[sizes > 1e-12 * abs(centre)]
+    return sizes > (times * middle(differing) if len(differing) else np.inf)
 
 
 def middle(values: Array) -> float:

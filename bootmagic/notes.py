@@ -26,7 +26,7 @@ CODES = {
     ),
     "autocorrelated": "Rows in time order are serially dependent, yet were drawn independently.",
     "unequal_spread": "Samples of unequal size and spread were permuted or pooled.",
-    "skipped_groups": "The statistic was undefined in some groups of by=.",
+    "skipped_groups": "The statistic or the method failed in some groups of by=.",
     "warning": "A user's function or estimator gave a warning.",
     "partial": "The run was interrupted; the result uses the replicates that had finished.",
 }

@@ -83,15 +83,18 @@ class _CommandStep(Step):
         kind = _verb_named(command)
         self.options = Options(_own_settings(command, kind), inherited, kind.options, scope)
         with self._guarded():
-            request = Request(command, self.options, scope, progress)
             self._seed = self.options.get("seed", secrets.randbelow(10**9))
             self._client = self.options.get("on")
             self._jobs = self.options.get("jobs") if self._client is None else None
+            request = Request(command, self.options, scope, self._runner(progress))
             self._verb = kind.planned(request)
             request.finish()
         self._plots: list[str] | None = None
         if not self._verb.calls_user_code:
             self.prepare()
+
+    def _runner(self, progress: Progress) -> Runner:
+        return Runner(None if self._jobs == "auto" else self._jobs, self._client, progress)
 
     @contextmanager
     def _guarded(self) -> Iterator[None]:
@@ -122,7 +125,7 @@ class _CommandStep(Step):
         if self._command.explain:
             with self._guarded():
                 return _explanation(self._verb.explain(), self._spec())
-        runner = Runner(None if self._jobs == "auto" else self._jobs, self._client, progress())
+        runner = self._runner(progress())
         try:
             with self._guarded(), tuned_process():
                 result = self._verb.run(runner, Stream(self._seed))

@@ -116,7 +116,7 @@ def wild_values(problem: Problem) -> Iterator[Note]:
         for name, values in _multiplied_columns(run, reader):
             weights = run.weights(reader.inputs[0])
             rows = np.arange(len(values)) if weights is None else np.flatnonzero(weights[0])
-            wild = rows[gross(values[rows] - middle(values[rows]), _WILD)]
+            wild = rows[gross(values[rows], _WILD, middle(values[rows]))]
             if len(wild):
                 yield Note(
                     "wild_value",

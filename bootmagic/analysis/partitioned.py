@@ -18,7 +18,7 @@ from bootmagic.analysis.plan import Plan
 from bootmagic.analysis.recipe import Recipe
 from bootmagic.arrays import Array, slices
 from bootmagic.compiler.layout import Group
-from bootmagic.compiler.partitioned import Key, PartitionedTable, Reading
+from bootmagic.compiler.partitioned import COLLECT, Key, PartitionedTable, Reading
 from bootmagic.engine import counts, kernels
 from bootmagic.engine.chunks import Output, Stream
 from bootmagic.engine.partitions import reduce_partitions
@@ -200,7 +200,7 @@ def set_up(pilot: Problem) -> None:
         if design.learns_from_rows(run) or design.labelled.intersection(numbers):
             raise BootError(
                 "This formula learns centres, knots or levels from all the rows, which one pass "
-                "cannot. Prepare such columns in Dask, or give data= the frame's .compute().",
+                f"cannot. Prepare such columns in Dask, or {COLLECT}.",
                 design.span,
             )
         fit.model(run, pilot=True)

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from bootmagic.arrays import Array
-from bootmagic.compiler.partitioned import Key, PartitionedTable, Reading
+from bootmagic.compiler.partitioned import COLLECT, Key, PartitionedTable, Reading
 from bootmagic.engine.partitions import reduce_partitions
 from bootmagic.engine.runner import Runner
 from bootmagic.language.errors import BootError
@@ -58,11 +58,16 @@ class Scout:
         return [*cells.values(), *(rows[kept[rows]] for rows in cells.values() for kept in passed)]
 
     def _first_rows(self, partition: pd.DataFrame, number: int = 0) -> pd.DataFrame:
-        (sample, cells), taken = self.reading.cells(partition), np.zeros(len(partition), bool)
-        if len(cells) > MOST_CELLS:
+        sample, cells = self.reading.cells(partition)
+        # A row of each group, complete or not, lets the layout say which groups it leaves out.
+        labels = partition.loc[:, partition.columns.isin(self.reading.grouping)]
+        taken = np.arange(len(partition)) == 0
+        if self.reading.grouping:
+            taken = ~labels.duplicated().to_numpy() & labels.notna().all(axis=1).to_numpy()
+        if taken.sum() > MOST_CELLS:
             raise BootError(
                 f"One pass over a Dask DataFrame takes at most {MOST_CELLS} groups. Use fewer, or "
-                "give data= the frame's .compute()."
+                f"{COLLECT}."
             )
         for rows in self._subsets(sample, cells):
             taken[rows[:_ROWS_TAKEN]] = True

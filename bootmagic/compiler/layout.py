@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from bootmagic.compiler.request import Request
 
 MANY_GROUPS, _GREAT_MANY_GROUPS = 8, 100
+T = TypeVar("T")
 _Design = dict[str, list[Node]]
 
 
@@ -48,17 +49,21 @@ class Layout:
     progress: Progress = field(default_factory=Progress)
 
     def check_groups(self, check: Callable[[Problem], object]) -> None:
+        self.map_groups(lambda group: check(group.problem))
+
+    def map_groups(self, work: Callable[[Group], T]) -> list[T]:
         """Under by=, a group that fails is left out, so long as another one remains."""
-        errors = {}
+        results, errors = [], {}
         progress = self.progress if len(self.groups) >= MANY_GROUPS else Progress()
         with progress.stage(len(self.groups)) as update:
             for number, group in enumerate(self.groups):
                 try:
-                    check(group.problem)
+                    results.append(work(group))
                 except BootError as error:
                     errors[number] = error
                 update(number + 1)
         self.leave_out(errors)
+        return results
 
     def leave_out(self, errors: Mapping[int, BootError]) -> None:
         """`errors` holds the reason for each group, by its position."""
@@ -157,7 +162,7 @@ def lay_out(request: Request, roles: Mapping[str, Node], series: bool) -> Layout
         {name: listed(node.span.text for node in nodes) for name, nodes in design.items()},
         sorted({unit for source in sources for unit in source.units}),
         [*_missing_notes(request, sources), *_equal_length_notes(request, sources, design)],
-        progress=request.progress,
+        progress=request.runner.progress,
     )
     contrasts = _contrasts(request, sources[0], roles) if "compare" in design else None
     for key, rows in _subsets(sources[0]) if by else [((), None)]:

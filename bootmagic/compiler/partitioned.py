@@ -18,6 +18,7 @@ from bootmagic.plan.nodes import Column
 from bootmagic.plan.sample import Sample
 
 _PILOT_ROWS = 5000
+COLLECT = "give data= the frame's .compute()"  # the way round every limit of one pass
 Key = tuple[object, ...]
 
 

@@ -17,7 +17,7 @@ from bootmagic.compiler.pairing import Pairing, columns_of
 from bootmagic.compiler.partitioned import PartitionedTable
 from bootmagic.compiler.scope import MISSING, Scope
 from bootmagic.compiler.sources import Sources, Table, is_dask, is_table
-from bootmagic.engine.progress import Progress
+from bootmagic.engine.runner import Runner
 from bootmagic.language import tree
 from bootmagic.language.errors import BootError, located
 from bootmagic.plan.calls import Call
@@ -34,11 +34,11 @@ class Request:
         command: tree.Command,
         options: Options,
         scope: Scope,
-        progress: Progress,
+        runner: Runner,
         data: Table | None = None,
     ) -> None:
         self.command, self.options, self.scope = command, options, scope
-        self.progress = progress  # of checks that can take long
+        self.runner = runner  # for checks that can take long
         self.binder = Binder(data or self._data())
         self.binder.gives_rows = self._gives_rows
         if self.binder.data is not None:
@@ -48,9 +48,7 @@ class Request:
     def on_table(self, table: Table) -> Request:
         """The same statement, with this table for its data=."""
         same = table is self.binder.data
-        return (
-            self if same else Request(self.command, self.options, self.scope, self.progress, table)
-        )
+        return self if same else Request(self.command, self.options, self.scope, self.runner, table)
 
     @property
     def sources(self) -> Sources:

@@ -13,7 +13,6 @@ import numpy as np
 from bootmagic.arrays import Array
 from bootmagic.engine import remote
 from bootmagic.engine.chunks import Chunk, Job, Output
-from bootmagic.language.errors import BootError
 
 _WORTH_SHARING = 1024  # bytes
 _TASKS_PER_THREAD = 3
@@ -87,7 +86,7 @@ def finished(
             meanwhile()
             asked, manned = now, manned if _deserted(client) else now
             if now - manned > _WAIT_FOR_WORKERS:
-                raise BootError(
+                raise remote.WorkersError(
                     "The Dask cluster has no workers. Interrupting a kernel can end those that it "
                     "started: make a new Client."
                 )

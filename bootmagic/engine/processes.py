@@ -9,7 +9,6 @@ import numpy as np
 
 from bootmagic.engine import remote
 from bootmagic.engine.chunks import Chunk, Job, Output
-from bootmagic.language.errors import BootError
 
 _START_SECONDS = 2.0  # to start processes and import what they need
 _DISPATCH_SECONDS = 0.1
@@ -36,7 +35,7 @@ def on_processes(job: Job, chunks: list[Chunk], workers: int, pace: float) -> re
     try:
         # As an array, a large job is written once to a file that all of joblib's workers map.
         token, payload = uuid.uuid4().hex, np.frombuffer(remote.pack(job), np.uint8)
-    except BootError:  # it holds something that cannot travel, such as an open connection
+    except remote.WorkersError:  # it holds something that cannot travel, such as an open connection
         yield from (([chunk], job(chunk)) for chunk in chunks)
         return
     tasks = (

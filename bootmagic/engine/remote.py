@@ -23,6 +23,10 @@ _loaded: dict[str, Job] = {}  # on a worker: the job that it last unpacked
 _stopped: set[str] = set()  # on a worker: the tokens of the runs that were interrupted
 
 
+class WorkersError(BootError):
+    """The workers cannot be used. Unlike other errors, it says nothing about a group's data."""
+
+
 def tasks(chunks: list[Chunk], pace: Callable[[], float], workers: int) -> Iterator[list[Chunk]]:
     """Runs of chunks: long enough to repay their dispatch, short enough to stop soon. `pace` gives
     the latest estimate of a chunk's seconds.
@@ -64,7 +68,7 @@ def pack(value: Any, reference_to: Callable[[Any], Any] | None = None) -> bytes:
     try:
         (Referring if reference_to else cloudpickle.Pickler)(file).dump(value)
     except Exception as error:
-        raise BootError(f"The statistic cannot be sent to other processes: {error}") from error
+        raise WorkersError(f"The statistic cannot be sent to other processes: {error}") from error
     return file.getvalue()
 
 

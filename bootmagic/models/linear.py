@@ -75,10 +75,8 @@ class LeastSquares(LinearPredictor):
         self._find_constant(original)
         # Resamples are fitted to the residuals about this start, which are small and exact.
         x, y, _ = original.one(0)
-        q, wild = self.basis.rotate(x), gross(y - middle(y), _WILD_RESPONSE)
-        self._start = (y @ q / len(y))[None]
-        if wild.any():  # they would drag it far from the fits to the resamples that lack them
-            self._start = np.linalg.lstsq(q[~wild], y[~wild], rcond=None)[0][None]
+        wild = gross(y, _WILD_RESPONSE, middle(y))
+        self._start = _close_start(self.basis.rotate(x), y, wild)[None]
         self._level = y[~wild].mean() if self.centred else 0.0
         self._upper = upper_pairs(len(self.names))
 
@@ -124,3 +122,14 @@ class LeastSquares(LinearPredictor):
     def leverage(self, cases: Cases) -> Array:
         q = self.basis.rotate(cases.x)
         return np.sum(q @ algebra.inverse(algebra.gram(q, cases.weights)) * q, axis=2)[0]
+
+
+def _close_start(q: Array, y: Array, wild: Array) -> Array:
+    """The fit in the orthonormal basis q; without the wild responses if they drag it far from the
+    other rows, which they do not where a predictor explains them.
+    """
+    whole = y @ q / len(y)
+    if not wild.any():
+        return whole
+    tame = np.linalg.lstsq(q[~wild], y[~wild], rcond=None)[0]
+    return tame if middle(abs(y - q @ whole)) > 100 * middle(abs(y - q @ tame)) else whole

@@ -17,7 +17,8 @@ from bootmagic.language.errors import BootError
 from bootmagic.plan.nodes import Column, Node
 from bootmagic.plan.problem import Evaluation
 
-COLUMN_ONE = "I(`1`)"  # formulaic takes a bare column called `1` for the intercept
+# Formulaic takes a bare column called `1` for the intercept. Users write one I(), never two.
+COLUMN_ONE = "I(I(`1`))"
 
 
 @dataclass(frozen=True, eq=False)

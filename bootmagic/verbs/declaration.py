@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING, ClassVar
 
 from bootmagic.analysis.data_checks import wild_values
 from bootmagic.compiler.layout import MANY_GROUPS, Layout
-from bootmagic.compiler.partitioned import PartitionedTable
+from bootmagic.compiler.partitioned import COLLECT, PartitionedTable
 from bootmagic.engine.chunks import Chunk, Output, Stream
+from bootmagic.engine.remote import WorkersError
 from bootmagic.engine.runner import Runner
 from bootmagic.language.errors import BootError
 from bootmagic.plan.problem import Problem
@@ -58,9 +59,7 @@ class Verb:
     @classmethod
     def on_partitions(cls, request: Request, table: PartitionedTable) -> Verb:
         """The verb for a Dask DataFrame, if it has one."""
-        raise request.options.error(
-            "data", f"{cls.name} needs the rows in memory: give data= the frame's .compute()."
-        )
+        raise request.options.error("data", f"{cls.name} needs the rows in memory: {COLLECT}.")
 
     def _plots_offered(self) -> list[str]:
         raise NotImplementedError
@@ -101,7 +100,7 @@ class Verb:
         attempts = self._attempt_groups(_Attempt(analyse, stream), runner)
         errors = {number: found for number, found in attempts if isinstance(found, BootError)}
         if len(errors) == len(attempts):
-            raise next(iter(errors.values()))
+            raise KeyboardInterrupt if runner.interrupted else next(iter(errors.values()))
         self.layout.leave_out(errors)
         left_out = sorted(errors)
         return [
@@ -139,6 +138,8 @@ class _Attempt:
     def __call__(self, number: int, problem: Problem, runner: Runner) -> _Attempted:
         try:
             finding = self.analyse(problem, runner, self.stream.child(number))
+        except WorkersError:
+            raise
         except BootError as error:
             return number, error
         finding.notes += wild_values(problem)

@@ -11,7 +11,7 @@ from bootmagic.analysis.recipe import Recipe, read_recipe
 from bootmagic.analysis.scouting import Scout
 from bootmagic.compiler.options import Options
 from bootmagic.compiler.pairing import columns_of
-from bootmagic.compiler.partitioned import PartitionedTable, Reading
+from bootmagic.compiler.partitioned import COLLECT, PartitionedTable, Reading
 from bootmagic.engine.chunks import Stream
 from bootmagic.engine.runner import Runner
 from bootmagic.inference.intervals import INTERVALS
@@ -29,7 +29,6 @@ if TYPE_CHECKING:
     from bootmagic.compiler.request import Request
 
 _NEED_ROWS = ("cluster", "weights", "freq", "jab", "se", "paired")
-_COLLECT = "give data= the frame's .compute()"
 
 
 class OnePassBootstrap(Verb):
@@ -45,8 +44,7 @@ class OnePassBootstrap(Verb):
             request.no_effect,
         )
         self._reading = _reading(request, table)
-        checking = Runner(client=options.get("on"), progress=request.progress)
-        self._table = _scout(request, self._reading).improved(table, checking)
+        self._table = _scout(request, self._reading).improved(table, request.runner)
         self._scouted = self._table is not table
         self.layout = request.on_table(self._table).layout()
         self.layout.notes = []  # they speak of the pilot only
@@ -84,13 +82,10 @@ class OnePassBootstrap(Verb):
     def run(self, runner: Runner, stream: Stream) -> Result:
         reduction = self._pass.run(self._table, stream, runner)
         self.layout.notes = list(self._missing(reduction))
-        outcomes, errors = [], {}
-        for number, group in enumerate(self.layout.groups):
-            try:
-                outcomes.append(self._pass.outcome(group, reduction, self._estimating.recipe))
-            except BootError as error:
-                errors[number] = error
-        self.layout.leave_out(errors)
+        self.layout.progress = runner.progress  # that of the checks is closed by now
+        outcomes = self.layout.map_groups(
+            lambda group: self._pass.outcome(group, reduction, self._estimating.recipe)
+        )
         findings = [self._finding(outcome).in_group(n) for n, outcome in enumerate(outcomes)]
         design = self._design(f"{counted(sum(outcome.cases for outcome in outcomes), 'row')} in ")
         return report(self.name, self.layout, findings, design, {"no_effect": self._no_effect})
@@ -111,19 +106,19 @@ def _resamples(options: Options, recipe: Recipe) -> int:
     """B, once the options are known to suit one pass."""
     if recipe.scheme.name != "poisson":
         raise options.error(
-            "data", f"A Dask DataFrame is resampled in one pass: add scheme=poisson, or {_COLLECT}."
+            "data", f"A Dask DataFrame is resampled in one pass: add scheme=poisson, or {COLLECT}."
         )
     for name in _NEED_ROWS:
         if options.given(name) and (name != "jab" or options.get("jab")):
             raise options.error(
-                name, f"{name}= needs the rows of a Dask DataFrame. Drop it, or {_COLLECT}."
+                name, f"{name}= needs the rows of a Dask DataFrame. Drop it, or {COLLECT}."
             )
     for name in recipe.methods:
         if name != "auto" and INTERVALS[name].needs:
             raise options.error(
                 "ci",
                 f"ci={name} needs further passes over the rows. Use ci=bc or percentile, or "
-                f"{_COLLECT}.",
+                f"{COLLECT}.",
             )
     if not isinstance(recipe.resamples, int):
         raise options.error("B", "One pass needs a number for B=.")
@@ -135,8 +130,7 @@ def _reading(request: Request, table: PartitionedTable) -> Reading:
         if not (reader.summable and all(arg.fixed for arg in reader.inputs)):
             raise BootError(
                 "One pass over a Dask DataFrame gives moment statistics and ols of its columns, "
-                f"but not {reader.span.text}. Give data= the frame's .compute(), with on= to share "
-                "the work.",
+                f"but not {reader.span.text}. For that, {COLLECT}, with on= to share the work.",
                 reader.span,
             )
     columns = columns_of(statistic.node for statistic in request.statistics)
@@ -164,7 +158,7 @@ def _grouping(request: Request, table: PartitionedTable) -> Iterator[Hashable]:
             if label is None:
                 raise BootError(
                     f"Over a Dask DataFrame, {option}= takes the names of its columns, which are "
-                    f"{listed(table.labels)}. Add one with .assign(), or {_COLLECT}.",
+                    f"{listed(table.labels)}. Add one with .assign(), or {COLLECT}.",
                     expression.span,
                 )
             yield label

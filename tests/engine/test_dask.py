@@ -2,6 +2,7 @@ import _thread
 import os
 import signal
 import sys
+import threading
 import time
 import traceback
 
@@ -127,6 +128,7 @@ def in_order(rng):
     [
         "sd(far[arm == 1]), skew(far[arm == 1])",
         "mean(late)",
+        "mean(late) by=arm",
         "ols(far[arm == 1] ~ other)",
         "pca_vector(wide, other)",
         "pca_vector(wide, other) compare=kind",
@@ -194,12 +196,8 @@ def test_a_column_of_another_frame_is_not_taken_for_the_partitions_own(in_order)
     assert "not a column of the Dask DataFrame" in error.message
 
 
-class _Interrupting(Progress):
-    visible = True
-
-    def show(self, done, total):
-        self.visible = False
-        _thread.interrupt_main()
+def _soon(condition):
+    return any(condition() or time.sleep(0.1) for _ in range(300))
 
 
 def _in_a_pass():
@@ -220,15 +218,32 @@ def test_a_long_run_shows_progress_and_an_interrupt_stops_its_tasks(client, rng,
     names = {"frame": frame[:20], "parts": dd.from_pandas(frame, npartitions=3), "client": client}
     names["slow"] = lambda values: time.sleep(0 if os.getpid() == home else 1) or values.mean()
     (step,) = compile_cell(f"bootstrap {text}", names)
-    with pytest.raises(KeyboardInterrupt):
-        step.run(_Interrupting)
-    for _ in range(300):
+
+    def busy():
         running = client.run(lambda dask_worker: len(dask_worker.active_threads))
-        if not (busy := _in_a_pass() or any(running.values())):
-            break
-        time.sleep(0.1)
-    assert not busy
+        return _in_a_pass() or any(running.values())
+
+    class Interrupting(Progress):
+        visible, once = True, threading.Lock()
+
+        def show(self, done, total):
+            if self.once.acquire(blocking=False):
+                started.append(_soon(busy))
+                _thread.interrupt_main()
+
+    started = []
+    with pytest.raises(KeyboardInterrupt):
+        step.run(Interrupting)
+    assert started == [True]
+    assert _soon(lambda: not busy())
     assert len(client.nthreads()) == 2
+
+
+def test_what_cannot_be_sent_is_an_error_and_not_a_failed_group(client):
+    locks = np.array([threading.Lock()] * 200, object)
+    text = 'bootstrap f(days) data="mouse" by=group B=20 ci=none on=client'
+    error = refusal(text, f=lambda values: values.mean() + 0 * len(locks), client=client)
+    assert "cannot be sent" in error.message
 
 
 def test_a_local_cluster_without_workers_is_not_waited_for(monkeypatch):

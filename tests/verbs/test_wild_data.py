@@ -81,6 +81,19 @@ def test_a_wild_response_leaves_the_other_resamples_exact(rng, verb):
     assert both[:, 0] == pytest.approx(both[:, 1], abs=1e-6)
 
 
+def test_huge_responses_that_a_predictor_explains_are_not_wild(rng):
+    d, (x, noise) = (np.arange(100) < 30) * 1.0, rng.normal(size=(2, 100))
+    huge, plain = (
+        draws("jackknife rss(ols(y ~ d + x))", d=d, x=x, y=k * d + x + noise) for k in (1e8, 0)
+    )
+    assert huge == pytest.approx(plain, rel=1e-6)
+
+
+def test_rounding_among_equal_values_does_not_make_the_others_wild(rng):
+    x = np.concatenate([[0.3] * 25, [0.1 + 0.2] * 20, rng.random(15) + 1])
+    assert "wild_value" not in codes("jackknife ols(y ~ x)", x=x, y=rng.normal(size=60))
+
+
 @pytest.mark.parametrize("text", ["bootstrap ols(y ~ x) B=99", "jackknife pca_values(x, y)"])
 def test_a_wild_predictor_is_named(rng, text):
     x, y = rng.normal(size=(2, 60))
