@@ -124,26 +124,18 @@ class Chooser:
         if (condition := conditions.pop()) is not None:  # rows that the filter leaves out stay out
             kept = self._problem.original.value(condition)[0] != 0
             strata = kept + 2 * (0 if strata is None else strata)
-        others = {
-            column for own in options for other in own - {side} for column in columns_of([other])
-        }
-        others |= {
-            column
-            for fit in self._all.fits
-            if fit.design.names
-            for column in columns_of([fit.design])
-        }
-        behind = [
-            column for column in columns_of([side]) if column not in others and column is not side
-        ]
-        hypothesis = _unrelated(side, self._all, options)
+        others = {other for own in options for other in own - {side}}
+        others |= {fit.design for fit in self._all.fits if fit.design.names}
+        staying = set(columns_of(others))
+        behind = [c for c in columns_of([side]) if c not in staying and c is not side]
         return Shuffle(
             self._problem,
             self._index,
             [side, *behind],
             strata,
             self._replace,
-            hypothesis=hypothesis,
+            hypothesis=_unrelated(side, self._all, options),
+            held=[other for other in others if side in other.below],
         )
 
     def _check_models(self) -> None:

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from numpy.random import Generator
 
-from bootmagic.arrays import Array, positions_by_code, tally
+from bootmagic.arrays import Array, positions_by_code, take_each, tally
 from bootmagic.engine import arrangements, kernels
 from bootmagic.engine.arrangements import COUNTLESS
 from bootmagic.engine.counts import random_subsets
@@ -232,7 +232,9 @@ def _check_alike(first: Sample, other: Sample) -> None:
 
 
 class Shuffle(Move):
-    """Move some nodes' values together among the rows, or among whole clusters."""
+    """Move some nodes' values together among the rows, or among whole clusters. Those `held` stay
+    in their rows, though they are computed from one that moves.
+    """
 
     def __init__(
         self,
@@ -243,6 +245,7 @@ class Shuffle(Move):
         with_replacement: bool,
         within_clusters: bool = False,
         hypothesis: str = "",
+        held: Iterable[Node] = (),
     ) -> None:
         sample = self._sample = problem.samples[index]
         self.samples, self._index, self._replace = {index: sample}, index, with_replacement
@@ -251,6 +254,7 @@ class Shuffle(Move):
             np.nan_to_num(values), axis=1, return_index=True, return_inverse=True
         )
         self._levels = {node: own[examples] for node, own in zip(nodes, values, strict=True)}
+        self._held = {node: problem.original.value(node) for node in held}
         codes, name = codes.ravel(), nodes[0].span.text
         self._clusters = None if within_clusters else sample.clusters
         if self._clusters is not None:
@@ -302,6 +306,8 @@ class Shuffle(Move):
             draw, codes = Draw(size), self._labels.arranged(rng, size, numbers)
         codes = codes if self._clusters is None else codes[:, self._clusters]
         draw.values = {node: levels[codes] for node, levels in self._levels.items()}
+        for node, values in self._held.items():
+            draw.values[node] = values if draw.rows is None else take_each(values, draw.rows)
         return {self._index: draw}
 
     def _picks(self, rng: Generator, size: int) -> Array:
