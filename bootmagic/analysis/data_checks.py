@@ -11,20 +11,22 @@ import numpy as np
 from bootmagic.analysis.automatic import smallest_sample
 from bootmagic.arrays import Array, gross, middle
 from bootmagic.inference.dependence import autocovariances
+from bootmagic.models.declaration import Cases
 from bootmagic.models.linear import LinearPredictor
 from bootmagic.notes import Note
-from bootmagic.plan.fits import Fit
-from bootmagic.plan.nodes import Column, Frame, Reader, is_binary, unfiltered
+from bootmagic.plan.fits import Coefficients, Fit
+from bootmagic.plan.nodes import Column, Element, Frame, Reader, is_binary, unfiltered
 from bootmagic.plan.problem import Evaluation, Problem
 from bootmagic.plan.sample import Sample
 from bootmagic.plan.summary import Summary, statistic_name
 from bootmagic.plan.traits import Traits
-from bootmagic.wording import counted, percent
+from bootmagic.wording import counted, listed, percent
 
 _FEW_CLUSTERS = 15
 _FEW_EVENTS = 5
 _SERIES_ROWS = 5000
 _WILD = 1e6
+_VISIBLE = 0.2
 
 
 def too_little_data(problem: Problem, level: float) -> Iterator[Note]:
@@ -107,6 +109,55 @@ def _small_strata(problem: Problem) -> Iterator[Note]:
             "variance by (n − 1)/n, and one of a single row adds none. Merge strata; if they are "
             "pairs or subjects, use cluster= in place of strata=.",
         )
+
+
+def lone_units(problem: Problem) -> Iterator[Note]:
+    """A fit passes through the only row or cluster of a level. Its residual is then 0, and methods
+    that learn the noise from each unit's own residual see none.
+    """
+    run = problem.original
+    for fit in Traits.of(problem).fits:
+        model, sample = fit.model(run), run.sample(fit)
+        if not (isinstance(model, LinearPredictor) and fit.smooth and sample.freq is None):
+            continue
+        hidden = np.array(model.names)[_visible_shares(model, fit.cases(run), sample) < _VISIBLE]
+        if names := _coefficients_used(problem, fit, hidden.tolist()):
+            unit = "row" if sample.clusters is None else "cluster"
+            yield Note(
+                "small_n" if sample.clusters is None else "few_clusters",
+                f"The coefficient of {listed(names, most=4)} rests on a single {unit}, whose own "
+                "noise the fit absorbs, so its uncertainty is far understated. Merge that level "
+                "with another; or, if all rows are equally noisy and independent, use "
+                "scheme=residual.",
+            )
+
+
+def _visible_shares(model: LinearPredictor, cases: Cases, sample: Sample) -> Array:
+    """Of each coefficient's variance under equal noise, the share that the residuals would show."""
+    q = model.basis.rotate(cases.x[0]) * (cases.weights[0, :, None] > 0) / model.basis.rows**0.5
+    pulls = q @ model.basis.to_coefficients.T  # of each row on each coefficient
+    if sample.clusters is None:
+        absorbed = np.sum(q**2, axis=1) @ pulls**2
+    else:
+        absorbed = sum(
+            np.sum(sample.by_unit((column[:, None] * pulls)[None])[0] ** 2, axis=0)
+            for column in q.T
+        )
+    return 1 - absorbed / np.sum(pulls**2, axis=0)
+
+
+def _coefficients_used(problem: Problem, fit: Fit, names: list[str]) -> list[str]:
+    """Those of the names that the statistics show, as far as can be told."""
+    vectors = [node for node in problem.nodes if isinstance(node, Coefficients) and node.fit is fit]
+    users = [node for node in problem.nodes if any(arg in vectors for arg in node.args)]
+    whole = any(statistic.node in vectors for statistic in problem.statistics)
+    if whole or not all(isinstance(node, Element) for node in users):
+        return names
+    labels = fit.model(problem.original).names
+    picked = {
+        labels[node.position(problem.original)] for node in users if isinstance(node, Element)
+    }
+    return [name for name in names if name in picked]
 
 
 def wild_values(problem: Problem) -> Iterator[Note]:

@@ -6,15 +6,20 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bootmagic.analysis.data_checks import serial_dependence, too_little_data
+from bootmagic.analysis.data_checks import lone_units, serial_dependence, too_little_data
 from bootmagic.analysis.outcome import Outcome
 from bootmagic.engine.chunks import Output
 from bootmagic.inference.replicates import Replicates
+from bootmagic.models.generalized import SEPARATED
 from bootmagic.notes import Note, keep_small_groups
 from bootmagic.plan.traits import Traits
 from bootmagic.wording import counted
 
 _PILE = 0.1
+_SEPARATION = (
+    "Those are the resamples with the most extreme coefficients, so no interval from the rest "
+    "reaches far enough. scheme=bayesian keeps every row."
+)
 
 
 def of_replicates(outcome: Outcome) -> Iterator[Note]:
@@ -31,6 +36,8 @@ def of_outcome(outcome: Outcome) -> Iterator[Note]:
     yield from too_little_data(problem, max(plan.recipe.levels) if scheme.resamples_rows else 0)
     if not scheme.series:
         yield from serial_dependence(problem)
+    if not scheme.trusts_model:
+        yield from lone_units(problem)
     if plan.resamples == "auto" and not outcome.precise:
         yield Note(
             "small_B",
@@ -48,11 +55,12 @@ def failures(names: list[str], output: Output) -> Iterator[Note]:
         )
         causes = list(output.causes.items()) or [("it was undefined", 0)]
         others = "".join(f" In {number:,}, {cause}." for cause, number in causes[1:3])
+        remedy = _SEPARATION if SEPARATED in output.causes else keep_small_groups("resamples")
         yield Note(
             "failed_replicates",
             f"{failed.any(axis=1).sum():,} of {len(values):,} replicates failed{which} and were "
             "left out, so the rest may understate the uncertainty. The first cause: "
-            f"{causes[0][0]}.{others} {keep_small_groups('resamples')}",
+            f"{causes[0][0]}.{others} {remedy}",
         )
 
 
@@ -100,8 +108,20 @@ def _of_term(outcome: Outcome, number: int, name: str, traits: Traits) -> Iterat
             "estimate: trust only the se, as ci=student does, or use a longer block= or "
             "scheme=residual.",
         )
+    if recipe.scheme.blurs:
+        yield from blurred(name, r)
     notes = _of_intervals(outcome, number, name, traits)
     yield from (note for note in notes if not (extreme and note.code == "small_B"))
+
+
+def blurred(name: str, r: Replicates) -> Iterator[Note]:
+    if abs(r.bias) > r.se * (1 + 2 / np.sqrt(r.distribution.draws)) > 0:
+        yield Note(
+            "large_bias",
+            f"Smoothing moves the replicates of {name} by {abs(r.bias) / r.se:.1f} standard "
+            "errors, as when it blurs tied values across a threshold, so this result is not to be "
+            "trusted. Use scheme=cases, or a smaller h=.",
+        )
 
 
 def _piled(r: Replicates) -> bool:

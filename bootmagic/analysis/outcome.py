@@ -276,15 +276,7 @@ class Outcome:
         if replicates.constant:
             return Interval(choice, lambda _: Limit(replicates.estimate))
         interval = Interval(choice, limits_for(replicates, choice))
-        tails = [
-            p
-            for level in self.plan.recipe.levels
-            for p in self.plan.recipe.tails(level)
-            if p is not None
-        ]
-        if choice.method == "percentile" or not any(
-            math.isnan(interval.at(p).value) for p in tails
-        ):
+        if choice.method == "percentile" or self._sound(interval, replicates):
             return interval
         text = (
             f"ci={choice.method} breaks down for {self.problem.terms[term].name} on this data, so "
@@ -294,6 +286,18 @@ class Outcome:
         return Interval(
             replace(choice, method="percentile", scale=None), replicates.distribution.limit
         )
+
+    def _sound(self, interval: Interval, replicates: Replicates) -> bool:
+        """Whether its limits exist and lie in order. Methods that work from derivatives or nested
+        resamples also need the statistic to stay finite near the data.
+        """
+        recipe = self.plan.recipe
+        tails = sorted(p for level in recipe.levels for p in recipe.tails(level) if p is not None)
+        limits = [interval.at(p).value for p in tails]
+        local = INTERVALS[interval.choice.method].needs in ("derivatives", "pilot", "inner")
+        if local and np.isinf(replicates.values).mean() > (1 - max(recipe.levels)) / 2:
+            return False
+        return not any(map(math.isnan, limits)) and limits[0] <= limits[-1] + replicates.tolerance
 
 
 def limits_for(replicates: Replicates, choice: Choice) -> Limits:

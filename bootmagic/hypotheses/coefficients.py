@@ -62,6 +62,8 @@ class _Restricted:
         self.observed_errors = self.left_over(y)
         self.gap = (cases.y @ self.loadings)[0] - null
         self.residuals = self.observed_errors + self.gap * self.loadings / np.sum(self.loadings**2)
+        if abs(self.gap) < model.exact_to * abs(self.loadings).sum():
+            self.residuals = np.zeros_like(self.residuals)  # rounding is no evidence
 
     def left_over(self, y: Array) -> Array:
         return y - y @ self._q @ self._q.T

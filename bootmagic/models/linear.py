@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from bootmagic import algebra
-from bootmagic.arrays import Array, gross, middle, upper_pairs
+from bootmagic.arrays import EPSILON, Array, gross, middle, upper_pairs
 from bootmagic.models.basis import Basis
 from bootmagic.models.declaration import (
     RANK_DEFICIENT,
@@ -22,6 +22,8 @@ _WILD_RESPONSE = 1e4  # times the typical distance from the median
 
 class LinearPredictor(Model):
     """Shared by the models whose predictions depend on Xβ."""
+
+    exact_to = 0.0  # if it fits the data exactly, the size of the rounding errors that are left
 
     def __init__(self, original: Cases, layout: Layout) -> None:
         self.names = layout.columns
@@ -76,13 +78,23 @@ class LeastSquares(LinearPredictor):
         # Resamples are fitted to the residuals about this start, which are small and exact.
         x, y, _ = original.one(0)
         wild = gross(y, _WILD_RESPONSE, middle(y))
-        self._start = _close_start(self.basis.rotate(x), y, wild)[None]
+        q = self.basis.rotate(x)
+        self._start = _close_start(q, y, wild)[None]
+        # Against the size of the terms of the fit, which may cancel.
+        terms = abs(x).max(axis=0) @ abs(self.basis.to_coefficients @ self._start[0])
+        if not pilot and abs(y - q @ self._start[0]).max() <= 16 * EPSILON * terms:
+            self.exact_to = 16 * EPSILON * terms
         self._level = y[~wild].mean() if self.centred else 0.0
         self._upper = upper_pairs(len(self.names))
 
+    def _rest(self, y: Array, q: Array) -> Array:
+        """The residuals about the start. Those of an exact fit are 0, not rounding to resample."""
+        rest = y - algebra.combine(q, self._start)
+        return np.zeros_like(rest) if self.exact_to and abs(rest).max() <= self.exact_to else rest
+
     def fit(self, cases: Cases) -> Fitted:
         q = self.basis.rotate(cases.x)
-        rest = cases.y - algebra.combine(q, self._start)
+        rest = self._rest(cases.y, q)
         gram, target = algebra.gram(q, cases.weights), algebra.project(q, cases.weights * rest)
         return self.rotated_fit(self._start + algebra.solve(gram, target))
 
@@ -92,8 +104,9 @@ class LeastSquares(LinearPredictor):
 
     def summands(self, x: Array, y: Array) -> Iterator[Array]:
         """The row-wise terms whose sums, after the count of rows, determine the fit."""
-        q = np.ascontiguousarray(self.basis.rotate(x)[0].T)
-        rest, deviation = y - self._start @ q, y - self._level
+        rotated = self.basis.rotate(x)
+        rest, deviation = self._rest(y, rotated), y - self._level
+        q = np.ascontiguousarray(rotated[0].T)
         yield from (deviation, deviation**2, rest**2)
         yield from (column * rest for column in q)
         yield from ((q[i] * q[j])[None] for i, j in zip(*self._upper, strict=True))

@@ -33,6 +33,7 @@ class Scheme:
     intervals: tuple[str, ...] | None = None  # the only ones that make sense for it
     default_interval: str | None = None  # what ci=auto takes, where the general rule does not apply
     centred = True  # its replicates are about the estimate, so that their offset is a bias
+    blurs = False  # it adds noise to the values, which can move the replicates far off
     trusts_model = False  # its errors are as the textbook assumes, so the textbook se is efficient
     repairs_extremes = False
     credible = False

@@ -92,6 +92,7 @@ class Smooth(Scheme):
     name = "smooth"
     example = 'bootstrap median(inches) data="rainfall" scheme=smooth'
     resamples_rows = centred = False
+    blurs = True
     default_interval = "percentile"
 
     def __init__(self, request: Request) -> None:

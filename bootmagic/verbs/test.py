@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bootmagic.analysis import data_checks
+from bootmagic.analysis import data_checks, diagnostics
 from bootmagic.analysis.plan import Plan
 from bootmagic.analysis.recipe import (
     SCHEME_OPTIONS,
@@ -24,6 +24,7 @@ from bootmagic.hypotheses.coefficients import WildWithNull, coefficients_of
 from bootmagic.hypotheses.null import Null
 from bootmagic.hypotheses.relabelling import Relabelling
 from bootmagic.hypotheses.shifted import EqualMeans, Studentized
+from bootmagic.inference.replicates import Replicates
 from bootmagic.language.errors import BootError
 from bootmagic.models.linear import LeastSquares
 from bootmagic.notes import Note
@@ -261,19 +262,29 @@ class _Testing(Testing):
     ) -> Iterator[Note]:
         yield from super().notes(problem, null, output, terms)
         yield from data_checks.too_little_data(problem, 1 - self.alpha)
+        if not (self.recipe and self.recipe.scheme.trusts_model) and self.kind != "pooled":
+            yield from data_checks.lone_units(problem)
+        if self.recipe and self.recipe.scheme.blurs:
+            for term, estimate, values in zip(
+                terms, problem.estimate, output["replicates"].T, strict=True
+            ):
+                yield from diagnostics.blurred(term.name, Replicates(estimate, values))
         if extreme := Traits.of(problem).extreme:
             yield Note(
                 "extreme",
                 f"{extreme.span.text} rests on the most extreme value, where the bootstrap fails. "
                 "Use permute, or scheme=parametric.",
             )
-        if zeros := sum(
-            int(np.isinf(term.replicates).sum())
-            for term in terms
-            if np.isinf(term.replicates).mean() > 0.001
-        ):
+        yield from _infinite_pivots(terms)
+
+
+def _infinite_pivots(terms: list[TermFinding]) -> Iterator[Note]:
+    for term in terms:
+        if (share := np.isinf(term.replicates).mean()) > 0.001:
             yield Note(
                 "zero_se",
-                f"{zeros:,} resamples had a standard error of 0. They count as the most extreme, "
-                "which makes the test cautious; compare permute.",
+                f"In {share:.1%} of the resamples, {term.name} was infinite or had a standard "
+                "error of 0. They count as the most extreme, so however large the effect, the "
+                "p-value may stay above that share. Use permute, or test a difference in place of "
+                "a ratio.",
             )

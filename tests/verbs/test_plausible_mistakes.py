@@ -175,3 +175,67 @@ def test_natural_spellings(df):
     part = df[(df.x > 0) & (df.id < 12)]
     expected = [part.y[part.k != 2].mean(), part.x.corr(part.y)]
     assert list(run(text, df=df, stats=stats).table.estimate) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "permute corr({}, z)",
+        "permute spearman({}, z), cov(y, z)",
+        "test corr({}, z) under=pooled",
+        "permute corr({}, z) freq=k",
+        "permute r2(ols(z ~ I({})))",
+    ],
+)
+def test_a_column_is_not_shuffled_inside_the_other_side_too(df, text):
+    """As in the correlation of a change with its baseline."""
+    frame = df.assign(change=df.x - df.z)
+    inline, stored = (run(f"{text.format(s)} data=df B=199", df=frame) for s in ("x - z", "change"))
+    assert inline.replicates.to_numpy() == pytest.approx(stored.replicates.to_numpy())
+    assert inline.table.p_value[0] <= 0.01
+
+
+@pytest.mark.parametrize(
+    ("text", "noted"),
+    [
+        ("bootstrap ols(y ~ x + once) scheme=wild", True),
+        ("bootstrap ols(y ~ x + once).once scheme=bayesian", True),
+        ("test ols(y ~ x + once).once", True),
+        ("bootstrap ols(y ~ treated) cluster=id scheme=wild", True),
+        ("bootstrap ols(y ~ x + once).x scheme=wild", False),
+        ("bootstrap ols(y ~ x + once) scheme=residual", False),
+        ("bootstrap ols(y ~ treated) scheme=wild", False),
+        ("bootstrap ols(y ~ x + C(id)).x cluster=id scheme=wild", False),
+    ],
+)
+def test_a_coefficient_that_rests_on_one_unit_is_noted(df, text, noted):
+    frame = df.assign(once=(df.index == 7) * 1, treated=(df.id == 3) * 1)
+    notes = run(f"{text} data=df B=99", df=frame).notes
+    assert any("rests on a single" in note.text for note in notes) == noted
+
+
+@pytest.mark.parametrize("text", ["bootstrap mean(x > 0)", "test mean(x > 0) null=0.1"])
+def test_smoothing_across_a_threshold_is_noted(rng, text):
+    x = np.where(rng.random(200) < 0.1, rng.lognormal(3, size=200), 0)
+    assert "large_bias" in codes(f"{text} scheme=smooth B=199", x=x)
+    assert "large_bias" not in codes(f"{text} scheme=smooth B=199", x=rng.normal(-1.3, size=200))
+
+
+@pytest.mark.parametrize("unit", [1, 10])
+@pytest.mark.parametrize("scheme", ["", "scheme=cases"])
+def test_the_rounding_of_an_exact_fit_is_not_tested(rng, unit, scheme):
+    pre = np.round(rng.normal(37, 0.5, 60), 1)
+    names = {"pre": np.round(pre * unit, 1), "post": np.round((pre + 0.1) * unit, 1)}
+    assert "constant" in codes(f"bootstrap ols(post ~ pre) {scheme} B=99", **names)
+    message = refusal(f"test ols(post ~ pre).pre null=1 {scheme}", **names).message
+    assert ("standard error of 0" if scheme else "fits exactly") in message
+    assert row("permute ols(post ~ pre) B=199", **names).p_value == 0.01
+
+
+@pytest.mark.parametrize("method", ["abc", "stabilized", "calibrated"])
+def test_local_methods_give_way_where_the_denominator_can_vanish(method):
+    names = {"a": np.arange(200) < 6, "b": np.arange(201) < 1}
+    result = run(f"bootstrap mean(a) / mean(b) ci={method} B=199", **names)
+    assert "fallback" in {note.code for note in result.notes}
+    assert (result.table.method[0], result.table.upper[0]) == ("percentile", np.inf)
+    assert 0 < result.table.lower[0] < 2
