@@ -10,7 +10,7 @@ import numpy as np
 from bootmagic.engine import remote
 from bootmagic.engine.chunks import Chunk, Job, Output
 
-_START_SECONDS = 2.0  # to start processes and import what they need
+_START_SECONDS = 3.0  # to start processes, and for them to import and unpack what they need
 _DISPATCH_SECONDS = 0.1
 _IDLE_SECONDS = 300  # after which joblib lets its processes go
 
