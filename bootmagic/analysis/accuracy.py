@@ -14,12 +14,12 @@ from bootmagic.resampling.deletion import Deleted
 
 
 def details(outcome: Outcome) -> list[dict[str, Any]]:
-    plan, output = outcome.plan, outcome.output
+    plan = outcome.plan
     shared = {"n": outcome.cases}
     if any(sample.clusters is not None for sample in plan.problem.samples):
         shared["clusters"] = sum(s.units for s in plan.problem.samples if s.clusters is not None)
     settings = plan.recipe.scheme.settings(plan.samplers)
-    at_mean = plan.job.at_mean_resample(output) if "held 0" in output.summed else None
+    at_mean = outcome.at_mean_resample
     accelerated, rows = plan.terms_needing("acceleration"), []
     for number, r in enumerate(outcome.terms):
         row = {

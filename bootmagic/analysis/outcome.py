@@ -191,6 +191,11 @@ class Outcome:
         return self.plan.spread.of(self.problem.original, self.plan.samplers)[0]
 
     @cached_property
+    def at_mean_resample(self) -> Array | None:
+        held = "held 0" in self.output.summed
+        return self.plan.job.at_mean_resample(self.output) if held else None
+
+    @cached_property
     def deletions(self) -> list[Deleted]:
         whole = bool({"jab", "influence"} & self.plan.recipe.extras)
         return [

@@ -157,20 +157,27 @@ class Plan:
         )
         return default and (self.recipe.inner or default)
 
+    @property
+    def studentizes_from_sums(self) -> bool:
+        """Whether every term's standard error can come from a resample's sums."""
+        whole = self.spread is not None and self.spread.kind == "delta" and self.spread.part is None
+        summable = all(reader.summable for reader in self.problem.readers)
+        return whole and summable and Traits.of(self.problem).linearizable
+
+    @property
+    def better_bias(self) -> bool:
+        recipe, traits = self.recipe, Traits.of(self.problem)
+        random_rows = recipe.scheme.acceleration == "jackknife" and recipe.resamples != "exact"
+        return (
+            "better bias" in recipe.extras
+            and random_rows
+            and traits.smooth
+            and not traits.whole_only
+        )
+
     @cached_property
     def job(self) -> Resampling:
-        recipe, traits = self.recipe, Traits.of(self.problem)
-        better = (
-            "better bias" in recipe.extras
-            and recipe.scheme.acceleration == "jackknife"
-            and recipe.resamples != "exact"
-        )
-        needs = Needs(
-            self.spread,
-            self.inner,
-            "jab" in recipe.extras,
-            better and traits.smooth and not traits.whole_only,
-        )
+        needs = Needs(self.spread, self.inner, "jab" in self.recipe.extras, self.better_bias)
         return Resampling(self.problem, self.samplers, needs)
 
 

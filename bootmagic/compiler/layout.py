@@ -51,6 +51,14 @@ class Layout:
     def check_groups(self, check: Callable[[Problem], object]) -> None:
         self.map_groups(lambda group: check(group.problem))
 
+    def check_until_one_passes(self, check: Callable[[Problem], object]) -> None:
+        while True:
+            try:
+                check(self.groups[0].problem)
+                return
+            except BootError as error:
+                self.leave_out({0: error})
+
     def map_groups(self, work: Callable[[Group], T]) -> list[T]:
         """Under by=, a group that fails is left out, so long as another one remains."""
         results, errors = [], {}

@@ -17,6 +17,8 @@ from bootmagic.plan.summary import Summary
 from bootmagic.schemes.sampler import Sampler
 from bootmagic.statistics.ranking import interpolate
 
+AtRank = Callable[[int], Array]  # each resample's value at a rank
+
 
 def quantile_readers(problem: Problem, index: int) -> list[Summary]:
     """The sample's readers that are functions of the quantiles of all its rows."""
@@ -37,7 +39,7 @@ def _neighbours(p: float, size: int) -> tuple[int, int]:
     return int(position), int(np.ceil(position))
 
 
-def _from_ranks(reader: Summary, size: int, at_rank: Callable[[int], Array]) -> Array:
+def from_ranks(reader: Summary, size: int, at_rank: AtRank) -> Array:
     def quantile(p: float) -> Array:
         low, high = _neighbours(p, size)
         return interpolate(at_rank(low), at_rank(high), (size - 1) * p % 1)[:, None]
@@ -46,14 +48,20 @@ def _from_ranks(reader: Summary, size: int, at_rank: Callable[[int], Array]) -> 
 
 
 def without_each(problem: Problem, reader: Summary, rows: Array) -> Array:
-    """The reader's value without each of `rows`: the ranks above a deleted value move down one."""
+    """The reader's value without each of `rows`."""
     ordered = _sorted(problem, reader.args[0])
     deleted = problem.original.value(reader.args[0])[0, rows]
+    return from_ranks(reader, len(ordered) - 1, after_deleting(deleted, ordered))
+
+
+def after_deleting(deleted: Array, ordered: Array) -> AtRank:
+    """The ranks above a deleted value move down one. Both may have a row for each sample."""
 
     def at_rank(rank: int) -> Array:
-        return np.where(deleted <= ordered[rank], ordered[rank + 1], ordered[rank])
+        own, above = ordered[..., rank, None], ordered[..., rank + 1, None]
+        return np.where(deleted <= own, above, own).ravel()
 
-    return _from_ranks(reader, len(ordered) - 1, at_rank)
+    return at_rank
 
 
 class OrderStatistics(Sampler):
@@ -70,18 +78,23 @@ class OrderStatistics(Sampler):
         self._readers, self._draws = quantile_readers(problem, index), draws
         self._ordered = _sorted(problem, self._readers[0].args[0])
         wanted = (p for reader in self._readers for p in reader.probabilities)
-        self._ranks = sorted({rank for p in wanted for rank in _neighbours(p, draws)})
+        self.ranks = sorted({rank for p in wanted for rank in _neighbours(p, draws)})
 
     @property
     def batch(self) -> int:
-        return max(1, 16 * LARGEST_CHUNK // (len(self._ranks) + 1))
+        return max(1, 16 * LARGEST_CHUNK // (len(self.ranks) + 1))
+
+    def places(self, chunk: Chunk) -> Array:
+        """For each rank, where in the sorted data each resample has it."""
+        gaps = np.diff([-1, *self.ranks, self._draws])
+        *reached, whole = accumulate(chunk.rng.standard_gamma(gap, chunk.size) for gap in gaps)
+        return (len(self._ordered) * np.array(reached) / whole).astype(np.intp)
 
     def draw(self, chunk: Chunk) -> Draw:
-        gaps = np.diff([-1, *self._ranks, self._draws])
-        *reached, whole = accumulate(chunk.rng.standard_gamma(gap, chunk.size) for gap in gaps)
-        places = (len(self._ordered) * np.array(reached) / whole).astype(np.intp)
-        values = dict(zip(self._ranks, self._ordered.take(places, mode="clip"), strict=True))
+        values = dict(
+            zip(self.ranks, self._ordered.take(self.places(chunk), mode="clip"), strict=True)
+        )
         known: dict[Node, Any] = {
-            r: _from_ranks(r, self._draws, values.__getitem__) for r in self._readers
+            r: from_ranks(r, self._draws, values.__getitem__) for r in self._readers
         }
         return Draw(chunk.size, known=known)

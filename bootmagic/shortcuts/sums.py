@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
+from copy import copy
 from functools import cached_property, reduce
 from typing import Any
 
@@ -105,6 +106,13 @@ class Sums:
     def values_from(self, totals: Array) -> dict[Node, Any]:
         parts = zip(self.readers, self.bases, self._columns, strict=True)
         return {reader: reader.from_sums(totals[:, own], basis) for reader, basis, own in parts}
+
+    def replaced(self, **attributes: Any) -> Sums:
+        """A copy for other rows or centres, with the same summands."""
+        other = copy(self)
+        vars(other).pop("strata", None)
+        vars(other).update(attributes)
+        return other
 
     def part_for(self, reader: Reader, totals: Array) -> tuple[Array, Any]:
         """One reader's sums and its basis."""
@@ -220,7 +228,11 @@ class UnitSums(Sampler):
         return _batch_for(self.cost)
 
     def draw(self, chunk: Chunk) -> Draw:
-        return self._sums.draw([stratum.totals(chunk.rng, chunk.size) for stratum in self._strata])
+        return self._sums.draw(self.totals(chunk))
+
+    def totals(self, chunk: Chunk) -> list[Array]:
+        """For each stratum."""
+        return [stratum.totals(chunk.rng, chunk.size) for stratum in self._strata]
 
 
 class PoissonSums(Sampler):

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 from bootmagic.analysis.plan import Plan
 from bootmagic.analysis.recipe import INTERVAL_OPTIONS, SCHEME_OPTIONS, read_recipe
+from bootmagic.analysis.stacked import stackable
 from bootmagic.compiler.partitioned import PartitionedTable
 from bootmagic.engine.chunks import Stream
 from bootmagic.engine.runner import Runner
@@ -32,6 +34,7 @@ from bootmagic.verbs.estimates import (
 )
 from bootmagic.verbs.one_pass import OnePassBootstrap
 from bootmagic.verbs.report import report
+from bootmagic.verbs.stacking import InBlocks
 
 if TYPE_CHECKING:
     from bootmagic.compiler.request import Request
@@ -104,15 +107,29 @@ class Bootstrap(Verb):
         ]
         return list(dict.fromkeys(kinds))
 
-    def prepare(self) -> None:
-        def plan(problem: Problem) -> None:
-            require_two_units(problem)
-            plan_for(problem, self._recipe)
-            check_attainable(problem, nulls_for(self._nulls, len(problem.terms)))
+    @cached_property
+    def _stacks(self) -> bool:
+        groups = self.layout.groups
+        return self._nulls is None and stackable(groups[0].problem, self._recipe)
 
-        self.layout.check_groups(plan)
-        sizes = [p.resamples * len(p.estimate) for p in self._plans if isinstance(p.resamples, int)]
-        require_memory(sum(sizes))
+    def _check(self, problem: Problem) -> None:
+        require_two_units(problem)
+        plan_for(problem, self._recipe)
+        check_attainable(problem, nulls_for(self._nulls, len(problem.terms)))
+
+    def prepare(self) -> None:
+        if self._stacks:  # the others' estimates are found together, when they run
+            self.layout.check_groups(require_two_units)
+            self.layout.check_until_one_passes(self._check)
+            plans = [plan_for(self.layout.groups[0].problem, self._recipe)] * len(
+                self.layout.groups
+            )
+        else:
+            self.layout.check_groups(self._check)
+            plans = self._plans
+        require_memory(
+            sum(p.resamples * len(p.estimate) for p in plans if isinstance(p.resamples, int))
+        )
 
     @property
     def _plans(self) -> list[Plan]:
@@ -127,10 +144,21 @@ class Bootstrap(Verb):
         )
 
     def explain(self) -> dict[str, str]:
-        return {"samples": self._design(), **explaining.bootstrap(self._plans)}
+        self.layout.check_groups(self._check)
+        steps = {"samples": self._design(), **explaining.bootstrap(self._plans)}
+        if self._stacks:
+            steps["evaluation"] = (
+                "groups of one size are stacked into one batch; unusual ones run alone"
+            )
+        return steps
 
     def run(self, runner: Runner, stream: Stream) -> Result:
-        findings = self.over_groups(Estimating(self._recipe, self._nulls), runner, stream)
+        estimating, problems = (
+            Estimating(self._recipe, self._nulls),
+            [g.problem for g in self.layout.groups],
+        )
+        done = InBlocks(problems, estimating).findings(runner, stream) if self._stacks else None
+        findings = self.over_groups(estimating, runner, stream, done)
         return report(
             self.name,
             self.layout,

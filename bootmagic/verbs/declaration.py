@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from bisect import bisect
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, ClassVar
@@ -32,6 +32,7 @@ DEFAULT_B = 9999
 
 _THREADED_ROWS = 1000
 Analyse = Callable[[Problem, Runner, Stream], Finding]
+_Numbered = tuple[int, Problem]
 _Attempted = tuple[int, Finding | BootError]  # a group's number, and what came of it
 
 
@@ -95,9 +96,26 @@ class Verb:
     def run(self, runner: Runner, stream: Stream) -> Result:
         raise NotImplementedError
 
-    def over_groups(self, analyse: Analyse, runner: Runner, stream: Stream) -> list[Finding]:
-        """Under by=, a group that fails is left out, so long as another one remains."""
-        attempts = self._attempt_groups(_Attempt(analyse, stream), runner)
+    def over_groups(
+        self,
+        analyse: Analyse,
+        runner: Runner,
+        stream: Stream,
+        done: Mapping[int, Finding] | None = None,
+    ) -> list[Finding]:
+        """Under by=, a group that fails is left out, so long as another one remains. `done` holds
+        the findings that are at hand already, by their groups' numbers.
+        """
+        attempts: list[_Attempted] = list((done or {}).items())
+        left = [(n, g.problem) for n, g in enumerate(self.layout.groups) if n not in (done or ())]
+        try:
+            for attempted in self._attempt_groups(left, _Attempt(analyse, stream), runner):
+                attempts.append(attempted)
+        except KeyboardInterrupt:
+            runner.interrupted = True
+            if not attempts:
+                raise
+        attempts.sort(key=lambda attempt: attempt[0])
         errors = {number: found for number, found in attempts if isinstance(found, BootError)}
         if len(errors) == len(attempts):
             raise KeyboardInterrupt if runner.interrupted else next(iter(errors.values()))
@@ -109,25 +127,19 @@ class Verb:
             if isinstance(found, Finding)
         ]
 
-    def _attempt_groups(self, attempt: _Attempt, runner: Runner) -> list[_Attempted]:
+    def _attempt_groups(
+        self, groups: list[_Numbered], attempt: _Attempt, runner: Runner
+    ) -> Iterator[_Attempted]:
         """A few groups take turns to use all the workers; many groups are shared among them."""
-        problems = [group.problem for group in self.layout.groups]
-        if len(problems) >= MANY_GROUPS:
+        if len(groups) >= MANY_GROUPS:
             # A small group's time goes to Python, which only processes can share.
-            large = sum(problem.rows for problem in problems) >= _THREADED_ROWS * len(problems)
-            job = _EachGroup(problems, attempt, large and not self.calls_user_code)
-            return runner.run(job, attempt.stream, len(problems), keep=1)["attempts"]
-        attempts = []
-        try:
-            for number, problem in enumerate(problems):
-                attempts.append(attempt(number, problem, runner))
-                if runner.interrupted:
-                    break
-        except KeyboardInterrupt:
-            runner.interrupted = True
-            if not attempts:
-                raise
-        return attempts
+            large = sum(problem.rows for _, problem in groups) >= _THREADED_ROWS * len(groups)
+            job = _EachGroup(groups, attempt, large and not self.calls_user_code)
+            yield from runner.run(job, attempt.stream, len(groups), keep=1)["attempts"]
+            return
+        for number, problem in groups:
+            if not runner.interrupted:
+                yield attempt(number, problem, runner)
 
 
 @dataclass
@@ -148,14 +160,14 @@ class _Attempt:
 
 @dataclass
 class _EachGroup:
-    problems: Sequence[Problem]
+    groups: Sequence[_Numbered]
     attempt: _Attempt
     threadable: bool
     chunk_size: int = 1
 
     def __call__(self, chunk: Chunk) -> Output:
         runner = Runner(jobs=1)
-        attempted = self.attempt(chunk.start, self.problems[chunk.start], runner)
+        attempted = self.attempt(*self.groups[chunk.start], runner)
         if runner.interrupted:
             raise KeyboardInterrupt
         return Output({"attempts": [attempted]})

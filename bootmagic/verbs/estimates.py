@@ -31,14 +31,14 @@ FEW_TERMS = 4
 
 
 def vectors_in(layout: Layout) -> list[Node]:
-    """For each term that is an element of a vector, that vector."""
-    terms = (term for group in layout.groups for term in group.problem.terms)
+    """For each of the first group's terms that is an element of a vector, that vector."""
+    terms = layout.groups[0].problem.terms
     return [term.statistic.node for term in terms if term.element is not None]
 
 
 def plots_of_replicates(layout: Layout, recipe: Recipe) -> list[str]:
     """The kinds of plot that need no rows, the most fitting first."""
-    vectors, terms = vectors_in(layout), sum(len(group.problem.terms) for group in layout.groups)
+    vectors, terms = vectors_in(layout), len(layout.groups[0].problem.terms)
     kinds = [
         *["box"] * any(statistic_name(node) == "pca_vector" for node in vectors),
         *["forest"] * (terms > FEW_TERMS or bool(layout.by) or len(vectors) > 1),
@@ -83,22 +83,18 @@ class Estimating:
 
     def __call__(self, problem: Problem, runner: Runner, stream: Stream) -> Finding:
         outcome = Outcome(plan_for(problem, self.recipe), runner, stream)
+        finding = self.finding(outcome)
+        _add_exhibits(outcome, finding)
+        if {"jab", "influence"} & self.recipe.extras and not runner.interrupted:
+            _add_influence(outcome, finding)
+        return finding
+
+    def finding(self, outcome: Outcome) -> Finding:
         terms = self.terms(outcome)
         finding = Finding(
             terms, list(diagnostics.of_outcome(outcome)), explaining.choices(outcome.intervals)
         )
         finding.probabilities = outcome.terms[0].probabilities
-        finding.comparisons, finding.curves = (
-            exhibits.comparisons(problem),
-            exhibits.curves(problem),
-        )
-        _add_textbook_se(problem, terms)
-        for curve in finding.curves:
-            _add_band(
-                [outcome.terms[t] for t in curve["terms"]], [terms[t] for t in curve["terms"]]
-            )
-        if {"jab", "influence"} & self.recipe.extras and not runner.interrupted:
-            _add_influence(outcome, finding)
         return finding
 
     def terms(self, outcome: Outcome) -> list[TermFinding]:
@@ -151,6 +147,14 @@ class Estimating:
         # Beyond every limit, p is as small as B can show, and below every level that is shown.
         floor = min(1 / (r.distribution.size + 1), (1 - max(self.recipe.levels)) / 4)
         return inverted(lambda p: interval.at(p).value, null, self.recipe.alternative, floor)
+
+
+def _add_exhibits(outcome: Outcome, finding: Finding) -> None:
+    problem, terms = outcome.problem, finding.terms
+    finding.comparisons, finding.curves = exhibits.comparisons(problem), exhibits.curves(problem)
+    _add_textbook_se(problem, terms)
+    for curve in finding.curves:
+        _add_band([outcome.terms[t] for t in curve["terms"]], [terms[t] for t in curve["terms"]])
 
 
 def _add_textbook_se(problem: Problem, terms: list[TermFinding]) -> None:
