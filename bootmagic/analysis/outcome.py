@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import count
 
 import numpy as np
@@ -75,13 +75,13 @@ class Interval:
 
     choice: Choice
     limits: Limits
-
-    def __post_init__(self) -> None:
-        self.limits = cache(self.limits)  # the table and several checks ask for the same ones
+    _known: dict[float, Limit] = field(default_factory=dict, init=False)  # several checks ask again
 
     def at(self, p: float) -> Limit:
-        limit, (low, high) = self.limits(p), self.choice.bounds
-        return limit._replace(value=min(max(limit.value, low), high))
+        if p not in self._known:
+            limit, (low, high) = self.limits(p), self.choice.bounds
+            self._known[p] = limit._replace(value=min(max(limit.value, low), high))
+        return self._known[p]
 
     def between(self, tails: tuple[float | None, float | None]) -> tuple[Limit, Limit]:
         low, high = tails

@@ -6,8 +6,8 @@ at all unusual is left out here, for the plain path to take alone.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from bootmagic.analysis.outcome import Outcome
 from bootmagic.analysis.plan import Plan
 from bootmagic.analysis.recipe import Recipe
 from bootmagic.arrays import BATCH_ELEMENTS, EPSILON, Array, slices
-from bootmagic.engine.chunks import Output, Stream
+from bootmagic.engine.chunks import Output, Stream, cut
 from bootmagic.engine.runner import Runner
 from bootmagic.inference import jackknife
 from bootmagic.inference.intervals import INTERVALS
@@ -23,111 +23,97 @@ from bootmagic.language.errors import BootError
 from bootmagic.plan.nodes import Reader, condition_of
 from bootmagic.plan.problem import Evaluation, Problem
 from bootmagic.plan.sample import Draw
-from bootmagic.plan.summary import Summary
+from bootmagic.plan.summary import Summary, statistic_name
 from bootmagic.resampling.deletion import Deleted
 from bootmagic.resampling.linearization import variance_from_sums
 from bootmagic.shortcuts.order import quantile_readers
 from bootmagic.shortcuts.stacks import RankStack, Stack, SumStack, end_to_end
 
-_MOST_ROWS, _MOST_RESAMPLES = (
-    1000,
-    50_000,
-)  # beyond these, a group's arithmetic outweighs its Python
-_STACK_ELEMENTS = 2 * BATCH_ELEMENTS
+_MOST_ROWS, _MOST_RESAMPLES = 1000, 50_000  # beyond these, the arithmetic outweighs the Python
+_WIDEST = 12
+_STACK_ELEMENTS = 4 * BATCH_ELEMENTS
 
 
 def stackable(problem: Problem, recipe: Recipe) -> bool:
-    """Whether a statement suits, judged by one group: plain resamples of one sample, for moments or
-    for quantiles of one column.
-    """
-    sample, readers = problem.samples[0], problem.readers
-    simple = all(
-        INTERVALS[m].needs in ("", "se", "acceleration") for m in recipe.methods if m != "auto"
-    )
-    if not (
-        len(problem.samples) == 1
-        and sample.strata is None
-        and recipe.se is None
-        and sample.one_of_many
-        and sample.plain
-        and recipe.scheme.name == "cases"
-        and recipe.scheme.acceleration == "jackknife"
+    """Whether a statement suits, judged by one of its groups."""
+    needs = {INTERVALS[name].needs for name in recipe.methods if name != "auto"}
+    return (
+        (recipe.scheme.name, recipe.scheme.acceleration) == ("cases", "jackknife")
         and isinstance(recipe.resamples, int)
         and recipe.resamples <= _MOST_RESAMPLES
-        and simple
+        and needs <= {"", "se", "acceleration"}
+        and recipe.se is None
         and not {"jab", "influence"} & recipe.extras
-    ):
+        and all(_suits(problem, index) for index in range(len(problem.samples)))
+    )
+
+
+def _suits(problem: Problem, index: int) -> bool:
+    """A plain sample, read for its moments or for the quantiles of one column."""
+    sample, readers = problem.samples[index], problem.readers_of(index)
+    if not (sample.one_of_many and sample.plain and sample.strata is None and readers):
         return False
     one_column = len({reader.args[0] for reader in readers}) == 1
-    by_ranks = one_column and len(quantile_readers(problem, 0)) == len(readers)
-    return by_ranks or all(_of_few_sums(problem, reader) for reader in readers)
+    by_ranks = one_column and len(quantile_readers(problem, index)) == len(readers)
+    suits = by_ranks or all(_of_moments(problem, reader) for reader in readers)
+    return suits and _width(readers) <= _WIDEST
 
 
-def _of_few_sums(problem: Problem, reader: Reader) -> bool:
-    return (
-        isinstance(reader, Summary)
-        and reader.summable
-        and not reader.statistic.name.startswith("pca_")
-        and problem.reads_alone(reader)
-        and condition_of(reader.args[0]) is None
-    )
+def _width(readers: Sequence[Reader]) -> int:
+    """The number of sums or of quantiles that a resample takes."""
+    summaries = [reader for reader in readers if isinstance(reader, Summary)]
+    sums = {key for s in summaries if s.summable for key in s.summand_keys(([], {}))}
+    return len(sums) + sum(len(summary.probabilities) for summary in summaries)
+
+
+def _of_moments(problem: Problem, reader: Reader) -> bool:
+    name, unfiltered = statistic_name(reader), condition_of(reader.args[0]) is None
+    plain = bool(name) and not name.startswith("pca_")
+    return plain and reader.summable and unfiltered and problem.reads_alone(reader)
 
 
 def blocks_of(problems: Sequence[Problem], resamples: int) -> list[list[int]]:
-    """The numbers of the groups to stack, in blocks of one size of group."""
-    by_size: dict[int, list[int]] = {}
+    """The numbers of the groups to stack, in blocks whose samples match in size and level."""
+    alike: dict[Hashable, list[int]] = {}
     for number, problem in enumerate(problems):
-        by_size.setdefault(problem.rows, []).append(number)
-    return [
-        numbers[part]
-        for rows, numbers in by_size.items()
-        if len(numbers) > 1 and rows <= _MOST_ROWS
-        for part in slices(len(numbers), _STACK_ELEMENTS // max(resamples, rows))
-    ]
-
-
-@dataclass
-class _Ingredients:
-    se: Array | None
-    acceleration: Array
-    at_mean: Array | None
-
-
-class StackedOutcome(Outcome):
-    """What an outcome would work out from its group's rows is given to it."""
-
-    def __init__(self, plan: Plan, output: Output, given: _Ingredients) -> None:
-        if given.se is not None:
-            self._original_se = given.se
-        self._acceleration, self.at_mean_resample = given.acceleration, given.at_mean
-        self.deletions: list[Deleted] = []
-        super().__init__(plan, Runner(), Stream(0), output)
+        if problem.rows <= _MOST_ROWS:
+            alike.setdefault(tuple((s.rows, s.level) for s in problem.samples), []).append(number)
+    size = _STACK_ELEMENTS // (max(resamples, _MOST_ROWS) * _width(problems[0].readers))
+    return [own[part] for own in alike.values() if len(own) > 1 for part in slices(len(own), size)]
 
 
 def outcomes(
     problems: Sequence[Problem], streams: Sequence[Stream], recipe: Recipe
 ) -> Iterator[tuple[int, Outcome]]:
-    """The usual ones among groups of one size, with their positions."""
+    """The usual ones among the groups of a block, with their positions."""
     plans = _plans(problems, recipe)
     for studentized in (False, True):
         places = [place for place, plan in plans.items() if bool(plan.spread) == studentized]
         if places:
-            found = _run([plans[place] for place in places], [streams[place] for place in places])
+            block = _Block([plans[place] for place in places])
+            found = block.outcomes([streams[place] for place in places])
             yield from ((places[position], outcome) for position, outcome in found)
 
 
-def _stack(problems: Sequence[Problem], studentized: bool = False) -> Stack:
-    by_sums = problems[0].readers[0].summable
-    return SumStack(problems, studentized) if by_sums else RankStack(problems)
+def _stacks(problems: Sequence[Problem], studentized: bool = False) -> list[Stack]:
+    return [
+        SumStack(problems, index, studentized)
+        if problems[0].readers_of(index)[0].summable
+        else RankStack(problems, index)
+        for index in range(len(problems[0].samples))
+    ]
 
 
-def _plans(problems: Sequence[Problem], recipe: Recipe) -> dict[int, Plan]:
+def _plans(groups: Sequence[Problem], recipe: Recipe) -> dict[int, Plan]:
+    """Of copies of the groups' problems, which are told their estimates."""
+    problems = [groups[0].with_samples(group.samples) for group in groups]
     try:
-        estimates = problems[0].evaluate([_stack(problems).whole()])
-        usual = np.isfinite(estimates).all(axis=1) & _well_scaled(problems)
-        terms = problems[0].terms
+        terms, estimates = groups[0].terms, groups[0].evaluate([s.whole() for s in _stacks(groups)])
     except BootError:  # some row has no value
         return {}
+    usual = np.isfinite(estimates).all(axis=1)
+    for index in range(len(groups[0].samples)):
+        usual &= _well_scaled(groups, index)
     plans = {}
     for place in np.flatnonzero(usual).tolist():
         problems[place].estimate, problems[place].terms = estimates[place], terms
@@ -140,64 +126,117 @@ def _plans(problems: Sequence[Problem], recipe: Recipe) -> dict[int, Plan]:
     return plans
 
 
-def _well_scaled(problems: Sequence[Problem]) -> Array:
+def _well_scaled(problems: Sequence[Problem], index: int) -> Array:
     """Which groups need none of the plain path's care for offsets, outliers and magnitudes."""
-    run, rows = end_to_end(problems), problems[0].rows
+    run, rows = end_to_end(problems, index), problems[0].samples[index].rows
     usual = np.ones(len(problems), bool)
-    for arg in {arg for reader in run.problem.readers for arg in reader.args}:
+    for arg in {arg for reader in problems[0].readers_of(index) for arg in reader.args}:
         ordered = np.sort(run.value(arg).reshape(-1, rows))
-        reach, inner = ordered[:, -1] - ordered[:, 0], ordered[:, -2] - ordered[:, min(1, rows - 2)]
-        offset = EPSILON * abs(ordered[:, [0, -1]]).max(axis=1)
+        reach = ordered[:, -1] - ordered[:, 0]
+        inner = ordered[:, -2] - ordered[:, min(1, rows - 2)]
         usual &= (reach > 1e-15) & (reach < np.minimum(1e15, 1e3 * inner))
-        usual &= offset < 1e-8 * reach / rows
+        usual &= EPSILON * abs(ordered[:, [0, -1]]).max(axis=1) < 1e-8 * reach / rows
     return usual
 
 
-def _run(plans: list[Plan], streams: list[Stream]) -> Iterator[tuple[int, Outcome]]:
-    plan, problem, groups = plans[0], plans[0].problem, len(plans)
-    assert isinstance(plan.resamples, int)
-    stack = _stack([own.problem for own in plans], plan.spread is not None)
+@dataclass
+class _Ingredients:
+    se: Array | None
+    deletions: jackknife.Jackknife | None
+    at_mean: Array | None
 
-    def by_group(values: Array) -> Array:
-        return values.reshape(groups, -1, len(problem.terms))
 
-    drawn = stack.resampled([stream.child(0) for stream in streams], plan.resamples)
-    stacked = {"replicates": by_group(problem.evaluate([drawn]))}
-    usual = np.isfinite(stacked["replicates"]).all(axis=(1, 2))
-    se = at_mean = None
-    if plan.spread is not None:
-        stacked["se"], se = by_group(_se(problem, drawn)), _se(problem, stack.whole())
-        usual &= _survives_cancellation(problem, stack.whole(), se)
-    if plan.better_bias and (mean := stack.at_mean(drawn)) is not None:
-        at_mean = problem.evaluate([mean])
-    acceleration = np.zeros((groups, len(problem.terms)))
-    if any(own.terms_needing("acceleration") for own in plans):
-        changes = by_group(problem.evaluate([stack.without_each_row()]))
-        changes -= np.array([own.estimate for own in plans])[:, None]
-        usual &= np.isfinite(changes).all(axis=(1, 2))
-        columns = np.nan_to_num(changes).swapaxes(0, 1).reshape(problem.rows, -1)
-        acceleration = jackknife.summarize([(columns, None, problem.rows)]).acceleration.reshape(
-            groups, -1
+class _StackedOutcome(Outcome):
+    """What an outcome would work out from its group's rows is given to it."""
+
+    def __init__(self, plan: Plan, output: Output, given: _Ingredients) -> None:
+        if given.se is not None:
+            self._original_se = given.se
+        if given.deletions is not None:
+            self._jackknife = given.deletions
+        self.at_mean_resample = given.at_mean
+        self.deletions: list[Deleted] = []
+        super().__init__(plan, runner := Runner(), Stream(0), output)
+        if runner.interrupted:
+            raise KeyboardInterrupt
+
+
+class _Block:
+    """Groups that are all studentized, or all not."""
+
+    def __init__(self, plans: list[Plan]) -> None:
+        self._plans, self._problem = plans, plans[0].problem
+        self._studentized = plans[0].spread is not None
+        self._stacks = _stacks([plan.problem for plan in plans], self._studentized)
+        self._usual = np.ones(len(plans), bool)
+
+    def outcomes(self, streams: list[Stream]) -> Iterator[tuple[int, Outcome]]:
+        drawn = self._resampled(streams)
+        stacked = {"replicates": self._finite_by_group(self._problem.evaluate(drawn))}
+        if self._studentized:
+            stacked["se"] = self._se(drawn).reshape(stacked["replicates"].shape)
+        se, deletions, at_mean = self._original_se(), self._deletions(), self._at_mean(drawn)
+        for place in np.flatnonzero(self._usual).tolist():
+            output = Output({name: values[place].copy() for name, values in stacked.items()})
+            given = _Ingredients(se[place], deletions[place], at_mean[place])
+            yield place, _StackedOutcome(self._plans[place], output, given)
+
+    def _resampled(self, streams: list[Stream]) -> list[Draw]:
+        total = self._plans[0].resamples
+        assert isinstance(total, int)
+        chunks = [
+            cut(stream.child(0), total, min(stack.batch(group) for stack in self._stacks))
+            for group, stream in enumerate(streams)
+        ]
+        return [stack.resampled(chunks) for stack in self._stacks]
+
+    def _finite_by_group(self, values: Array) -> Array:
+        """(groups, resamples, terms). A group with a value that is not finite is unusual."""
+        values = values.reshape(len(self._plans), -1, values.shape[1])
+        self._usual &= np.isfinite(values).all(axis=(1, 2))
+        return values
+
+    def _se(self, draws: list[Draw]) -> Array:
+        run = Evaluation(self._problem, draws)
+        return np.sqrt(sum(variance_from_sums(run, draw.linear) for draw in draws if draw.linear))
+
+    def _original_se(self) -> Sequence[Array | None]:
+        """One that a slight change in the covariances upsets comes from sums that cancel."""
+        if not self._studentized:
+            return [None] * len(self._plans)
+        whole = [stack.whole() for stack in self._stacks]
+        se, shaken = self._se(whole), self._se([_shaken(draw) for draw in whole])
+        self._usual &= (abs(shaken - se) < 1e-4 * se).all(axis=1)
+        return list(se)
+
+    def _at_mean(self, drawn: list[Draw]) -> Sequence[Array | None]:
+        if not self._plans[0].better_bias:
+            return [None] * len(self._plans)
+        pairs = zip(self._stacks, drawn, strict=True)
+        return list(
+            self._problem.evaluate([s.at_mean(d) for s, d in pairs if isinstance(s, SumStack)])
         )
-    for place in np.flatnonzero(usual).tolist():
-        output = Output({name: values[place].copy() for name, values in stacked.items()})
-        given = _Ingredients(_row(se, place), acceleration[place], _row(at_mean, place))
-        yield place, StackedOutcome(plans[place], output, given)
+
+    def _deletions(self) -> Sequence[jackknife.Jackknife | None]:
+        methods = {c.method for plan in self._plans for own in plan.choices for c in own}
+        if not any(
+            INTERVALS[name].needs == "acceleration" or name == "student" for name in methods
+        ):
+            return [None] * len(self._plans)
+        estimates, samples = np.array([plan.estimate for plan in self._plans]), []
+        for stack in self._stacks:
+            draws = [
+                s.without_each_row() if s is stack else s.whole(stack.rows) for s in self._stacks
+            ]
+            changes = self._finite_by_group(self._problem.evaluate(draws)) - estimates[:, None]
+            columns = np.nan_to_num(changes).swapaxes(0, 1).reshape(stack.rows, -1)
+            samples.append((columns, None, float(stack.rows)))
+        parts = (part.reshape(estimates.shape) for part in astuple(jackknife.summarize(samples)))
+        return [jackknife.Jackknife(*own) for own in zip(*parts, strict=True)]
 
 
-def _row(values: Array | None, place: int) -> Array | None:
-    return None if values is None else values[place]
-
-
-def _se(problem: Problem, draw: Draw) -> Array:
-    assert draw.linear is not None
-    return np.sqrt(variance_from_sums(Evaluation(problem, [draw]), draw.linear))
-
-
-def _survives_cancellation(problem: Problem, whole: Draw, se: Array) -> Array:
-    """Whether the standard errors bear a slight change in the covariances that they come from."""
-    assert whole.linear is not None and whole.linear.covariance is not None
-    covariance = whole.linear.covariance
-    shaken = covariance * (1 + 1e-9 * np.cos(np.arange(covariance.shape[1]) ** 2))
-    again = _se(problem, replace(whole, linear=replace(whole.linear, covariance=shaken)))
-    return np.asarray((abs(again - se) < 1e-4 * se).all(axis=1))
+def _shaken(draw: Draw) -> Draw:
+    assert draw.linear is not None and draw.linear.covariance is not None
+    covariance = draw.linear.covariance
+    factors = 1 + 1e-9 * np.cos(np.arange(covariance.shape[1]) ** 2)
+    return replace(draw, linear=replace(draw.linear, covariance=covariance * factors))

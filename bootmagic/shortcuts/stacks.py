@@ -1,15 +1,16 @@
-"""Many small groups of one size, as one batch. Each draws what it would have drawn alone."""
+"""One sample of many like groups, as one batch. Each draws what it would have drawn alone."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 
 from bootmagic.arrays import Array
-from bootmagic.engine.chunks import Stream, cut
+from bootmagic.engine.chunks import Chunk
 from bootmagic.plan.nodes import Node
 from bootmagic.plan.problem import Evaluation, Problem
 from bootmagic.plan.sample import Draw, Sample
@@ -22,36 +23,41 @@ from bootmagic.statistics.moments import Centring
 class Stack(Protocol):
     """Each draw holds all of the first group's resamples, then all of the second's, and so on."""
 
-    def whole(self) -> Draw: ...
+    rows: int
+
+    def batch(self, group: int) -> int: ...
+
+    def whole(self, repeats: int = 1) -> Draw: ...
 
     def without_each_row(self) -> Draw: ...
 
-    def resampled(self, streams: Sequence[Stream], resamples: int) -> Draw: ...
-
-    def at_mean(self, resampled: Draw) -> Draw | None:
-        """Each group's average resample, where that has a meaning."""
+    def resampled(self, chunks: Sequence[Sequence[Chunk]]) -> Draw:
+        """`chunks` holds each group's."""
 
 
-def end_to_end(problems: Sequence[Problem]) -> Evaluation:
-    """The groups' rows as one sample."""
-    samples = [problem.samples[0] for problem in problems]
+def end_to_end(problems: Sequence[Problem], index: int) -> Evaluation:
+    """The groups' rows of one sample, as the only sample."""
+    samples = [problem.samples[index] for problem in problems]
     columns = {c: np.concatenate([s.columns[c] for s in samples]) for c in samples[0].columns}
     labels = pd.RangeIndex(samples[0].rows * len(samples))
     return problems[0].with_samples([Sample("", columns, labels)]).original
 
 
 class SumStack:
-    def __init__(self, problems: Sequence[Problem], with_covariance: bool = False) -> None:
-        run, self._sample = end_to_end(problems), problems[0].samples[0]
-        self._groups, rows = len(problems), self._sample.rows
-        self._readers = [reader for reader in run.problem.readers if isinstance(reader, Summary)]
+    def __init__(self, problems: Sequence[Problem], index: int, with_covariance: bool) -> None:
+        run, self._sample = end_to_end(problems, index), problems[0].samples[index]
+        self._groups, self.rows = len(problems), self._sample.rows
+        self._readers = [r for r in problems[0].readers_of(index) if isinstance(r, Summary)]
         self._centres = {
-            arg: np.sort(run.value(arg).reshape(-1, rows))[:, rows // 2]
+            arg: np.sort(run.value(arg).reshape(-1, self.rows))[:, self.rows // 2]
             for reader in self._readers
             for arg in reader.args
         }
-        self._sums = Sums(run, self._readers, with_covariance, self._bases(rows, (1, -1)))
-        self._values = self._sums.values.reshape(-1, self._groups, rows)
+        self._sums = Sums(run, self._readers, with_covariance, self._bases(self.rows, (1, -1)))
+        self._values = self._sums.values.reshape(-1, self._groups, self.rows)
+        self._totals = np.column_stack(
+            [np.full(self._groups, self.rows), *self._values.sum(axis=2)]
+        )
 
     def _bases(self, repeats: int, shape: tuple[int, int]) -> list[Any]:
         centres = {
@@ -60,68 +66,70 @@ class SumStack:
         }
         return [([centres[arg] for arg in r.args], dict(r.parameters)) for r in self._readers]
 
-    def _sums_for(self, totals: Array) -> Sums:
+    def _centred_for(self, totals: Array) -> Sums:
         return self._sums.replaced(bases=self._bases(len(totals) // self._groups, (-1, 1)))
 
-    def _totals(self) -> Array:
-        return np.column_stack(
-            [np.full(self._groups, self._sample.rows), *self._values.sum(axis=2)]
-        )
+    def _values_only(self, totals: Array) -> Draw:
+        return Draw(len(totals), known=self._centred_for(totals).values_from(totals))
 
-    def whole(self) -> Draw:
-        totals = self._totals()
-        return self._sums_for(totals).draw([totals])
+    @cached_property
+    def _samplers(self) -> list[UnitSums]:
+        tables = self._values.swapaxes(0, 1)
+        return [UnitSums(self._sample, self._sums.replaced(values=table)) for table in tables]
+
+    def batch(self, group: int) -> int:
+        return self._samplers[group].batch
+
+    def whole(self, repeats: int = 1) -> Draw:
+        totals = self._totals.repeat(repeats, axis=0)
+        return self._centred_for(totals).draw([totals])
 
     def without_each_row(self) -> Draw:
-        totals = self._totals().repeat(self._sample.rows, axis=0)
+        totals = self._totals.repeat(self.rows, axis=0)
         totals[:, 0] -= 1
         totals[:, 1:] -= self._sums.values.T
-        return Draw(len(totals), known=self._sums_for(totals).values_from(totals))
+        return self._values_only(totals)
 
-    def resampled(self, streams: Sequence[Stream], resamples: int) -> Draw:
-        totals = np.empty((self._groups * resamples, len(self._values) + 1), order="F")
-        for group, stream in enumerate(streams):
-            own = self._sums.replaced(sample=self._sample, values=self._values[:, group])
-            sampler = UnitSums(self._sample, own)
-            for chunk in cut(stream, resamples, sampler.batch):
-                start = group * resamples + chunk.start
-                (totals[start : start + chunk.size],) = sampler.totals(chunk)
-        return self._sums_for(totals).draw([totals])
+    def resampled(self, chunks: Sequence[Sequence[Chunk]]) -> Draw:
+        pairs = zip(self._samplers, chunks, strict=True)
+        parts = [sampler.totals(chunk)[0] for sampler, own in pairs for chunk in own]
+        totals = np.empty((sum(map(len, parts)), len(self._values) + 1), order="F")
+        return self._centred_for(totals).draw([np.concatenate(parts, out=totals)])
 
     def at_mean(self, resampled: Draw) -> Draw:
+        """Each group's average resample."""
         assert resampled.linear is not None
         columns = resampled.linear.state.T
-        totals = columns.reshape(len(columns), self._groups, -1).mean(axis=2).T
-        return Draw(len(totals), known=self._sums_for(totals).values_from(totals))
+        return self._values_only(columns.reshape(len(columns), self._groups, -1).mean(axis=2).T)
 
 
 class RankStack:
-    def __init__(self, problems: Sequence[Problem]) -> None:
-        self._rows = problems[0].rows
-        self._readers = order.quantile_readers(problems[0], 0)
-        self._sampler = order.OrderStatistics(problems[0], 0, self._rows)
-        self._values = end_to_end(problems).value(self._readers[0].args[0]).reshape(-1, self._rows)
+    def __init__(self, problems: Sequence[Problem], index: int) -> None:
+        self.rows = problems[0].samples[index].rows
+        self._readers = order.quantile_readers(problems[0], index)
+        self._sampler = order.OrderStatistics(problems[0], index, self.rows)
+        column = end_to_end(problems, index).value(self._readers[0].args[0])
+        self._values = column.reshape(-1, self.rows)
         self._ordered = np.sort(self._values)
 
-    def _draw(self, size: int, rows: int, at_rank: order.AtRank) -> Draw:
+    def _draw(self, rows: int, at_rank: order.AtRank) -> Draw:
         known: dict[Node, Any] = {r: order.from_ranks(r, rows, at_rank) for r in self._readers}
-        return Draw(size, known=known)
+        return Draw(len(known[self._readers[0]]), known=known)
 
-    def whole(self) -> Draw:
-        return self._draw(len(self._ordered), self._rows, lambda rank: self._ordered[:, rank])
+    def batch(self, group: int) -> int:
+        return self._sampler.batch
+
+    def whole(self, repeats: int = 1) -> Draw:
+        return self._draw(self.rows, lambda rank: self._ordered[:, rank].repeat(repeats))
 
     def without_each_row(self) -> Draw:
-        at_rank = order.after_deleting(self._values, self._ordered)
-        return self._draw(self._values.size, self._rows - 1, at_rank)
+        return self._draw(self.rows - 1, order.after_deleting(self._values, self._ordered))
 
-    def resampled(self, streams: Sequence[Stream], resamples: int) -> Draw:
+    def resampled(self, chunks: Sequence[Sequence[Chunk]]) -> Draw:
         drawn = [
             ordered.take(self._sampler.places(chunk), mode="clip")
-            for ordered, stream in zip(self._ordered, streams, strict=True)
-            for chunk in cut(stream, resamples, self._sampler.batch)
+            for ordered, own in zip(self._ordered, chunks, strict=True)
+            for chunk in own
         ]
         values = dict(zip(self._sampler.ranks, np.hstack(drawn), strict=True))
-        return self._draw(len(streams) * resamples, self._rows, values.__getitem__)
-
-    def at_mean(self, resampled: Draw) -> None:
-        return None
+        return self._draw(self.rows, values.__getitem__)

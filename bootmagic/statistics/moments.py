@@ -98,7 +98,8 @@ class Moments:
 def _restored(centre: Array, offset: Array, unit: float) -> Array:
     """Their sum. Values that are all 0 must give 0, or a ratio to it would be finite."""
     value = centre + (offset if unit == 1 else unit * offset)
-    value.real[abs(value.real) < _RESIDUE * abs(centre.real)] = 0
+    if value.dtype.kind != "c":  # a derivative does not need it
+        value[abs(value) < _RESIDUE * abs(centre)] = 0
     return value
 
 

@@ -84,7 +84,6 @@ class Estimating:
     def __call__(self, problem: Problem, runner: Runner, stream: Stream) -> Finding:
         outcome = Outcome(plan_for(problem, self.recipe), runner, stream)
         finding = self.finding(outcome)
-        _add_exhibits(outcome, finding)
         if {"jab", "influence"} & self.recipe.extras and not runner.interrupted:
             _add_influence(outcome, finding)
         return finding
@@ -95,6 +94,7 @@ class Estimating:
             terms, list(diagnostics.of_outcome(outcome)), explaining.choices(outcome.intervals)
         )
         finding.probabilities = outcome.terms[0].probabilities
+        _add_exhibits(outcome, finding)
         return finding
 
     def terms(self, outcome: Outcome) -> list[TermFinding]:

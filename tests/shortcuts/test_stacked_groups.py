@@ -1,5 +1,7 @@
 """A great many groups are stacked, and each gives what it would have given alone."""
 
+from itertools import count
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -21,7 +23,9 @@ def frame():
         x[g == 13] + 1e-9 * w[g == 13],
         1e-30 * x[g == 14],
     )
-    return pd.DataFrame({"g": g, "x": x, "w": w, "hit": rng.random(len(g)) < 0.3})
+    return pd.DataFrame({"g": g, "x": x, "w": w, "hit": rng.random(len(g)) < 0.3}).assign(
+        arm=np.arange(len(g)) % 2
+    )
 
 
 @pytest.mark.parametrize(
@@ -37,6 +41,11 @@ def frame():
         "skew(x) ci=none",
         "mean(log(x + 2)) ci=student transform=log",
         "median(x)",
+        "mean(x) compare=arm",
+        "sd(x) compare=arm effect=ratio ci=expanded,student",
+        "median(x) compare=arm ref=1",
+        "mean(x) - median(w) paired=false",
+        "skew(x), corr(x, w), kurtosis(w), var(hit) ci=t",
         "quantile(x, [0.25, 0.5]), iqr(x) ci=bca",
     ],
 )
@@ -47,11 +56,12 @@ def test_stacking_changes_nothing(frame, monkeypatch, text):
     together = run(text, frame=frame)
     monkeypatch.setattr(stacked, "outcomes", lambda *_: ())
     alone = run(text, frame=frame)
-    assert 50 < len(taken) < 100
+    assert 40 < len(taken) < 100
     for name in ("table", "details", "replicates"):
         pd.testing.assert_frame_equal(
             getattr(together, name), getattr(alone, name), rtol=1e-6, atol=1e-9
         )
+    assert repr(together._evidence) == repr(alone._evidence)
     assert (together.notes, together.design) == (alone.notes, alone.design)
 
 
@@ -60,3 +70,20 @@ def test_explain_names_the_shortcut(frame):
         run(f"explain bootstrap {t} data=frame by=g", frame=frame) for t in ("sd(x)", "mad(x)")
     )
     assert ["stacked" in " ".join(result.table.plan) for result in plans] == [True, False]
+
+
+def test_an_interrupt_keeps_the_blocks_that_had_finished(frame, monkeypatch):
+    text, stack, calls = "bootstrap mean(x) data=frame by=g B=199 jobs=1", stacked.outcomes, count()
+    whole = run(text, frame=frame).table.set_index("g")
+
+    def interrupted(*arguments):
+        if next(calls) == 3:
+            raise KeyboardInterrupt
+        return stack(*arguments)
+
+    monkeypatch.setattr(stacked, "outcomes", interrupted)
+    with pytest.raises(KeyboardInterrupt) as caught:
+        run(text, frame=frame)
+    kept = caught.value.result.table.set_index("g")
+    assert 20 < len(kept) < 40
+    pd.testing.assert_frame_equal(kept, whole.loc[kept.index], check_like=True)
