@@ -56,7 +56,7 @@ class SumStack:
         self._sums = Sums(run, self._readers, with_covariance, self._bases(self.rows, (1, -1)))
         self._values = self._sums.values.reshape(-1, self._groups, self.rows)
         self._totals = np.column_stack(
-            [np.full(self._groups, self.rows), *self._values.sum(axis=2)]
+            [np.full(self._groups, float(self.rows)), *self._values.sum(axis=2)]
         )
 
     def _bases(self, repeats: int, shape: tuple[int, int]) -> list[Any]:

@@ -39,7 +39,7 @@ def client():
     [
         'bootstrap ols(amount ~ lot + hours) data="hormone" B=3000 ci=bca,t',
         'bootstrap mean(inches) data="rainfall" by=inches>40,year>1900,year>1950,year>1925 B=50',
-        "bootstrap sd(x) by=g B=50",
+        "bootstrap sd(wave) by=g B=50",
         'jackknife f(amount) data="hormone"',
         'permute corr(LSAT, GPA) data="law"',
         'test median(days) data="mouse" compare=group B=300',
@@ -49,7 +49,7 @@ def client():
 )
 def test_a_cluster_gives_the_local_result(client, text):
     names = {"client": client, "f": lambda values: values.std(), "g": np.arange(1000) // 10}
-    names["x"] = np.cos(np.arange(1000) ** 2) if "by=g" in text else None
+    names["wave"] = np.cos(np.arange(1000) ** 2)
     pd.testing.assert_frame_equal(run(f"{text} on=client", **names).table, run(text, **names).table)
 
 

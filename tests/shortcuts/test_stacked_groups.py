@@ -34,6 +34,7 @@ def frame():
         "mean(x)",
         "mean(x) B=5000 jobs=2",
         "mean(hit)",
+        "count(x) ci=bca",
         "sd(x), mean(x) ci=bca,t level=0.8,0.95",
         "corr(x, w)",
         "mean(x) - mean(w)",
