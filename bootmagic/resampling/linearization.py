@@ -4,6 +4,8 @@ Derivatives are taken by a complex step, which involves no subtraction and so st
 with a large offset.
 """
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +13,7 @@ import numpy as np
 from bootmagic.arrays import Array
 from bootmagic.plan.nodes import Node
 from bootmagic.plan.problem import Evaluation, Problem
-from bootmagic.plan.sample import Linear
+from bootmagic.plan.sample import Draw, Linear
 from bootmagic.shortcuts.sums import Sums
 
 _STEP = 1e-30
@@ -21,13 +23,22 @@ _CANCELLED = 1e-5  # of a standard error, whose square then keeps six digits
 def _slopes(run: Evaluation, linear: Linear, first: int = 0) -> list[Array]:
     """The terms' derivatives, (batch, terms), in each element of the state from `first` on."""
     held: dict[Node, Any] = {reader: run.value(reader) for reader in run.problem.readers}
-    state, slopes = np.asfortranarray(linear.state, complex), []
-    for column in range(first, state.shape[1]):
-        step = _STEP * (np.fmax.reduce(abs(linear.state[:, column]), initial=0) or 1)
-        state.imag[:, column] = step
-        moved = Evaluation(run.problem, run.draws)
+    steps = _STEP * np.fmax.reduce(abs(linear.state), initial=0)
+    steps[steps == 0] = _STEP
+
+    def imaginary_terms(state: Array, draws: Sequence[Draw]) -> Array:
+        moved = Evaluation(run.problem, draws)
         moved.values.update(held | linear.rebuild(state))
-        slopes.append(moved.terms().imag / step)
+        return moved.terms().imag
+
+    if run.size == 1 and len(steps) > first:  # the directions then make one batch
+        state = linear.state + 1j * np.diag(steps)[first:]
+        terms = imaginary_terms(state, [replace(draw, size=len(state)) for draw in run.draws])
+        return list((terms / steps[first:, None])[:, None])
+    state, slopes = np.asfortranarray(linear.state, complex), []
+    for column in range(first, len(steps)):
+        state.imag[:, column] = steps[column]
+        slopes.append(imaginary_terms(state, run.draws) / steps[column])
         state.imag[:, column] = 0
     return slopes
 
