@@ -120,8 +120,10 @@ def lone_units(problem: Problem) -> Iterator[Note]:
         model, sample = fit.model(run), run.sample(fit)
         if not (isinstance(model, LinearPredictor) and fit.smooth and sample.freq is None):
             continue
+        if not (used := _coefficients_used(problem, fit)):
+            continue
         hidden = np.array(model.names)[_visible_shares(model, fit.cases(run), sample) < _VISIBLE]
-        if names := _coefficients_used(problem, fit, hidden.tolist()):
+        if names := [name for name in hidden.tolist() if name in used]:
             unit = "row" if sample.clusters is None else "cluster"
             yield Note(
                 "small_n" if sample.clusters is None else "few_clusters",
@@ -146,18 +148,15 @@ def _visible_shares(model: LinearPredictor, cases: Cases, sample: Sample) -> Arr
     return 1 - absorbed / np.sum(pulls**2, axis=0)
 
 
-def _coefficients_used(problem: Problem, fit: Fit, names: list[str]) -> list[str]:
-    """Those of the names that the statistics show, as far as can be told."""
+def _coefficients_used(problem: Problem, fit: Fit) -> set[str]:
+    """The names of those that the statistics show, as far as can be told."""
+    names = fit.model(problem.original).names
     vectors = [node for node in problem.nodes if isinstance(node, Coefficients) and node.fit is fit]
     users = [node for node in problem.nodes if any(arg in vectors for arg in node.args)]
     whole = any(statistic.node in vectors for statistic in problem.statistics)
     if whole or not all(isinstance(node, Element) for node in users):
-        return names
-    labels = fit.model(problem.original).names
-    picked = {
-        labels[node.position(problem.original)] for node in users if isinstance(node, Element)
-    }
-    return [name for name in names if name in picked]
+        return set(names)
+    return {names[node.position(problem.original)] for node in users if isinstance(node, Element)}
 
 
 def wild_values(problem: Problem) -> Iterator[Note]:
@@ -190,9 +189,8 @@ def serial_dependence(problem: Problem, remedy: str = "use scheme=stationary") -
     for index, sample in enumerate(problem.samples):
         if sample.clusters is not None or sample.freq is not None or sample.rows < 20:
             continue
-        deviate = (
-            4.6 if sample.one_of_many else 3.3
-        )  # that chance alone rarely reaches in any group
+        # Among many groups, chance alone must rarely reach it in any.
+        deviate = 4.6 if sample.one_of_many else 3.3
         for reader in problem.readers_of(index)[:4]:
             for series in _series(problem, reader, sample):
                 variance, lagged = autocovariances(series, 1)

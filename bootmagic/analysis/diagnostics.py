@@ -115,13 +115,18 @@ def _of_term(outcome: Outcome, number: int, name: str, traits: Traits) -> Iterat
 
 
 def blurred(name: str, r: Replicates) -> Iterator[Note]:
-    if abs(r.bias) > r.se * (1 + 2 / np.sqrt(r.distribution.draws)) > 0:
+    if _off_centre(r, 1):
         yield Note(
             "large_bias",
             f"Smoothing moves the replicates of {name} by {abs(r.bias) / r.se:.1f} standard "
             "errors, as when it blurs tied values across a threshold, so this result is not to be "
             "trusted. Use scheme=cases, or a smaller h=.",
         )
+
+
+def _off_centre(r: Replicates, ses: float) -> bool:
+    """Whether the bias is above this many standard errors, beyond its Monte Carlo error."""
+    return bool(abs(r.bias) > r.se * (ses + 2 / np.sqrt(r.distribution.draws)) > 0)
 
 
 def _piled(r: Replicates) -> bool:
@@ -134,7 +139,7 @@ def _piled(r: Replicates) -> bool:
 def _of_shape(r: Replicates, name: str, traits: Traits) -> Iterator[Note]:
     # The bootstrap's bias of a quantile is mostly noise, which often reaches a quarter of the se.
     notable = 0.5 if any(summary.probabilities for summary in traits.summaries) else 0.25
-    if abs(r.bias) > r.se * (notable + 2 / np.sqrt(r.distribution.draws)) > 0:
+    if _off_centre(r, notable):
         yield Note(
             "large_bias",
             f"The bias of {name} is {abs(r.bias) / r.se:.2f} of its standard error, so the "

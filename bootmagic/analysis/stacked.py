@@ -26,7 +26,7 @@ from bootmagic.plan.sample import Draw
 from bootmagic.plan.summary import Summary, statistic_name
 from bootmagic.resampling.deletion import Deleted
 from bootmagic.resampling.linearization import variance_from_sums
-from bootmagic.shortcuts.order import quantile_readers
+from bootmagic.shortcuts.order import reads_only_quantiles
 from bootmagic.shortcuts.stacks import RankStack, Stack, SumStack, end_to_end
 
 _MOST_ROWS, _MOST_RESAMPLES = 1000, 50_000  # beyond these, the arithmetic outweighs the Python
@@ -53,8 +53,7 @@ def _suits(problem: Problem, index: int) -> bool:
     sample, readers = problem.samples[index], problem.readers_of(index)
     if not (sample.one_of_many and sample.plain and sample.strata is None and readers):
         return False
-    one_column = len({reader.args[0] for reader in readers}) == 1
-    by_ranks = one_column and len(quantile_readers(problem, index)) == len(readers)
+    by_ranks = reads_only_quantiles(problem, index)
     suits = by_ranks or all(_of_moments(problem, reader) for reader in readers)
     return suits and _width(readers) <= _WIDEST
 

@@ -68,9 +68,11 @@ class Blocks(Sampler):
         return Draw(parents.size, rows if parents.rows is None else take_each(parents.rows, rows))
 
     def summed(self, sums: Sums) -> Sampler | None:
+        if sums.with_covariance:
+            return None
         # After a huge value, a prefix sum has no digits left for the ordinary ones.
         swamped = any(gross(row, _SWAMPS_PREFIX).any() for row in sums.values)
-        return None if sums.with_covariance or swamped else _BlockSums(self, sums)
+        return None if swamped else _BlockSums(self, sums)
 
     def variance(self, effects: Array, draw: Draw) -> Array:
         """Bartlett's lag window as wide as a block, by sums over every stretch of that width."""

@@ -30,6 +30,13 @@ def quantile_readers(problem: Problem, index: int) -> list[Summary]:
     ]
 
 
+def reads_only_quantiles(problem: Problem, index: int) -> bool:
+    """Whether all that is asked of the sample is quantiles of one column."""
+    readers = quantile_readers(problem, index)
+    one_column = len({reader.args[0] for reader in readers}) == 1
+    return one_column and len(readers) == len(problem.readers_of(index))
+
+
 def _sorted(problem: Problem, column: Node) -> Array:
     return problem.prepared((column, "sorted"), lambda original: np.sort(original.value(column)[0]))
 

@@ -5,7 +5,7 @@ from bootmagic.plan.problem import Problem
 from bootmagic.plan.traits import Traits
 from bootmagic.resampling.linearization import cancels
 from bootmagic.schemes.sampler import Sampler
-from bootmagic.shortcuts.order import OrderStatistics, quantile_readers
+from bootmagic.shortcuts.order import OrderStatistics, reads_only_quantiles
 from bootmagic.shortcuts.sums import Sums
 
 
@@ -20,9 +20,7 @@ def quickest(problem: Problem, index: int, sampler: Sampler, with_spread: bool =
             if with_spread and sums.width > 1 and cancels(problem, sums):
                 return sampler
             return sampler.summed(sums) or sampler
-    quantiles = quantile_readers(problem, index)
-    one_column = len({reader.args[0] for reader in quantiles}) == 1
-    if one_column and len(quantiles) == len(readers) and sampler.uniform_draws:
+    if reads_only_quantiles(problem, index) and sampler.uniform_draws:
         return OrderStatistics(problem, index, sampler.uniform_draws)
     return sampler
 

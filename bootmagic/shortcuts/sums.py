@@ -218,9 +218,8 @@ class UnitSums(Sampler):
     def batch(self) -> int:
         if self.kernel_rows < self.cost:  # a count for each distinct row must fit in memory
             return max(1, min(_BINOMIAL_COST * 2 * BATCH_ELEMENTS // self.cost, 4 * LARGEST_CHUNK))
-        if (
-            self.sample.one_of_many
-        ):  # the workers share the groups, so a chunk need only fit in cache
+        if self.sample.one_of_many:
+            # The workers share the groups, so a chunk need only fit in cache.
             fitting = min(
                 BATCH_ELEMENTS // (len(self._sums.values) + 1), _ROWS_PER_CHUNK // self.cost
             )
