@@ -12,14 +12,14 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from bootmagic import datasets
     from bootmagic.api import run, run_all
-    from bootmagic.language.errors import BootError
-    from bootmagic.result import Result
+    from bootmagic.base.errors import BootError
+    from bootmagic.results.result import Result
 
 __version__ = "0.1.0"
 __all__ = ["BootError", "Result", "datasets", "run", "run_all"]
 
 # Imported on first use, so that loading the extension is quick.
-_HOMES = {"run": "api", "run_all": "api", "BootError": "language.errors", "Result": "result"}
+_HOMES = {"run": "api", "run_all": "api", "BootError": "base.errors", "Result": "result"}
 
 
 def __getattr__(name: str) -> Any:

@@ -4,8 +4,8 @@ from collections import ChainMap
 from collections.abc import Mapping
 from typing import Any
 
-from bootmagic.language.errors import BootError
-from bootmagic.program import compile_cell
+from bootmagic.base.errors import BootError
+from bootmagic.language.program import compile_cell
 from bootmagic.result import Result
 
 

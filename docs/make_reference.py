@@ -3,7 +3,8 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-from bootmagic import datasets, manual
+from bootmagic import datasets
+from bootmagic.language import manual
 
 PAGE = Path(__file__).with_name("reference.md")
 

@@ -9,7 +9,7 @@ import pytest
 from sklearn.linear_model import Ridge
 
 import bootmagic
-from bootmagic import manual
+from bootmagic.language import manual
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

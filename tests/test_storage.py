@@ -7,7 +7,7 @@ import pytest
 from support import run
 
 import bootmagic
-from bootmagic import storage
+from bootmagic.results import storage
 
 STATEMENTS = [
     'bootstrap mean(days) data="mouse" compare=group jab=true B=30',

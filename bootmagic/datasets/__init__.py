@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from bootmagic.language.errors import BootError
-from bootmagic.wording import listed, suggestion
+from bootmagic.base.errors import BootError
+from bootmagic.base.wording import listed, suggestion
 
 __all__ = ["describe", "load", "names"]
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bootmagic.arrays import Array
+from bootmagic.base.arrays import Array
 
 ENUMERATION_LIMIT = 10**7
 COUNTLESS = 10**18  # stands for any count too large to matter

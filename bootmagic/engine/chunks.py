@@ -11,7 +11,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from bootmagic.arrays import BATCH_ELEMENTS, Array, slices
+from bootmagic.base.arrays import BATCH_ELEMENTS, Array, slices
 
 
 @dataclass(frozen=True)

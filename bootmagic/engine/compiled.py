@@ -13,7 +13,7 @@ import numpy as np
 from numpy import uint64
 from numpy.random import SFC64, Generator
 
-from bootmagic.arrays import Array
+from bootmagic.base.arrays import Array
 from bootmagic.engine import kernels
 
 _TILE = 2048  # units whose values stay in cache while every resample visits them

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.random import Generator
 
-from bootmagic.arrays import Array, slices
+from bootmagic.base.arrays import Array, slices
 from bootmagic.engine import kernels
 from bootmagic.engine.threads import stop_if_asked
 
@@ -24,12 +24,12 @@ class _Table:
     from what remains of the probabilities, so nothing is rounded away.
     """
 
-    def __init__(self, outcomes: Array, chances: Array, depth: int) -> None:
+    def __init__(self, outcomes: Array, probabilities: Array, depth: int) -> None:
         self._outcomes, self._rest = outcomes, None
         if depth == 0:
-            self._cumulative = np.cumsum(chances)
+            self._cumulative = np.cumsum(probabilities)
             return
-        scaled = chances * (_SLOTS / chances.sum())
+        scaled = probabilities * (_SLOTS / probabilities.sum())
         filled = np.repeat(outcomes, scaled.astype(np.intp))
         self._escape = len(filled)
         self._slots = np.resize(filled, _SLOTS)
@@ -51,10 +51,10 @@ def _poisson_table(rate: float) -> _Table:
     single = np.exp(-rate) * np.cumprod(np.append(1, rate / values[1:]))
     fours = np.indices((len(values),) * 4, np.uint8).reshape(4, -1)
     pairs = np.outer(single, single).ravel()
-    chances = np.outer(pairs, pairs).ravel()
-    possible = chances > 1e-22
+    probabilities = np.outer(pairs, pairs).ravel()
+    possible = probabilities > 1e-22
     outcomes = np.ascontiguousarray(fours.T[possible]).view(np.uint32)[:, 0]
-    return _Table(outcomes, chances[possible], depth=2)
+    return _Table(outcomes, probabilities[possible], depth=2)
 
 
 def poisson_counts(rng: Generator, size: int, units: int, rate: float = 1.0) -> Array:
@@ -149,13 +149,15 @@ def _ones(bits: Array) -> Array:
     return counts.sum(axis=1, dtype=np.uint32).astype(np.intp)
 
 
-def _coins(rng: Generator, shape: tuple[int, int], chance: float, leeway: float) -> Array:
+def _coins(rng: Generator, shape: tuple[int, int], probability: float, leeway: float) -> Array:
     """Bytes of independent bits, each set with a chance within `leeway` of this one. Every further
     random bit buys one more binary digit of the chance.
     """
-    chance = max(chance, 0)
-    digits = next(d for d in range(64) if abs(round(chance * 2**d) / 2**d - chance) <= leeway)
-    bits, numerator = np.zeros(shape, np.uint8), round(chance * 2**digits)
+    probability = max(probability, 0)
+    digits = next(
+        d for d in range(64) if abs(round(probability * 2**d) / 2**d - probability) <= leeway
+    )
+    bits, numerator = np.zeros(shape, np.uint8), round(probability * 2**digits)
     for digit in range(digits):
         fresh = kernels.random_words(rng, bits.size, np.uint8).reshape(shape)
         bits = bits | fresh if numerator >> digit & 1 else bits & fresh

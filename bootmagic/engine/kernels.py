@@ -8,7 +8,7 @@ from types import ModuleType
 import numpy as np
 from numpy.random import Generator
 
-from bootmagic.arrays import BATCH_ELEMENTS, Array, slices
+from bootmagic.base.arrays import BATCH_ELEMENTS, Array, slices
 
 # Loading Numba takes about as long as it saves on this many drawn rows.
 _REPAYS_NUMBA = 1.5e8

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from bootmagic.arrays import keep_temporaries
+from bootmagic.base.arrays import keep_temporaries
+from bootmagic.base.errors import BootError
 from bootmagic.engine import kernels
 from bootmagic.engine.chunks import Chunk, Job, Output, merge
 from bootmagic.engine.threads import stop_if_asked, stopping_when
-from bootmagic.language.errors import BootError
 
 Finished = Iterator[tuple[list[Chunk], Output]]
 

@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from bootmagic.arrays import keep_temporaries
+from bootmagic.base.arrays import keep_temporaries
 from bootmagic.engine import processes, threads
 from bootmagic.engine.chunks import Chunk, Job, Output, Stream, add_totals, cut, merge
-from bootmagic.engine.cluster import Cluster
+from bootmagic.engine.dask.cluster import Cluster
 from bootmagic.engine.progress import Progress
 
 _SLOW_CHUNK = 0.5  # seconds; one that takes longer is not timed a second time

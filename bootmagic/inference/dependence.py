@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bootmagic.arrays import Array
+from bootmagic.base.arrays import Array
 
 
 def autocovariances(series: Array, lags: int) -> Array:

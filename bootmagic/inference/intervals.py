@@ -10,17 +10,17 @@ from typing import Any, TypeVar
 import numpy as np
 import scipy
 
-from bootmagic.arrays import Array
-from bootmagic.inference.normal import normal_density, normal_deviate, normal_share
+from bootmagic.base.arrays import Array
+from bootmagic.base.registry import Registry, help_of
+from bootmagic.inference.normal import norm_cdf, norm_pdf, norm_ppf
 from bootmagic.inference.replicates import Distribution, Limit, Replicates
-from bootmagic.registry import Registry, help_of
 
 Limits = Callable[[float], Limit]
 F = TypeVar("F", bound=Callable[[Replicates], Limits])
 
 
 @dataclass(frozen=True)
-class Interval:
+class IntervalMethod:
     name: str
     limits: Callable[[Replicates], Limits]
     help: str
@@ -29,7 +29,7 @@ class Interval:
     transforms: bool = False  # whether building it on another scale changes it
 
 
-INTERVALS: Registry[Interval] = Registry("interval")
+INTERVALS: Registry[IntervalMethod] = Registry("interval")
 
 
 def interval(name: str, **traits: Any) -> Callable[[F], F]:
@@ -38,7 +38,7 @@ def interval(name: str, **traits: Any) -> Callable[[F], F]:
     def declare(limits: F) -> F:
         text = help_of(limits)
         example = f'bootstrap var(A) data="spatial" ci={name} B=1999'
-        INTERVALS.add(Interval(name, limits, text, example, **traits))
+        INTERVALS.add(IntervalMethod(name, limits, text, example, **traits))
         return limits
 
     return declare
@@ -58,19 +58,19 @@ def _in_standard_errors(
 @interval("standard", transforms=True)
 def standard(r: Replicates) -> Limits:
     """The estimate ± z standard errors. Too narrow in small samples, and blind to skewness."""
-    return _in_standard_errors(r, normal_deviate)
+    return _in_standard_errors(r, norm_ppf)
 
 
 @interval("normal", transforms=True)
 def normal(r: Replicates) -> Limits:
     """The standard interval, moved to take out the bootstrap's estimate of bias."""
-    return _in_standard_errors(r, normal_deviate, bias=True)
+    return _in_standard_errors(r, norm_ppf, bias=True)
 
 
 @interval("student", transforms=True)
 def student(r: Replicates) -> Limits:
     """The standard interval with Student's t in place of z."""
-    return _in_standard_errors(r, lambda p: scipy.special.stdtrit(r.freedom, p))
+    return _in_standard_errors(r, lambda p: scipy.special.stdtrit(r.df, p))
 
 
 @interval("basic", transforms=True)
@@ -99,9 +99,9 @@ def _corrected(r: Replicates, acceleration: float, deviate: Callable[[float], fl
         if stretch <= 0:  # past the pole, where the formula would turn back
             return r.distribution.limit(float(shifted > 0))
         z = z0 + shifted / stretch
-        level = normal_share(z)
+        level = norm_cdf(z)
         # The level is itself estimated, through z₀, from the same replicates.
-        slope = normal_density(z) * (1 + stretch**-2) / normal_density(z0)
+        slope = norm_pdf(z) * (1 + stretch**-2) / norm_pdf(z0)
         variance = level * (1 - level) + slope**2 * share * (1 - share)
         variance -= 2 * slope * (min(level, share) - level * share)
         return r.distribution.limit(level, variance / r.distribution.size)
@@ -112,20 +112,20 @@ def _corrected(r: Replicates, acceleration: float, deviate: Callable[[float], fl
 @interval("bc")
 def bias_corrected(r: Replicates) -> Limits:
     """The percentile interval corrected for median bias."""
-    return _corrected(r, 0.0, normal_deviate)
+    return _corrected(r, 0.0, norm_ppf)
 
 
 @interval("bca", needs="acceleration")
 def accelerated(r: Replicates) -> Limits:
     """The percentile interval corrected for median bias and skewness. Accurate in large samples."""
-    return _corrected(r, r.acceleration, normal_deviate)
+    return _corrected(r, r.acceleration, norm_ppf)
 
 
 @interval("expanded", needs="acceleration")
 def expanded(r: Replicates) -> Limits:
     """BCa widened by Student's t and by √(n/(n − 1)), to undo the narrowness of small samples."""
     widening = math.sqrt(1 + 1 / max(r.size - 1, 1))
-    return _corrected(r, r.acceleration, lambda p: widening * scipy.special.stdtrit(r.freedom, p))
+    return _corrected(r, r.acceleration, lambda p: widening * scipy.special.stdtrit(r.df, p))
 
 
 @interval("abc", needs="derivatives")
@@ -133,10 +133,10 @@ def approximate(r: Replicates) -> Limits:
     """An analytic approximation to BCa from the statistic's derivatives. For smooth statistics."""
     assert r.quadratic is not None
     acceleration, bias, curvature, along = r.quadratic
-    z0 = float(normal_deviate(2 * normal_share(acceleration) * normal_share(curvature - bias)))
+    z0 = float(norm_ppf(2 * norm_cdf(acceleration) * norm_cdf(curvature - bias)))
 
     def limit(p: float) -> Limit:
-        shifted = z0 + float(normal_deviate(p))
+        shifted = z0 + float(norm_ppf(p))
         stretch = 1 - acceleration * shifted
         return Limit(
             along(shifted / stretch**2) if stretch > 0 and acceleration * shifted > -1 else math.nan

@@ -5,20 +5,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bootmagic.arrays import BATCH_ELEMENTS, Array, slices
+from bootmagic.base.arrays import BATCH_ELEMENTS, Array, slices
 
 
 @dataclass
-class Jackknife:
+class JackknifeSummary:
     """For each term. `freedom` is Welch and Satterthwaite's, from the strata's shares."""
 
     bias: Array
     se: Array
     acceleration: Array  # NaN where no deletion changes the term
-    freedom: Array
+    df: Array
 
 
-def summarize(strata: Iterable[tuple[Array, Array | None, float]]) -> Jackknife:
+def summarize(strata: Iterable[tuple[Array, Array | None, float]]) -> JackknifeSummary:
     """Each stratum is (changes, the count of each, its size). Undefined changes are left out."""
     biases, sizes, scales, squares, cubes = [], [], [], [], []
     for changes, counts, size in strata:
@@ -32,18 +32,18 @@ def summarize(strata: Iterable[tuple[Array, Array | None, float]]) -> Jackknife:
     relative, shrink = np.array(scales) / np.where(scale > 0, scale, 1), (n - 1) / n
     variances = shrink * relative**2 * squares
     third = np.sum((shrink * relative) ** 3 * cubes, axis=0)
-    return Jackknife(
+    return JackknifeSummary(
         np.sum(biases, axis=0),
         scale * np.sqrt(variances.sum(axis=0)),
         third / (6 * np.sum(shrink * variances, axis=0) ** 1.5),
-        welch_freedom(variances, n),
+        welch_df(variances, n),
     )
 
 
-def welch_freedom(variances: Array, sizes: Array) -> Array:
+def welch_df(variances: Array, sizes: Array) -> Array:
     shares = variances / variances.sum(axis=0)
-    freedom = 1 / np.sum(shares**2 / np.maximum(sizes - 1, 1), axis=0)
-    return np.where(np.isfinite(freedom), freedom, max(np.sum(sizes - 1), 1))
+    df = 1 / np.sum(shares**2 / np.maximum(sizes - 1, 1), axis=0)
+    return np.where(np.isfinite(df), df, max(np.sum(sizes - 1), 1))
 
 
 def _central_sums(changes: Array, counts: Array | None) -> tuple[Array, Array, Array, Array]:

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from bootmagic.arrays import Array
-from bootmagic.inference.normal import normal_share
+from bootmagic.base.arrays import Array
+from bootmagic.inference.normal import norm_cdf
 
 RULES = {
     "two_sided": "two-sided: twice the smaller tail",
@@ -90,12 +90,12 @@ def inverted(limit: Callable[[float], float], null: float, alternative: str, flo
 
     def tail(side: int) -> float:
         low, high = -7.0, 7.0  # in normal deviates
-        if has_passed(normal_share(low), side):
+        if has_passed(norm_cdf(low), side):
             return floor
         for _ in range(44):
             middle = (low + high) / 2
-            low, high = (low, middle) if has_passed(normal_share(middle), side) else (middle, high)
-        return normal_share(high) if high < 7 else 1.0
+            low, high = (low, middle) if has_passed(norm_cdf(middle), side) else (middle, high)
+        return norm_cdf(high) if high < 7 else 1.0
 
     sides = {"greater": [1], "less": [-1]}.get(alternative, [1, -1])
     return min(1.0, len(sides) * min(map(tail, sides)))

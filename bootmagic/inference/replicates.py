@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bootmagic.arrays import EPSILON, Array, thinned
-from bootmagic.inference.normal import normal_deviate
+from bootmagic.base.arrays import EPSILON, Array, thinned
+from bootmagic.inference.normal import norm_ppf
 
 
 class Limit(NamedTuple):
@@ -59,10 +59,10 @@ class Distribution:
         if low == high or rank - below < 1e-9 or math.isinf(low):
             return low
         start, end = (
-            normal_deviate(below / (self.size + 1)),
-            normal_deviate((below + 1) / (self.size + 1)),
+            norm_ppf(below / (self.size + 1)),
+            norm_ppf((below + 1) / (self.size + 1)),
         )
-        return float(low + (high - low) * (normal_deviate(p) - start) / (end - start))
+        return float(low + (high - low) * (norm_ppf(p) - start) / (end - start))
 
     def limit(self, p: float, variance_of_p: float | None = None) -> Limit:
         """A quantile. Its error is what one standard deviation of its level does to it."""
@@ -118,7 +118,7 @@ class Replicates:
     probabilities: Array | None = None
     rounding: float = 0.0
     size: float = math.inf  # the n of the small-sample corrections
-    freedom: float = math.inf
+    df: float = math.inf
     acceleration: float = 0.0
     pivot_se: float | None = None  # the estimate's se, found as each replicate's is
     extra: dict[str, Array] = field(default_factory=dict)  # "se", "inner_se" and so on
@@ -180,7 +180,7 @@ class Replicates:
 
     @property
     def z0(self) -> float:
-        return float(normal_deviate(self.share_below))
+        return float(norm_ppf(self.share_below))
 
     @property
     def median_bias(self) -> float:
@@ -189,7 +189,7 @@ class Replicates:
     @property
     def robust_se(self) -> float:
         quantile = self.distribution.quantile
-        return float((quantile(0.84) - quantile(0.16)) / (2 * normal_deviate(0.84)))
+        return float((quantile(0.84) - quantile(0.16)) / (2 * norm_ppf(0.84)))
 
     @property
     def rmse(self) -> float:

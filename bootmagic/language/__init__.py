@@ -1,1 +1,1 @@
-"""From text to a syntax tree with a source span on every node."""
+"""From text to specs: the parser, the compiler and help."""

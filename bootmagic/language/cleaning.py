@@ -5,10 +5,10 @@ character remembers its place in the typed text, so carets point at what the use
 """
 
 import re
-import unicodedata
 
-from bootmagic.language.errors import BootError
-from bootmagic.language.source import Source, Span
+from bootmagic.base.errors import BootError
+from bootmagic.base.source import Source, Span
+from bootmagic.base.spelling import plain_character
 
 MAX_LENGTH = 100_000
 MAX_NESTING = 100
@@ -16,14 +16,6 @@ MAX_NESTING = 100
 _LINE = re.compile("([^\n\r\x85\u2028\u2029]*)(?:\r\n|.|$)", re.DOTALL)
 _DOUBLE_QUOTES, _SINGLE_QUOTES = '"“”„‟″＂«»', "'‘’‚‛′＇"
 _CLOSERS = {")": "(", "]": "["}
-_PUNCTUATION = {
-    **dict.fromkeys("−–—‐‑‒﹣", "-"),
-    **dict.fromkeys("×·⋅∗", "*"),
-    **dict.fromkeys("÷∕⁄", "/"),
-    **dict.fromkeys("∼˜〜", "~"),
-    **{"≤": "<=", "≥": ">=", "≠": "!=", "、": ",", "。": ".", "【": "[", "】": "]"},
-    **{"²": "^2", "³": "^3", "ˆ": "^"},
-}
 _UNFINISHED = tuple(",+-*/^&|")
 _OPENS_STATEMENT = re.compile(
     r"(\w+ *= *)?(let|explain|bootstrap|jackknife|permute|test|validate|coverage) +(?!as )[\w(`]",
@@ -31,12 +23,6 @@ _OPENS_STATEMENT = re.compile(
 )
 
 _Characters = list[tuple[str, int]]  # each clean character with its offset in the typed text
-
-
-def fold(text: str) -> str:
-    """The form in which two names or labels that look alike are equal."""
-    plain = "".join(_plain(character) for character in text)
-    return unicodedata.normalize("NFKC", plain).replace("’", "'")
 
 
 def clean(text: str) -> Source:
@@ -91,7 +77,7 @@ def _clean_line(text: str, start: int, end: int, brackets: _Characters) -> _Char
     line: _Characters = []
     place = start
     while place < end:
-        plain = _plain(text[place])
+        plain = plain_character(text[place])
         if plain == "#":
             break
         if text[place] in _DOUBLE_QUOTES + _SINGLE_QUOTES or plain == "`":
@@ -103,18 +89,6 @@ def _clean_line(text: str, start: int, end: int, brackets: _Characters) -> _Char
             line += [(character, place) for character in plain]
         place += 1
     return line
-
-
-def _plain(character: str) -> str:
-    if " " <= character <= "~":
-        return character
-    if character.isspace():
-        return " "
-    if unicodedata.category(character) == "Cf":
-        return ""
-    if "！" <= character <= "～":
-        return unicodedata.normalize("NFKC", character)
-    return _PUNCTUATION.get(character, character)
 
 
 def _quoted(text: str, start: int, end: int) -> _Characters:

@@ -4,8 +4,8 @@ import re
 
 from lark import UnexpectedInput
 
-from bootmagic.language.errors import BootError
-from bootmagic.language.source import Span
+from bootmagic.base.errors import BootError
+from bootmagic.base.source import Span
 
 _SHAPE = "A statement is a verb, a statistic and options, as in: bootstrap mean(x) B=2000"
 

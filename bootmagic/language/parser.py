@@ -12,11 +12,11 @@ from lark import Lark, Token, Transformer_NonRecursive, UnexpectedInput, v_args
 from lark.exceptions import VisitError
 from lark.tree import Meta
 
+from bootmagic.base.errors import BootError
+from bootmagic.base.source import Source, Span
 from bootmagic.language import tree
 from bootmagic.language.cleaning import clean
-from bootmagic.language.errors import BootError
 from bootmagic.language.mistakes import syntax_error
-from bootmagic.language.source import Source, Span
 
 _SYMBOLS = {"**": "^", "&": "and", "&&": "and", "|": "or", "||": "or", "~": "not", "!": "not"}
 _LARGEST_EXACT_INTEGER = 2**65
@@ -105,10 +105,10 @@ class _Builder(Transformer_NonRecursive):
 
     options = terms
 
-    def term(self, meta: Meta, children: list[Any]) -> tree.Term:
+    def term(self, meta: Meta, children: list[Any]) -> tree.Labelled:
         expression, label = children
         text = label and (label.name if isinstance(label, tree.Name) else label.value)
-        return tree.Term(self._span(meta), expression, text)
+        return tree.Labelled(self._span(meta), expression, text)
 
     def option(self, meta: Meta, children: list[Any]) -> tree.Setting:
         return tree.Setting(self._span(meta), self._name(children[0]), tuple(children[1:]))

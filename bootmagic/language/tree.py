@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from bootmagic.language.source import Span
+from bootmagic.base.source import Span
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ class Formula(Expression):
 
 
 @dataclass(frozen=True)
-class Term:
+class Labelled:
     span: Span
     expression: Expression
     label: str | None
@@ -94,7 +94,7 @@ class Command:
     span: Span  # from the verb on, without `name =`
     target: Name | None
     verb: Name
-    terms: tuple[Term, ...]
+    terms: tuple[Labelled, ...]
     settings: tuple[Setting, ...]
     explain: bool = False
     silent: bool = False

@@ -5,8 +5,10 @@ from collections.abc import Iterable, Mapping
 from types import ModuleType
 from typing import Any
 
-from bootmagic import datasets, manual, parameters
-from bootmagic.compiler.options import OPTIONS, Option
+from bootmagic import datasets
+from bootmagic.base import parameters
+from bootmagic.language import manual
+from bootmagic.language.compiler.options import OPTIONS, Option
 from bootmagic.notebook.cursor import Cursor, locate
 from bootmagic.verbs import VERBS
 

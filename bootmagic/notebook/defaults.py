@@ -1,9 +1,9 @@
 """Check the notebook's default options when they are set, not when they are first used."""
 
-from bootmagic.compiler.options import OPTIONS
-from bootmagic.compiler.scope import Scope
 from bootmagic.language import tree
-from bootmagic.program import parse_defaults
+from bootmagic.language.compiler.options import OPTIONS
+from bootmagic.language.compiler.scope import Scope
+from bootmagic.language.program import parse_defaults
 
 
 def check_defaults(text: str) -> None:

@@ -14,6 +14,6 @@ An indented line continues a statement, # starts a comment, and a final ; hides 
 
 
 def magic_help() -> str:
-    from bootmagic import manual
+    from bootmagic.language import manual
 
     return f"{_INTRODUCTION}\n{manual.help_on(None)!r}"

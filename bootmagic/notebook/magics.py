@@ -20,8 +20,8 @@ from bootmagic.notebook.caller import Fate, fate_of_value
 from bootmagic.notebook.docstring import magic_help
 
 if TYPE_CHECKING:
-    from bootmagic.program import Step
-    from bootmagic.result import Result
+    from bootmagic.language.program import Step
+    from bootmagic.results.result import Result
 
 
 class Stopped(KeyboardInterrupt):
@@ -42,7 +42,7 @@ class BootMagics(Magics):
 
     @validate("defaults")
     def _checked_defaults(self, proposal: Any) -> str:
-        from bootmagic.language.errors import BootError
+        from bootmagic.base.errors import BootError
         from bootmagic.notebook.defaults import check_defaults
 
         try:
@@ -69,8 +69,8 @@ class BootMagics(Magics):
     boot.getdoc = magic_help  # type: ignore[union-attr]
 
     def _compile(self, text: str, variables: Mapping[str, Any]) -> list[Step]:
+        from bootmagic.language.program import compile_cell
         from bootmagic.notebook.progress import progress_for
-        from bootmagic.program import compile_cell
 
         try:
             return compile_cell(text, variables, self.defaults, progress_for(self.shell))
@@ -95,8 +95,8 @@ class BootMagics(Magics):
             output.show(self.shell, result)
 
     def _run(self, step: Step) -> Result:
+        from bootmagic.language.program import Interrupted
         from bootmagic.notebook.progress import progress_for
-        from bootmagic.program import Interrupted
 
         try:
             result = step.run(progress_for(self.shell))

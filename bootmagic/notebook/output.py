@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from IPython.display import display
 
 if TYPE_CHECKING:
-    from bootmagic.result import Result
+    from bootmagic.results.result import Result
 
 
 def is_rich(shell: Any) -> bool:
@@ -43,6 +43,6 @@ def show_plots_after_cell(shell: Any, result: Result) -> None:
 
 
 def _picture(result: Result, kind: str) -> tuple[dict[str, Any], dict[str, Any]]:
-    from bootmagic.display import plots
+    from bootmagic.results import plots
 
     return plots.picture(result, kind)._repr_mimebundle_()

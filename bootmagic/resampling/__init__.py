@@ -1,1 +1,1 @@
-"""Jobs that evaluate a problem many times: on resamples, deletions and permutations."""
+"""Resamples, deletions and permutations of a problem's samples, and the jobs that evaluate them."""

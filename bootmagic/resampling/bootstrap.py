@@ -6,21 +6,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bootmagic.arrays import Array, tally
+from bootmagic.base.arrays import Array, tally
 from bootmagic.engine.chunks import Chunk, Output
-from bootmagic.plan.problem import Evaluation, Problem
-from bootmagic.plan.sample import Draw, Sample
-from bootmagic.plan.traits import Traits
-from bootmagic.resampling.spread import Spread, inner_replicates
-from bootmagic.schemes.cases import Enumerated
-from bootmagic.schemes.sampler import Sampler
-from bootmagic.shortcuts.planner import batch_size, quickest
-from bootmagic.shortcuts.sums import Sums
+from bootmagic.resampling.schemes.cases import Enumerated
+from bootmagic.resampling.schemes.sampler import Sampler
+from bootmagic.resampling.shortcuts.planner import batch_size, quickest
+from bootmagic.resampling.shortcuts.sums import Sums
+from bootmagic.resampling.standard_errors import StandardError, inner_replicates
+from bootmagic.statistics.graph.problem import Evaluation, Problem
+from bootmagic.statistics.graph.sample import Draw, Sample
+from bootmagic.statistics.graph.traits import Traits
 
 
 @dataclass(frozen=True)
 class Needs:
-    spread: Spread | None = None
+    spread: StandardError | None = None
     inner: int = 0  # nested resamples of each resample
     absences: bool = False  # totals over the resamples that lack each unit
     mean_resample: bool = False  # for the better estimate of bias

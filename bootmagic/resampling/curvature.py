@@ -7,18 +7,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bootmagic.arrays import Array
+from bootmagic.base.arrays import Array
 from bootmagic.engine.chunks import FIXED_STREAM, Chunk, Output
 from bootmagic.engine.runner import Runner
 from bootmagic.inference.replicates import Quadratic
-from bootmagic.plan.problem import Problem
-from bootmagic.plan.sample import Draw
-from bootmagic.plan.traits import Traits
 from bootmagic.resampling.linearization import unit_effects
-from bootmagic.resampling.nudges import Nudges
-from bootmagic.schemes.sampler import Sampler
-from bootmagic.schemes.scores import Scores
-from bootmagic.shortcuts.planner import batch_size
+from bootmagic.resampling.perturbations import Perturbations
+from bootmagic.resampling.schemes.sampler import Sampler
+from bootmagic.resampling.schemes.scores import Scores
+from bootmagic.resampling.shortcuts.planner import batch_size
+from bootmagic.statistics.graph.problem import Problem
+from bootmagic.statistics.graph.sample import Draw
+from bootmagic.statistics.graph.traits import Traits
 
 _Block = tuple[int, Scores]  # a sample's number, and the scores of one of its strata
 
@@ -55,7 +55,7 @@ def of_weights(problem: Problem, runner: Runner) -> list[Quadratic]:
         # A small step sees only the kinks of a median; a whole row at least sees its neighbours.
         step = 0.001 if smooth else 1 / (sample.size + 1)
         up, down = (
-            runner.run(Nudges(problem, index, h), FIXED_STREAM, sample.units)["changes"]
+            runner.run(Perturbations(problem, index, h), FIXED_STREAM, sample.units)["changes"]
             for h in (step, -step)
         )
         strata = sample.unit_strata
@@ -145,7 +145,7 @@ def sufficient_terms(problem: Problem, samplers: Sequence[Sampler]) -> Array:
     for index, sample in enumerate(problem.samples):
         spans = [block.per_row for i, block in blocks if i == index]
         if any(span is None for span in spans):  # a regression: true of what its own fit gives
-            return sufficient & (problem.readers_of(index) == [sample.roles["model"]])
+            return sufficient & (problem.aggregates_of(index) == [sample.roles["model"]])
         constants = [np.isin(np.arange(sample.rows), group)[:, None] for group in sample.groups]
         design = np.hstack(
             [*(s / abs(s).max(axis=0).clip(1e-300) for s in spans if s is not None), *constants]

@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from bootmagic.arrays import EPSILON, Array, positions_by_code
+from bootmagic.base.arrays import EPSILON, Array, positions_by_code
 from bootmagic.engine.arrangements import arrangements
 from bootmagic.engine.chunks import FIXED_STREAM, Chunk, Output, chunk_size_for
 from bootmagic.engine.counts import random_subsets
 from bootmagic.engine.runner import Runner
-from bootmagic.plan.problem import Problem
-from bootmagic.plan.sample import Draw, Sample
-from bootmagic.plan.traits import Traits
-from bootmagic.resampling.nudges import Nudges
-from bootmagic.shortcuts.sums import Sums
+from bootmagic.resampling.perturbations import Perturbations
+from bootmagic.resampling.shortcuts.sums import Sums
+from bootmagic.statistics.graph.problem import Problem
+from bootmagic.statistics.graph.sample import Draw, Sample
+from bootmagic.statistics.graph.traits import Traits
 
 _MOST_SLOW_DELETIONS = 2000
 _GROUPS = 500
@@ -70,7 +70,7 @@ def delete_each(
     """With `may_group` only a summary is wanted, so units need not be told apart."""
     if may_group and (alike := _delete_distinct(problem, index)):
         return alike
-    sample, job = problem.samples[index], Nudges(problem, index, reweight=reweight)
+    sample, job = problem.samples[index], Perturbations(problem, index, reweight=reweight)
     if may_group and not job.quick and sample.units > _MOST_SLOW_DELETIONS:
         groups, strata = _random_groups(sample)
         output = runner.run(GroupDeletions(problem, index, groups), FIXED_STREAM, len(strata))
@@ -92,7 +92,7 @@ def pools_strata(problem: Problem, index: int) -> bool:
     sample, run = problem.samples[index], problem.original
     if sample.strata is None:
         return False
-    inputs = (arg for reader in problem.readers_of(index) for arg in reader.inputs[:1])
+    inputs = (arg for aggregate in problem.aggregates_of(index) for arg in aggregate.inputs[:1])
     weights = (run.weights(arg) for arg in inputs if run.sample(arg) is sample)
     return any(
         np.ptp(sample.strata if w is None else sample.strata[w[0] > 0])
@@ -114,7 +114,7 @@ def _delete_distinct(problem: Problem, index: int) -> Deleted | None:
     if (
         counts is None
         or len(counts) > _GROUPS
-        or len(sums.readers) < len(problem.readers_of(index))
+        or len(sums.aggregates) < len(problem.aggregates_of(index))
     ):
         return None
     left = counts - np.eye(len(counts))

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from bootmagic.arrays import Array
-from bootmagic.plan.nodes import Node
-from bootmagic.plan.problem import Evaluation, Problem
-from bootmagic.plan.sample import Draw, Linear
-from bootmagic.shortcuts.sums import Sums
+from bootmagic.base.arrays import Array
+from bootmagic.resampling.shortcuts.sums import Sums
+from bootmagic.statistics.graph.nodes import Node
+from bootmagic.statistics.graph.problem import Evaluation, Problem
+from bootmagic.statistics.graph.sample import Draw, Linear
 
 _STEP = 1e-30
 _CANCELLED = 1e-5  # of a standard error, whose square then keeps six digits
@@ -22,7 +22,9 @@ _CANCELLED = 1e-5  # of a standard error, whose square then keeps six digits
 
 def _slopes(run: Evaluation, linear: Linear, first: int = 0) -> list[Array]:
     """The terms' derivatives, (batch, terms), in each element of the state from `first` on."""
-    held: dict[Node, Any] = {reader: run.value(reader) for reader in run.problem.readers}
+    held: dict[Node, Any] = {
+        aggregate: run.value(aggregate) for aggregate in run.problem.aggregates
+    }
     steps = _STEP * np.fmax.reduce(abs(linear.state), initial=0)
     steps[steps == 0] = _STEP
 
@@ -46,8 +48,8 @@ def _slopes(run: Evaluation, linear: Linear, first: int = 0) -> list[Array]:
 def unit_effects(run: Evaluation, index: int) -> Array:
     """The terms' derivatives in each unit's count: (batch, units, terms)."""
     effects: Any = 0
-    for reader in run.problem.readers_of(index):
-        linear = reader.linear(run)
+    for aggregate in run.problem.aggregates_of(index):
+        linear = aggregate.linear(run)
         assert linear.features is not None
         effects = effects + linear.features @ np.stack(_slopes(run, linear), axis=1)
     return run.problem.samples[index].by_unit(effects)

@@ -7,9 +7,9 @@ from typing import Any, Literal, NamedTuple, TypeVar
 
 import numpy as np
 
-from bootmagic.arrays import Array
-from bootmagic.parameters import Parameter
-from bootmagic.registry import Registry, help_of
+from bootmagic.base.arrays import Array
+from bootmagic.base.parameters import Parameter
+from bootmagic.base.registry import Registry, help_of
 
 Bounds = tuple[float, float]
 ANY_VALUE: Bounds = (-math.inf, math.inf)
@@ -32,7 +32,7 @@ class Rows(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Statistic:
+class BuiltIn:
     """A built-in statistic.
 
     `takes` says what `compute` is given before its parameters, and so which shortcuts apply:
@@ -74,7 +74,7 @@ class Statistic:
         return signature(self.name, self.columns, self.parameters)
 
 
-STATISTICS: Registry[Statistic] = Registry("statistic")
+STATISTICS: Registry[BuiltIn] = Registry("statistic")
 
 
 def signature(name: str, leading: tuple[str, ...], parameters: tuple[Parameter, ...]) -> str:
@@ -90,7 +90,7 @@ def statistic(name: str, example: str, **traits: Any) -> Callable[[F], F]:
     def declare(compute: F) -> F:
         text = help_of(compute)
         family = compute.__module__.rpartition(".")[2]
-        STATISTICS.add(Statistic(name, compute, text, example, family, **traits))
+        STATISTICS.add(BuiltIn(name, compute, text, example, family, **traits))
         return compute
 
     return declare

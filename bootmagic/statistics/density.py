@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from bootmagic.arrays import Array, tally
-from bootmagic.language.errors import BootError
+from bootmagic.base.arrays import Array, tally
+from bootmagic.base.errors import BootError
 from bootmagic.statistics.declaration import Rows, statistic
 
 _CELLS_PER_BANDWIDTH = 40

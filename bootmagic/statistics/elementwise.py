@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bootmagic.arrays import Array
-from bootmagic.registry import Registry
+from bootmagic.base.arrays import Array
+from bootmagic.base.registry import Registry
 from bootmagic.statistics.declaration import ANY_VALUE, SHARE, Bounds
 
 

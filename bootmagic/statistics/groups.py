@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from bootmagic.arrays import Array, take_each, tally
+from bootmagic.base.arrays import Array, take_each, tally
 from bootmagic.statistics.declaration import NOT_NEGATIVE, SHARE, Rows, statistic
 from bootmagic.statistics.ranking import weight_below_and_upto, weighted_sum
 

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bootmagic.arrays import Array
-from bootmagic.parameters import Parameter, whole
+from bootmagic.base.arrays import Array
+from bootmagic.base.parameters import Parameter, whole
 from bootmagic.statistics.declaration import CORRELATION, NOT_NEGATIVE, statistic
 
 Product = tuple[int, ...]  # the columns multiplied together; () counts the rows
@@ -252,6 +252,6 @@ def correlation(moments: Moments) -> Array:
 def cohens_d(call: Builder, a: Any, b: Any) -> Any:
     """The difference of two samples' means, in units of their pooled standard deviation."""
     squares = [call("*", call("count", x), call("var", x, ddof=0)) for x in (a, b)]
-    freedom = call("-", call("+", call("count", a), call("count", b)), 2)
-    pooled = call("sqrt", call("/", call("+", *squares), freedom))
+    df = call("-", call("+", call("count", a), call("count", b)), 2)
+    pooled = call("sqrt", call("/", call("+", *squares), df))
     return call("/", call("-", call("mean", a), call("mean", b)), pooled)

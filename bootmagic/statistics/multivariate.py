@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from bootmagic.arrays import Array
-from bootmagic.language.errors import BootError
-from bootmagic.parameters import Parameter, whole
+from bootmagic.base.arrays import Array
+from bootmagic.base.errors import BootError
+from bootmagic.base.parameters import Parameter, whole
 from bootmagic.statistics.declaration import CORRELATION, NOT_NEGATIVE, SHARE, statistic
 from bootmagic.statistics.moments import Moments
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from bootmagic.arrays import Array
-from bootmagic.language.errors import BootError
-from bootmagic.parameters import Parameter, flag, number_where, probability, several
+from bootmagic.base.arrays import Array
+from bootmagic.base.errors import BootError
+from bootmagic.base.parameters import Parameter, flag, number_where, probability, several
 from bootmagic.statistics.declaration import CORRELATION, NOT_NEGATIVE, SHARE, Rows, statistic
 from bootmagic.statistics.ranking import Sorted, midranks, weighted_sum
 

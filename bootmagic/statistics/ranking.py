@@ -7,7 +7,7 @@ NumPy's answer on the repeated rows, and it extends continuously to fractional o
 
 import numpy as np
 
-from bootmagic.arrays import Array, take_each
+from bootmagic.base.arrays import Array, take_each
 from bootmagic.statistics.declaration import Rows
 
 

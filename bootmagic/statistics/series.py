@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from bootmagic import algebra
-from bootmagic.arrays import Array
-from bootmagic.language.errors import BootError
-from bootmagic.parameters import Parameter, several, whole
+from bootmagic.base import algebra
+from bootmagic.base.arrays import Array
+from bootmagic.base.errors import BootError
+from bootmagic.base.parameters import Parameter, several, whole
 from bootmagic.statistics.declaration import CORRELATION, Rows, statistic
 
 

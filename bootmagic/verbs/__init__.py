@@ -1,6 +1,11 @@
 """The verbs, each joining compiler, engine and inference. Importing a module declares its verb."""
 
-from bootmagic.verbs import options, bootstrap, jackknife, permute, test, validate, coverage  # isort: skip
+from importlib import import_module
+
+from bootmagic.verbs import options
 from bootmagic.verbs.declaration import VERBS
 
-__all__ = ["VERBS", "bootstrap", "coverage", "jackknife", "options", "permute", "test", "validate"]
+for _name in ("bootstrap", "jackknife", "permute", "test", "validate", "coverage"):
+    import_module(f"{__name__}.{_name}.verb")
+
+__all__ = ["VERBS", "options"]

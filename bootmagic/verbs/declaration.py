@@ -9,22 +9,22 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, ClassVar
 
-from bootmagic.analysis.data_checks import wild_values
-from bootmagic.compiler.layout import MANY_GROUPS, Layout
-from bootmagic.compiler.partitioned import COLLECT, PartitionedTable
+from bootmagic.base.errors import BootError
+from bootmagic.base.registry import Registry
+from bootmagic.base.wording import listed
 from bootmagic.engine.chunks import Chunk, Output, Stream
 from bootmagic.engine.remote import WorkersError
 from bootmagic.engine.runner import Runner
-from bootmagic.language.errors import BootError
-from bootmagic.plan.problem import Problem
-from bootmagic.plan.traits import Traits
-from bootmagic.registry import Registry
-from bootmagic.result import Result
+from bootmagic.resampling.partitioned.table import COLLECT, PartitionedTable
+from bootmagic.resampling.study.layout import MANY_GROUPS, Layout
+from bootmagic.results.result import Result
+from bootmagic.statistics.graph.problem import Problem
+from bootmagic.statistics.graph.traits import Traits
+from bootmagic.verbs.data_checks import wild_values
 from bootmagic.verbs.report import Finding
-from bootmagic.wording import listed
 
 if TYPE_CHECKING:
-    from bootmagic.compiler.request import Request
+    from bootmagic.language.compiler.request import Request
 
 COMMON_OPTIONS = ("data", "seed", "missing", "plot", "jobs", "on")
 DESIGN_OPTIONS = ("by", "compare", "ref", "effect", "paired", "strata", "cluster")

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from bootmagic.arrays import Array, thinned
-from bootmagic.plan.fits import Prediction
-from bootmagic.plan.nodes import Frame, Node, Reader, unfiltered, walk
-from bootmagic.plan.problem import Problem, Statistic
-from bootmagic.result import Comparison, Curve, Influence
+from bootmagic.base.arrays import Array, thinned
+from bootmagic.results.result import Comparison, Curve, Influence
+from bootmagic.statistics.graph.fits import FittedValues
+from bootmagic.statistics.graph.nodes import Aggregate, Frame, Node, unfiltered, walk
+from bootmagic.statistics.graph.problem import Problem, Statistic
 
 _MOST_POINTS = 1000
 
@@ -18,11 +18,11 @@ def terms_of(problem: Problem, statistic: Statistic) -> list[int]:
     return [number for number, term in enumerate(problem.terms) if term.statistic is statistic]
 
 
-def curve_in(node: Node) -> Prediction | None:
-    return next((n for n in walk([node]) if isinstance(n, Prediction) and n.along), None)
+def curve_in(node: Node) -> FittedValues | None:
+    return next((n for n in walk([node]) if isinstance(n, FittedValues) and n.along), None)
 
 
-def drawn_curve(problem: Problem, statistic: Statistic) -> Prediction | None:
+def drawn_curve(problem: Problem, statistic: Statistic) -> FittedValues | None:
     """The curve in a statistic that has a term for each of its points."""
     curve = curve_in(statistic.node)
     return curve if curve and len(terms_of(problem, statistic)) == curve.points else None
@@ -62,7 +62,10 @@ def curves(problem: Problem) -> list[Curve]:
 def _raw_input(node: Node) -> Node | None:
     """The numbers that a statistic summarises."""
     inputs = (
-        arg for reader in walk([node]) if isinstance(reader, Reader) for arg in reader.inputs[:1]
+        arg
+        for aggregate in walk([node])
+        if isinstance(aggregate, Aggregate)
+        for arg in aggregate.inputs[:1]
     )
     return next(
         (
@@ -80,9 +83,11 @@ def sides_of(problem: Problem, statistic: Statistic) -> list[tuple[str, Node]]:
     if statistic.sides:
         inputs = [(level, _raw_input(node)) for level, node in statistic.sides]
     else:
-        readers = [node for node in walk([statistic.node]) if isinstance(node, Reader)]
+        aggregates = [node for node in walk([statistic.node]) if isinstance(node, Aggregate)]
         by_sample = {
-            problem.homes[arg.anchor]: arg for reader in readers for arg in reader.inputs[::-1]
+            problem.homes[arg.anchor]: arg
+            for aggregate in aggregates
+            for arg in aggregate.inputs[::-1]
         }
         inputs = [
             (

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable, Sequence
 
-from bootmagic.analysis.automatic import Choice
-from bootmagic.analysis.outcome import Interval
-from bootmagic.analysis.plan import Plan
-from bootmagic.plan.problem import Problem
-from bootmagic.resampling.nudges import Nudges
-from bootmagic.wording import counted, listed
+from bootmagic.base.wording import counted, listed
+from bootmagic.resampling.perturbations import Perturbations
+from bootmagic.statistics.graph.problem import Problem
+from bootmagic.verbs.bootstrap.automatic import Choice
+from bootmagic.verbs.bootstrap.outcome import Interval
+from bootmagic.verbs.bootstrap.plan import Plan
 
 
 def _named(choice: Choice) -> str:
@@ -22,7 +22,7 @@ def choices(intervals: Iterable[Iterable[Interval]]) -> list[str]:
 
 
 def deletion_path(problem: Problem) -> str:
-    quick = all(Nudges(problem, index).quick for index in range(len(problem.samples)))
+    quick = all(Perturbations(problem, index).quick for index in range(len(problem.samples)))
     return (
         "an O(n) jackknife, from sums and ranks"
         if quick

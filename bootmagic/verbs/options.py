@@ -2,16 +2,16 @@
 
 from typing import Any
 
-from bootmagic import parameters
-from bootmagic.compiler.options import OPTIONS, Option
+from bootmagic.base import parameters
+from bootmagic.base.registry import Words
 from bootmagic.inference.intervals import INTERVALS
 from bootmagic.inference.pvalues import RULES
 from bootmagic.inference.scales import SCALES
-from bootmagic.prediction.losses import LOSSES
-from bootmagic.prediction.methods import METHODS
-from bootmagic.registry import Words
-from bootmagic.schemes.built_in import SCHEMES
-from bootmagic.schemes.families import FAMILIES, family_of
+from bootmagic.language.compiler.options import OPTIONS, Option
+from bootmagic.resampling.schemes.built_in import SCHEMES
+from bootmagic.resampling.schemes.families import FAMILIES, family_of
+from bootmagic.verbs.validate.losses import LOSSES
+from bootmagic.verbs.validate.methods import METHODS
 
 PLOTS = {
     "auto": "The plot that answers the verb's question.",

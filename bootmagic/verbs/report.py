@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bootmagic.arrays import Array
-from bootmagic.compiler.layout import Layout
-from bootmagic.notes import Note, condensed
-from bootmagic.plan.problem import Term
-from bootmagic.result import Comparison, Curve, Density, Evidence, Influence, Result
+from bootmagic.base.arrays import Array
+from bootmagic.base.notes import Note, condensed
+from bootmagic.resampling.study.layout import Layout
+from bootmagic.results.result import Comparison, Curve, Density, Influence, PlotData, Result
+from bootmagic.statistics.graph.problem import Term
 
 Row = dict[str, Any]
 
@@ -68,7 +68,7 @@ def report(
     layout: Layout,
     findings: Sequence[Finding],
     design: str,
-    evidence: Evidence | None = None,
+    evidence: PlotData | None = None,
 ) -> Result:
     keys, tags = _group_names(layout, findings)
     terms = [
@@ -157,9 +157,9 @@ def _with_keys(keys: list[Row], frames: list[pd.DataFrame]) -> pd.DataFrame:
     return joined
 
 
-def _evidence(findings: Sequence[Finding], tags: list[str], by: list[str]) -> Evidence:
+def _evidence(findings: Sequence[Finding], tags: list[str], by: list[str]) -> PlotData:
     terms = [term for finding in findings for term in finding.terms]
-    evidence = Evidence(
+    evidence = PlotData(
         groups=by,
         term_of_row=[number for number, term in enumerate(terms) for _ in term.rows],
         statistics=[term.statistic for term in terms],

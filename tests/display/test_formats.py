@@ -5,7 +5,7 @@ from xml.etree import ElementTree
 import pytest
 
 from bootmagic import BootError, run
-from bootmagic.language.source import display_width
+from bootmagic.base.source import display_width
 
 MOUSE = 'mean(days) data="mouse"'
 MODELS = 'ols(amount ~ hours), ols(amount ~ lot + hours) data="hormone"'

@@ -4,8 +4,8 @@ import pytest
 from matplotlib.figure import Figure
 
 from bootmagic import BootError
-from bootmagic.display import plots
-from bootmagic.display.plots.terms import terms_of
+from bootmagic.results import plots
+from bootmagic.results.plots.terms import terms_of
 from bootmagic.verbs.options import PLOTS
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")

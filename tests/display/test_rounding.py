@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from bootmagic.display import rounding
+from bootmagic.results import rounding
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ import pytest
 from support import codes, refusal, run
 
 from bootmagic.engine.progress import Progress
-from bootmagic.program import compile_cell
+from bootmagic.language.program import compile_cell
 
 distributed = pytest.importorskip("distributed")
 dd = pytest.importorskip("dask.dataframe")
@@ -248,7 +248,7 @@ def test_what_cannot_be_sent_is_an_error_and_not_a_failed_group(client):
 
 
 def test_a_local_cluster_without_workers_is_not_waited_for(monkeypatch):
-    monkeypatch.setattr("bootmagic.engine.cluster._WAIT_FOR_WORKERS", 0)
+    monkeypatch.setattr("bootmagic.engine.dask.cluster._WAIT_FOR_WORKERS", 0)
     settings = {"n_workers": 0, "host": "127.0.0.1", "dashboard_address": None}
     with (
         distributed.LocalCluster(**settings) as cluster,

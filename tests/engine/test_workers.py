@@ -14,7 +14,7 @@ from support import run
 
 import bootmagic
 from bootmagic.engine import progress
-from bootmagic.program import compile_cell
+from bootmagic.language.program import compile_cell
 
 STATEMENTS = [
     "bootstrap corr(x, w) B=3000 ci=bca",

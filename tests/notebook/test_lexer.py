@@ -1,6 +1,6 @@
 from pygments.token import Comment, Error, Keyword, Name, Number, String
 
-from bootmagic import manual
+from bootmagic.language import manual
 from bootmagic.notebook.lexer import BootLexer
 
 

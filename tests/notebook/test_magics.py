@@ -7,8 +7,8 @@ import textwrap
 import pytest
 
 import bootmagic
-from bootmagic.display import plots
 from bootmagic.engine import progress
+from bootmagic.results import plots
 
 QUICK = "bootstrap mean(z) B=199"
 

@@ -8,7 +8,7 @@ from support import refusal, run
 
 import bootmagic
 from bootmagic.inference.intervals import INTERVALS
-from bootmagic.schemes.built_in import SCHEMES
+from bootmagic.resampling.schemes.built_in import SCHEMES
 
 RNG = np.random.default_rng(5)
 FRAME = {"w": RNG.normal(size=24), "id": np.arange(24) // 2, "g": np.arange(24) // 12}

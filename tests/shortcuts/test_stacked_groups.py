@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from support import run
 
-from bootmagic.analysis import stacked
+from bootmagic.verbs.bootstrap import stacked
 
 
 @pytest.fixture(scope="module")

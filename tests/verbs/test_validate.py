@@ -9,9 +9,9 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from support import refusal, row, run
 
-from bootmagic.plan.sample import Sample
-from bootmagic.prediction.methods import METHODS
-from bootmagic.prediction.splits import random_folds
+from bootmagic.statistics.graph.sample import Sample
+from bootmagic.verbs.validate.methods import METHODS
+from bootmagic.verbs.validate.splits import random_folds
 
 
 @pytest.fixture

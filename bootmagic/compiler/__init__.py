@@ -1,1 +1,0 @@
-"""From a syntax tree to a plan: resolve names, read data, work out the samples, check options."""

@@ -1,0 +1,1 @@
+"""Run jobs on a Dask cluster, and reduce the partitions of a Dask DataFrame."""

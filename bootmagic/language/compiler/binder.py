@@ -1,0 +1,314 @@
+"""Turn expressions into nodes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bootmagic import datasets
+from bootmagic.base.errors import BootError
+from bootmagic.base.source import Span
+from bootmagic.base.wording import listed, nearest
+from bootmagic.language import tree
+from bootmagic.language.compiler import arguments, modelling
+from bootmagic.language.compiler.scope import MISSING, Scope, attribute_of, called, item_of
+from bootmagic.statistics import STATISTICS
+from bootmagic.statistics.data.reading import as_series
+from bootmagic.statistics.data.sources import Table, is_dask, is_table
+from bootmagic.statistics.declaration import BuiltIn
+from bootmagic.statistics.elementwise import FUNCTIONS, OPERATORS, Function
+from bootmagic.statistics.graph.builder import Graph
+from bootmagic.statistics.graph.calls import UserCall
+from bootmagic.statistics.graph.fits import Fit
+from bootmagic.statistics.graph.nodes import (
+    Constant,
+    Element,
+    Frame,
+    Node,
+    condition_of,
+    is_logical,
+    unfiltered,
+)
+from bootmagic.statistics.models import MODELS
+
+_OTHER_SPELLINGS = {
+    **dict.fromkeys(["std", "stdev", "stddev"], "sd"),
+    **dict.fromkeys(["avg", "average"], "mean"),
+    **dict.fromkeys(["cor", "correlation", "pearson", "pearsonr"], "corr"),
+    **dict.fromkeys(["n", "length", "nrow", "size"], "count"),
+    **{"variance": "var", "percentile": "quantile", "lm": "ols", "glm": "logit", "ln": "log"},
+    **{"lowess": "loess", "rq": "quantreg", "skewness": "skew", "gmean": "geomean"},
+}
+
+
+# These always mean the built-in. Any other built-in yields to a notebook function of its name, so
+# that adding one never changes what a notebook computes.
+_RESERVED = {
+    "mean", "sum", "count", "var", "sd", "cv", "skew", "kurtosis", "geomean", "wmean", "cov",
+    "corr", "cohens_d", "median", "quantile", "iqr", "min", "max", "mad", "trim_mean", "spearman",
+    "auc", "pca_share", "pca_values", "pca_vector", "acf", "ar", "anova", "chisq", "ks", "modes",
+    "log", "log10", "log2", "log1p", "exp", "sqrt", "tanh", "atanh", "abs", "ols", "lms",
+    "quantreg", "logit", "probit", "poisson", "nls", "loess", "tree", "fit", "coef", "predict",
+    "curve", "rss", "r2", "I",
+}  # fmt: skip
+
+
+def built_in_names() -> list[str]:
+    return [*STATISTICS, *FUNCTIONS, *MODELS, *modelling.QUANTITIES]
+
+
+class Binder:
+    def __init__(self, data: Table | None) -> None:
+        self.graph = Graph()
+        self.data = data
+        self.data_used = False
+        self.frames: list[Table] = []  # those named in expressions, where options may look too
+        self.reserved: set[Hashable] = set()  # columns that `y ~ .` leaves out
+        self.simulated: Callable[[tree.Name], Node] | None = None  # stands in for all data
+        self.gives_rows: Callable[[UserCall], bool] = lambda _: False
+        self._within_rows = False
+        self._lets: dict[Hashable, Node] = {}
+
+    def bind(self, expression: tree.Expression, scope: Scope) -> Node:
+        scope.descend(expression.span)
+        try:
+            match expression:
+                case tree.Name():
+                    return self._name(expression, scope)
+                case tree.Attribute():
+                    return self._attribute(expression, scope)
+                case tree.Subscript():
+                    return self._subscript(expression, scope)
+                case tree.Operator():
+                    operands = self._each(expression.operands, scope)
+                    return self.graph.apply(OPERATORS[expression.symbol], operands, expression.span)
+                case tree.Call():
+                    return self._call(expression, scope)
+            return self.graph.constant(scope.constant(expression), expression.span)
+        finally:
+            scope.ascend()
+
+    def _each(self, expressions: Any, scope: Scope) -> list[tuple[Node, Span]]:
+        return [(self.bind(expression, scope), expression.span) for expression in expressions]
+
+    def bind_in_rows(self, expression: tree.Expression, scope: Scope) -> Node:
+        """Where rows are expected, a user's function may give a value for each."""
+        outer, self._within_rows = self._within_rows, True
+        try:
+            return self.bind(expression, scope)
+        finally:
+            self._within_rows = outer
+
+    def _name(self, name: tree.Name, scope: Scope) -> Node:
+        if name.name in scope.lets:
+            expression, earlier = scope.followed(name)
+            key = (scope.lets[name.name], self._within_rows)
+            if key not in self._lets:
+                self._lets[key] = self.bind(expression, earlier)
+            return self._lets[key]
+        if self.data is not None and (label := self.data.find(name.name)) is not None:
+            self.data_used = True
+            return self.graph.sources.column(self.data, label, name.name, name.span)
+        value = scope.variable(name.name)
+        if self.simulated and (value is MISSING or as_series(value) is not None or is_table(value)):
+            return self.simulated(name)
+        if value is MISSING and name.name in ("data", "df") and self.data is not None:
+            self.data_used = True
+            return self.graph.sources.frame(self.data, name.span)
+        if value is MISSING and name.name != "None":
+            raise self._unknown(name, scope)
+        return self._lift(None if value is MISSING else value, name.span, name.name)
+
+    def _unknown(self, name: tree.Name, scope: Scope) -> BootError:
+        if self.data is None:
+            message, otherwise = (
+                f"There is no variable {name.name}.",
+                "For a column, give its frame with data=.",
+            )
+        else:
+            message = f"{name.name} is neither a column of {self.data.name} nor a variable."
+            otherwise = f"The columns are {listed(self.data.labels)}."
+        advice = scope.advice(name.name, *(self.data.labels if self.data else []))
+        if name.name in built_in_names():
+            advice = f"As a function it needs an argument: {name.name}(x)."
+        elif name.name in datasets.names() and self.data is None:
+            advice = f'For the bundled data set, write data="{name.name}".'
+        return BootError(f"{message} {advice or otherwise}", name.span)
+
+    def _lift(self, value: Any, span: Span, name: str) -> Node:
+        """A node for a Python value."""
+        if is_dask(value):
+            raise BootError(
+                f"Give a Dask DataFrame as data={name}, and name its columns alone.", span
+            )
+        if is_table(value):
+            shared = self.data is not None and value is self.data.native
+            table = self.data if shared and self.data else self.graph.sources.table(value, name)
+            self.data_used |= shared
+            self.frames.append(table)
+            return self.graph.sources.frame(table, span)
+        if column := self.graph.sources.vector(value, name, span):
+            return column
+        scalar = isinstance(value, np.generic) or (isinstance(value, np.ndarray) and not value.ndim)
+        return self.graph.constant(value.item() if scalar else value, span)
+
+    def _part(self, owner: Node, key: Any, place: Span, span: Span) -> Node:
+        """Columns of a frame, or an element of a vector, by name."""
+        frame, sources = unfiltered(owner), self.graph.sources
+        if not isinstance(frame, Frame):
+            vector = self.graph.numbers(owner, span)
+            return self.graph.once(
+                (Element, vector, str(key)), lambda: Element(span, (vector,), str(key))
+            )
+        table = sources.origins[frame].table
+        assert table is not None
+        if isinstance(key, list):
+            part: Node = sources.frame(
+                table, span, tuple(table.require(str(k), place) for k in key)
+            )
+        else:
+            name = span.text if owner is frame else str(key)
+            part = sources.column(table, table.require(str(key), place), name, span)
+        return self.graph.filtered(part, condition_of(owner), span)
+
+    def _attribute(self, expression: tree.Attribute, scope: Scope) -> Node:
+        owner, name = self.bind(expression.owner, scope), expression.name
+        if isinstance(owner, Constant):
+            return self._lift(
+                attribute_of(owner.value, expression), expression.span, expression.span.text
+            )
+        if owner.per_row and not isinstance(unfiltered(owner), Frame):
+            if name.name == "values":
+                return owner
+            text = expression.owner.span.text
+            function = _OTHER_SPELLINGS.get(name.name, name.name)
+            advice = (
+                f"Write {function}({text})."
+                if function in built_in_names()
+                else "Prepare it in Python first."
+            )
+            raise BootError(f"A column has no .{name.name} here. {advice}", name.span)
+        return self._part(owner, name.name, name.span, expression.span)
+
+    def _subscript(self, expression: tree.Subscript, scope: Scope) -> Node:
+        owner, place = self.bind(expression.owner, scope), expression.index.span
+        index = self.bind_in_rows(expression.index, scope)
+        if index.per_row:
+            rows = self.graph.rows(owner, expression.owner.span, "A filter")
+            return self.graph.filtered(rows, self.graph.condition(index, place), expression.span)
+        if not isinstance(index, Constant) or (
+            owner.per_row and not isinstance(unfiltered(owner), Frame)
+        ):
+            raise BootError("Brackets after a column take a condition, as in x[x > 0].", place)
+        if isinstance(owner, Constant):
+            return self._lift(
+                item_of(owner.value, index.value, expression), expression.span, expression.span.text
+            )
+        return self._part(owner, index.value, place, expression.span)
+
+    def _call(self, call: tree.Call, scope: Scope) -> Node:
+        name = call.function.name if isinstance(call.function, tree.Name) else ""
+        if name not in _RESERVED and callable(scope.variable(name)):
+            return self._user_call(self.function(call.function, scope), call, scope)
+        if name in FUNCTIONS or name == "I":
+            usage = f"{name}(x)"
+            argument = arguments.required(arguments.match(call, ["x"], usage), "x", call, usage)
+            operands = self._each([argument], scope)
+            return (
+                operands[0][0]
+                if name == "I"
+                else self.graph.apply(FUNCTIONS[name], operands, call.span)
+            )
+        if name in STATISTICS:
+            return self._statistic(STATISTICS[name], call, scope)
+        if name in MODELS:
+            return modelling.bind_model(self, MODELS[name], call, scope)
+        if name in modelling.QUANTITIES:
+            return modelling.QUANTITIES[name].bind(self, call, scope)
+        return self._user_call(self.function(call.function, scope), call, scope)
+
+    def _statistic(self, statistic: BuiltIn, call: tree.Call, scope: Scope) -> Node:
+        names, usage = [name for name in statistic.columns if name != "..."], statistic.signature
+        if "..." in statistic.columns:
+            names += [f"column {number + 1}" for number in range(len(names), len(call.arguments))]
+        given = arguments.match(call, [*names, *(p.name for p in statistic.parameters)], usage)
+        if not statistic.joint and len(given) == 1:
+            raise BootError(
+                f'{usage} takes both samples itself, as in {statistic.name}(y[g == "a"], y[g == '
+                '"b"]).',
+                call.span,
+            )
+        expressions = [arguments.required(given, name, call, usage) for name in names]
+        columns = [
+            (self.bind_in_rows(expression, scope), expression.span) for expression in expressions
+        ]
+        if (
+            statistic.name == "count"
+            and is_logical(columns[0][0])
+            and unfiltered(columns[0][0]).args
+        ):
+            condition = columns[0][1].text
+            raise BootError(
+                f"count counts every row, true or false. Write sum({condition}).", call.span
+            )
+        parameters = arguments.fixed_values(statistic.parameters, given, call, usage, scope)
+        return self.graph.summary(statistic, columns, parameters, call.span)
+
+    def function(self, expression: tree.Expression, scope: Scope) -> Any:
+        if isinstance(expression, tree.Name) and expression.name not in scope.lets:
+            if scope.variable(expression.name) is MISSING:
+                callables = [name for name in scope.names() if callable(scope.variable(name))]
+                match = _OTHER_SPELLINGS.get(expression.name) or nearest(
+                    expression.name, [*built_in_names(), *callables]
+                )
+                advice = (
+                    f"Did you mean {match}?" if match else "Define it in the notebook, or see: help"
+                )
+                raise BootError(
+                    f"There is no function {expression.name}. {advice}", expression.span
+                )
+            function = scope.variable(expression.name)
+        else:
+            function = getattr(self.bind(expression, scope), "value", None)
+        if not callable(function):
+            raise BootError(f"{expression.span.text} is not a function.", expression.span)
+        return function
+
+    def _user_call(self, function: Any, call: tree.Call, scope: Scope) -> Node:
+        operands = self._each(
+            [*call.arguments, *(keyword.value for keyword in call.keywords)], scope
+        )
+        keywords = tuple(keyword.name.name for keyword in call.keywords)
+        nodes = [
+            self.graph.numbers(node, place) if isinstance(node, Fit) else self.graph.exact(node)
+            for node, place in operands
+        ]
+        if all(isinstance(node, Constant) for node in nodes):
+            values = [node.value for node in nodes if isinstance(node, Constant)]
+            named = dict(zip(keywords, values[len(call.arguments) :], strict=True))
+            made = called(function, values[: len(call.arguments)], named, call)
+            return self._lift(made, call.span, call.span.text)
+        if isinstance(function, np.ufunc) and (function.nin, function.nout, keywords) == (
+            len(nodes),
+            1,
+            (),
+        ):
+            return self.graph.apply(_elementwise(function), operands, call.span)
+        node = UserCall(call.span, tuple(nodes), function, call.function.span.text, keywords)
+        if self._within_rows and node.inputs and self.gives_rows(node):
+            as_rows = self.graph.once(
+                (id(function), *nodes, keywords, "rows"), lambda: replace(node, gives_rows=True)
+            )
+            return self.graph.filtered(as_rows, condition_of(node.inputs[0]), call.span)
+        return self.graph.once((id(function), *nodes, keywords), lambda: node)
+
+
+def _elementwise(ufunc: np.ufunc) -> Function:
+    known = next((function for function in FUNCTIONS.values() if function.apply is ufunc), None)
+    logical = all(types.endswith(("?", "O")) for types in ufunc.types)
+    return known or Function(
+        ufunc.__name__, lambda *v: ufunc(*v).astype(float), analytic=False, logical=logical
+    )

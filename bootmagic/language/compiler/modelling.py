@@ -1,0 +1,281 @@
+"""Bind models, and the quantities that are taken from them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from bootmagic.base import parameters
+from bootmagic.base.arrays import Array
+from bootmagic.base.errors import BootError
+from bootmagic.base.parameters import Parameter
+from bootmagic.base.registry import Registry, help_of
+from bootmagic.base.wording import listed, suggestion
+from bootmagic.language import tree
+from bootmagic.language.compiler import arguments
+from bootmagic.language.compiler.formulas import Arithmetic, bind_model_matrix
+from bootmagic.language.compiler.scope import Scope
+from bootmagic.statistics.graph.builder import find_level
+from bootmagic.statistics.graph.fits import Fit, FittedValues, SumOfSquares
+from bootmagic.statistics.graph.model_matrix import Predictors
+from bootmagic.statistics.graph.nodes import (
+    Column,
+    Element,
+    Lookup,
+    Node,
+    condition_of,
+    is_logical,
+    unfiltered,
+)
+from bootmagic.statistics.models.declaration import Model
+from bootmagic.statistics.models.nonlinear import NonlinearLeastSquares
+
+if TYPE_CHECKING:
+    from bootmagic.language.compiler.binder import Binder
+
+_Bind = Callable[["Binder", tree.Call, Scope], Node]
+F = TypeVar("F", bound=_Bind)
+
+
+def bind_model(binder: Binder, kind: type[Model], call: tree.Call, scope: Scope) -> Fit:
+    usage, nonlinear = kind.signature(), kind is NonlinearLeastSquares
+    names = [*(p.name for p in kind.leading), "formula", *(p.name for p in kind.parameters)]
+    if any(keyword.name.name == "data" for keyword in call.keywords):
+        raise BootError("data= goes after the model, as an option: ols(y ~ x) data=df", call.span)
+    given = arguments.match(call, names, usage, open_ended=nonlinear)
+    formula, its_scope = scope.followed(arguments.required(given, "formula", call, usage))
+    if not isinstance(formula, tree.Formula):
+        raise BootError(
+            f"{kind.name} needs a formula without quotes, as in {kind.name}(y ~ x).", formula.span
+        )
+    response, classes = _response(binder, kind, formula.response, its_scope)
+    settings = arguments.fixed_values([*kind.leading, *kind.parameters], given, call, usage, scope)
+
+    def build() -> Fit:
+        if nonlinear:
+            starts = {name: value for name, value in given.items() if name != "formula"}
+            design, own = _nonlinear(binder, formula, its_scope, starts, scope)
+        else:
+            design, own = (
+                bind_model_matrix(
+                    binder, formula.predictors, its_scope, unfiltered(response), kind.intercept
+                ),
+                {},
+            )
+        return Fit(call.span, (response, design), kind, settings | own, classes)
+
+    spelling = "".join((call.span.text + formula.span.text).split())
+    lets = [let for name, let in [*scope.lets.items(), *its_scope.lets.items()] if name in spelling]
+    return binder.graph.once((Fit, spelling, *lets), build)
+
+
+def _response(
+    binder: Binder, kind: type[Model], expression: tree.Expression, scope: Scope
+) -> tuple[Node, tuple[Any, ...] | None]:
+    graph, span = binder.graph, expression.span
+    as_labels = isinstance(expression, tree.Call) and expression.function.span.text == "C"
+    if isinstance(expression, tree.Call) and as_labels:
+        expression = arguments.required(
+            arguments.match(expression, ["x"], "C(x)"), "x", expression, "C(x)"
+        )
+    node = graph.rows(binder.bind_in_rows(expression, scope), span, "A model")
+    column = unfiltered(node)
+    classifies = kind.errors == "bernoulli" or (not kind.parametric and kind.costly)
+    if not (classifies and isinstance(column, Column) and (as_labels or column.levels is not None)):
+        return graph.numbers(node, span), None
+    if not as_labels:
+        graph.refuse_spoilt_numbers(column, span)
+    labels = graph.sources.as_labels(column)
+    classes = tuple(pd.Index(labels.levels))
+    codes = graph.once(
+        (Lookup, labels, "codes"), lambda: Lookup(span, (labels,), np.arange(len(classes) + 1.0))
+    )
+    return graph.filtered(codes, condition_of(node), span), classes
+
+
+def _nonlinear(
+    binder: Binder,
+    formula: tree.Formula,
+    its_scope: Scope,
+    starts: dict[str, tree.Expression],
+    scope: Scope,
+) -> tuple[Predictors, dict[str, Any]]:
+    start = {
+        name: arguments.checked(Parameter(name, parameters.number), value, scope)
+        for name, value in starts.items()
+    }
+    arithmetic = Arithmetic(binder, formula.predictors, its_scope, list(start))
+    for name in start.keys() - arithmetic.used:
+        raise BootError(f"The formula has no parameter {name}.", starts[name].span)
+    if not start:
+        raise BootError(
+            "nls needs parameters with start values, as in nls(y ~ a * x^b, a=1, b=1).",
+            formula.span,
+        )
+    return arithmetic.predictors, {"curve": arithmetic.curve, "start": start}
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A built-in whose first argument is a model."""
+
+    name: str
+    bind: _Bind
+    signature: str
+    help: str
+    example: str
+
+
+QUANTITIES: Registry[Quantity] = Registry("model quantity")
+
+
+def _quantity(signature: str, example: str) -> Callable[[F], F]:
+    def declare(bind: F) -> F:
+        text = help_of(bind)
+        QUANTITIES.add(Quantity(signature.partition("(")[0], bind, signature, text, example))
+        return bind
+
+    return declare
+
+
+def _fit_of(binder: Binder, call: tree.Call, scope: Scope, open_ended: bool = False) -> Fit:
+    usage = QUANTITIES[call.function.span.text].signature
+    bare = tree.Call(call.span, call.function, call.arguments, () if open_ended else call.keywords)
+    expression = arguments.required(arguments.match(bare, ["m"], usage), "m", call, usage)
+    fit = binder.bind(expression, scope)
+    if not isinstance(fit, Fit):
+        raise BootError(f"{usage} needs a regression model, such as ols(y ~ x).", expression.span)
+    return fit
+
+
+@_quantity('coef(m, "name")', 'bootstrap coef(ols(amount ~ lot + hours), "hours") data="hormone"')
+def _coefficient(binder: Binder, call: tree.Call, scope: Scope) -> Node:
+    """One coefficient of a model, by the name that its table shows; without a name, all of them."""
+    usage = 'coef(m, "name")'
+    given = arguments.match(call, ["m", "name"], usage)
+    model = arguments.required(given, "m", call, usage)
+    vector = binder.graph.numbers(binder.bind(model, scope), model.span)
+    if vector.per_row:
+        raise BootError(f"{usage} needs a model, such as ols(y ~ x).", model.span)
+    if "name" not in given:
+        return vector
+    named = given["name"]
+    variable = isinstance(named, tree.Name) and isinstance(scope.variable(named.name), str)
+    key = (
+        str(scope.constant(named))
+        if variable or isinstance(named, tree.Literal)
+        else named.span.text
+    )
+    return binder.graph.once((Element, vector, key), lambda: Element(call.span, (vector,), key))
+
+
+@_quantity(
+    "predict(m, x=60)", 'bootstrap predict(ols(amount ~ hours), hours=[100, 200]) data="hormone"'
+)
+def _prediction(binder: Binder, call: tree.Call, scope: Scope) -> Node:
+    """The model's fitted response at given predictors; a list gives several. For a binary response
+    it is the probability.
+    """
+    fit = _fit_of(binder, call, scope, open_ended=True)
+    values, shown = _given_predictors(fit, call.keywords, scope)
+    if lacking := [name for name in fit.matrix.names if name not in values]:
+        raise BootError(
+            f"predict needs a value for {listed(lacking)}, as in {lacking[0]}=….", call.span
+        )
+    varied = {name: texts for name, texts in shown.items() if len(texts) > 1}
+    if len({len(texts) for texts in varied.values()}) > 1:
+        raise BootError("The lists of values must have the same length.", call.span)
+    names = tuple(", ".join(row) for row in zip(*varied.values(), strict=True)) or None
+    at = tuple(values[name] for name in fit.matrix.names) or (np.zeros(1),)
+    return FittedValues(call.span, (fit,), at, names)
+
+
+@_quantity(
+    "curve(m, points=50)",
+    'bootstrap curve(ols(amount ~ lot + hours), lot="A") data="hormone" B=1999',
+)
+def _curve(binder: Binder, call: tree.Call, scope: Scope) -> Node:
+    """The fitted curve over the range of one predictor, with pointwise and simultaneous bands. Give
+    a value for each other predictor.
+    """
+    fit = _fit_of(binder, call, scope, open_ended=True)
+    own = [k for k in call.keywords if k.name.name == "points" and "points" not in fit.matrix.names]
+    points = (
+        arguments.checked(Parameter("points", parameters.whole(2, 1000)), own[0].value, scope)
+        if own
+        else 50
+    )
+    values, _ = _given_predictors(fit, tuple(k for k in call.keywords if k not in own), scope)
+    free = [
+        (name, node)
+        for name, node in zip(fit.matrix.names, fit.matrix.args, strict=False)
+        if name not in values
+    ]
+    if (
+        len(free) != 1
+        or getattr(free[0][1], "levels", None) is not None
+        or any(len(v) > 1 for v in values.values())
+    ):
+        raise BootError(
+            "curve runs along one numeric predictor. Give one value for each other of "
+            f'{listed(fit.matrix.names) or "them"}, as in curve(m, lot="A").',
+            call.span,
+        )
+    return FittedValues(
+        call.span, (fit,), tuple(values.get(name) for name in fit.matrix.names), None, points
+    )
+
+
+def _given_predictors(
+    fit: Fit, keywords: tuple[tree.Keyword, ...], scope: Scope
+) -> tuple[dict[str, Array], dict[str, list[str]]]:
+    """The values as the design takes them, and as a term's name shows them."""
+    columns = dict(zip(fit.matrix.names, fit.matrix.args, strict=False))
+    short = {name.rpartition(".")[2]: name for name in columns} | {name: name for name in columns}
+    values, shown = {}, {}
+    for keyword in keywords:
+        if keyword.name.name not in short:
+            advice = suggestion(keyword.name.name, short, f"It has {listed(columns) or 'none'}.")
+            raise BootError(
+                f"The model has no predictor {keyword.name.name}. {advice}", keyword.name.span
+            )
+        name = short[keyword.name.name]
+        levels = getattr(columns[name], "levels", None)
+        check = (
+            (lambda item: item)
+            if levels is not None
+            else _number_or_flag
+            if is_logical(columns[name])
+            else parameters.number
+        )
+        items = arguments.checked(Parameter(name, parameters.several(check)), keyword.value, scope)
+        shown[name] = [
+            f"{name}={item if levels is not None else format(item, 'g')}" for item in items
+        ]
+        codes = (
+            items
+            if levels is None
+            else [find_level(levels, item, name, keyword.value.span) for item in items]
+        )
+        values[name] = np.array(codes, float)
+    return values, shown
+
+
+def _number_or_flag(value: Any) -> float:
+    return float(value) if isinstance(value, bool) else parameters.number(value)
+
+
+@_quantity("rss(m)", 'bootstrap rss(ols(amount ~ hours)) data="hormone"')
+def _residual_squares(binder: Binder, call: tree.Call, scope: Scope) -> Node:
+    """The model's residual sum of squares."""
+    return SumOfSquares(call.span, (_fit_of(binder, call, scope),), as_share=False)
+
+
+@_quantity("r2(m)", 'bootstrap r2(ols(amount ~ hours)) data="hormone"')
+def _explained_share(binder: Binder, call: tree.Call, scope: Scope) -> Node:
+    """R², the share of the response's sum of squares that the model explains."""
+    return SumOfSquares(call.span, (_fit_of(binder, call, scope),), as_share=True)

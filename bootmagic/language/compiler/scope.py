@@ -1,0 +1,186 @@
+"""What names mean: a `let`, else a column of data=, else a notebook variable."""
+
+from __future__ import annotations
+
+import builtins
+import operator
+import unicodedata
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from bootmagic.base.errors import BootError, user_code_error
+from bootmagic.base.source import Span
+from bootmagic.base.wording import suggestion
+from bootmagic.language import tree
+from bootmagic.language.cleaning import MAX_NESTING
+from bootmagic.statistics.data.reading import library
+from bootmagic.statistics.elementwise import FUNCTIONS, OPERATORS
+from bootmagic.statistics.graph.constants import folded
+
+MISSING: Any = object()
+MAX_DEPTH = 2 * MAX_NESTING  # a long sum or product nests too, though it has no brackets
+_IMPORTS = {
+    "np": "import numpy as np",
+    "pd": "import pandas as pd",
+    "stats": "from scipy import stats",
+}
+_OPERATOR_NAMES = {
+    **{"==": "eq", "!=": "ne", "<": "lt", "<=": "le", ">": "gt", ">=": "ge", "negative": "neg"},
+    **{"+": "add", "-": "sub", "*": "mul", "/": "truediv", "^": "pow"},
+    **{"and": "and_", "or": "or_", "not": "invert"},
+}
+_PYTHON_FUNCTIONS = ("len", "round", "float", "int", "list", "range", "dict", "slice")
+
+
+@dataclass(frozen=True, eq=False)
+class Definition:
+    let: tree.Let
+    scope: Scope  # as it was before this let, so that `let x = log(x)` is not circular
+
+
+@dataclass(frozen=True, eq=False)
+class Scope:
+    variables: Mapping[str, Any]
+    lets: Mapping[str, Definition] = field(default_factory=dict)
+    depth: list[int] = field(default_factory=lambda: [0])
+
+    def with_let(self, let: tree.Let) -> Scope:
+        return replace(self, lets={**self.lets, let.name: Definition(let, self)})
+
+    def variable(self, name: str) -> Any:
+        # Python itself stores identifiers in this normal form.
+        for spelling in (name, unicodedata.normalize("NFKC", name)):
+            if spelling in self.variables:
+                return self.variables[spelling]
+        return getattr(builtins, name) if name in _PYTHON_FUNCTIONS else MISSING
+
+    def names(self) -> Iterator[str]:
+        yield from self.lets
+        yield from (name for name in self.variables if isinstance(name, str) and name[:1] != "_")
+
+    def followed(self, expression: tree.Expression) -> tuple[tree.Expression, Scope]:
+        """The expression behind any chain of lets, and its scope."""
+        scope = self
+        while isinstance(expression, tree.Name) and expression.name in scope.lets:
+            definition = scope.lets[expression.name]
+            expression, scope = definition.let.value, definition.scope
+        return expression, scope
+
+    def descend(self, span: Span) -> None:
+        self.depth[0] += 1
+        if self.depth[0] > MAX_DEPTH:
+            self.depth[0] = 0
+            raise BootError(
+                f"The nesting is too deep; the limit is {MAX_NESTING} levels of brackets, "
+                f"or {MAX_DEPTH} operations one inside another.",
+                span,
+            )
+
+    def ascend(self) -> None:
+        self.depth[0] = max(0, self.depth[0] - 1)
+
+    def constant(self, expression: tree.Expression) -> Any:
+        """The Python value of an expression that involves no data to be resampled."""
+        expression, scope = self.followed(expression)
+        self.descend(expression.span)
+        try:
+            return _unwrapped(scope._constant(expression))
+        finally:
+            self.ascend()
+
+    def _constant(self, expression: tree.Expression) -> Any:
+        match expression:
+            case tree.Literal():
+                return expression.value
+            case tree.Items():
+                return [self.constant(item) for item in expression.items]
+            case tree.Name():
+                return self._named(expression)
+            case tree.Attribute():
+                return attribute_of(self.constant(expression.owner), expression)
+            case tree.Subscript():
+                return item_of(
+                    self.constant(expression.owner), self.constant(expression.index), expression
+                )
+            case tree.Operator():
+                operands = [self.constant(operand) for operand in expression.operands]
+                if any(library(operand) in ("pandas", "polars") for operand in operands):
+                    return _in_python(expression, operands)
+                return folded(OPERATORS[expression.symbol], operands, expression.span)
+            case tree.Call():
+                return self._called(expression)
+        raise BootError("A formula goes inside a model, as in ols(y ~ x).", expression.span)
+
+    def _named(self, name: tree.Name) -> Any:
+        value = self.variable(name.name)
+        if value is MISSING and name.name != "None":
+            raise BootError(
+                f"There is no notebook variable {name.name}. {self.advice(name.name)}", name.span
+            )
+        return None if value is MISSING else value
+
+    def advice(self, name: str, *more: Any) -> str:
+        return (
+            f"Run {_IMPORTS[name]} first."
+            if name in _IMPORTS
+            else suggestion(name, [*more, *self.names()])
+        )
+
+    def _called(self, call: tree.Call) -> Any:
+        arguments = [self.constant(argument) for argument in call.arguments]
+        if (
+            isinstance(call.function, tree.Name)
+            and call.function.name in FUNCTIONS
+            and len(arguments) == 1
+        ):
+            return folded(FUNCTIONS[call.function.name], arguments, call.span)
+        keywords = {keyword.name.name: self.constant(keyword.value) for keyword in call.keywords}
+        return called(self.constant(call.function), arguments, keywords, call)
+
+
+def _in_python(expression: tree.Operator, operands: list[Any]) -> Any:
+    """An operator as the operands' own library applies it, as in data=df[df.x > 5]."""
+    try:
+        return getattr(operator, _OPERATOR_NAMES[expression.symbol])(*operands)
+    except Exception as error:
+        raise user_code_error(expression.span.text, error, expression.span) from error
+
+
+def _unwrapped(value: Any) -> Any:
+    scalar = isinstance(value, np.number | np.bool_ | np.str_)
+    return value.item() if scalar or (isinstance(value, np.ndarray) and not value.ndim) else value
+
+
+def attribute_of(owner: Any, expression: tree.Attribute) -> Any:
+    name = expression.name.name
+    if isinstance(owner, Mapping) and name in owner:
+        return owner[name]
+    try:
+        return getattr(owner, name)
+    except Exception:
+        public = (
+            list(owner) if isinstance(owner, Mapping) else [n for n in dir(owner) if n[:1] != "_"]
+        )
+        message = f"{expression.owner.span.text} has no {name}. {suggestion(name, public)}"
+        raise BootError(message, expression.name.span) from None
+
+
+def item_of(owner: Any, key: Any, expression: tree.Subscript) -> Any:
+    try:
+        return owner[key]
+    except Exception:
+        advice = suggestion(str(key), owner) if isinstance(owner, Mapping) else ""
+        message = f"{expression.owner.span.text} has no item {expression.index.span.text}. {advice}"
+        raise BootError(message, expression.index.span) from None
+
+
+def called(function: Any, arguments: list[Any], keywords: dict[str, Any], call: tree.Call) -> Any:
+    if not callable(function):
+        raise BootError(f"{call.function.span.text} is not a function.", call.function.span)
+    try:
+        return function(*arguments, **keywords)
+    except Exception as error:
+        raise user_code_error(call.function.span.text, error, call.span) from error

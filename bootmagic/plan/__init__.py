@@ -1,1 +1,0 @@
-"""The planned computation: samples of data, and a graph that evaluates statistics on resamples."""

@@ -1,1 +1,0 @@
-"""Prediction error: splits, losses, and the estimates built from them."""

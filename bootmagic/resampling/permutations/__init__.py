@@ -1,0 +1,1 @@
+"""What a null hypothesis lets us rearrange, and the permutations that do it."""

@@ -1,0 +1,196 @@
+"""Resample a series in blocks, which keep its dependence."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.random import Generator
+
+from bootmagic.base.arrays import BATCH_ELEMENTS, Array, gross, take_each
+from bootmagic.base.errors import BootError
+from bootmagic.base.wording import listed
+from bootmagic.engine.chunks import LARGEST_CHUNK, Chunk
+from bootmagic.inference.dependence import best_block_length
+from bootmagic.resampling.linearization import unit_effects
+from bootmagic.resampling.schemes.declaration import Scheme, scheme
+from bootmagic.resampling.schemes.sampler import Sampler
+from bootmagic.resampling.shortcuts.sums import Sums
+from bootmagic.statistics.graph.nodes import Frame
+from bootmagic.statistics.graph.problem import Problem
+from bootmagic.statistics.graph.sample import Draw, Sample
+from bootmagic.statistics.graph.traits import Traits
+
+if TYPE_CHECKING:
+    from bootmagic.language.compiler.request import Request
+
+_SWAMPS_PREFIX = 1e8
+
+
+class Blocks(Sampler):
+    def __init__(self, sample: Sample, length: float, wraps: bool, geometric: bool) -> None:
+        super().__init__(sample)
+        self.length, self._wraps, self._geometric = length, wraps, geometric
+
+    def blocks(self, rng: Generator, size: int) -> tuple[Array, Array]:
+        """Where each block starts, and its length. Those of a resample add up to the series."""
+        rows = self.sample.rows
+        if self._geometric:
+            ends = self._geometric_ends(rng, size)
+        else:
+            ends = np.arange(1, -(-rows // int(self.length)) + 1)[None] * int(self.length)
+        lengths = np.diff(np.minimum(ends, rows), axis=1, prepend=0).astype(np.intp, copy=False)
+        places = rows if self._wraps else rows - int(self.length) + 1
+        starts = rng.integers(places, size=(size, lengths.shape[1]))
+        return starts, np.broadcast_to(lengths, starts.shape)
+
+    def _geometric_ends(self, rng: Generator, size: int) -> Array:
+        expected = self.sample.rows / self.length
+        rate = -np.log1p(-1 / self.length) if self.length > 1 else np.inf
+
+        def more(count: float) -> Array:
+            waits = rng.standard_exponential((size, int(count) + 2))
+            waits *= 1 / rate
+            return np.cumsum(waits.astype(np.intp) + 1, axis=1)
+
+        ends = more(expected + 3 * np.sqrt(expected))
+        while ends[:, -1].min() < self.sample.rows:
+            ends = np.hstack([ends, ends[:, -1:] + more(2 * np.sqrt(expected))])
+        return ends
+
+    def redraw(self, rng: Generator, parents: Draw) -> Draw:
+        starts, lengths = self.blocks(rng, parents.size)
+        shifts = starts - (np.cumsum(lengths, axis=1) - lengths)
+        rows = np.repeat(shifts.ravel(), lengths.ravel()).reshape(parents.size, -1)
+        rows += np.arange(self.sample.rows)
+        rows -= self.sample.rows * (rows >= self.sample.rows)
+        return Draw(parents.size, rows if parents.rows is None else take_each(parents.rows, rows))
+
+    def summed(self, sums: Sums) -> Sampler | None:
+        if sums.with_covariance:
+            return None
+        # After a huge value, a prefix sum has no digits left for the ordinary ones.
+        swamped = any(gross(row, _SWAMPS_PREFIX).any() for row in sums.values)
+        return None if swamped else _BlockSums(self, sums)
+
+    def variance(self, effects: Array, draw: Draw) -> Array:
+        """Bartlett's lag window as wide as a block, by sums over every stretch of that width."""
+        width = max(1, round(self.length))
+        centred = effects - effects.mean(axis=1, keepdims=True)
+        running = np.cumsum(np.pad(centred, ((0, 0), (width, width), (0, 0))), axis=1)
+        return np.sum((running[:, width:] - running[:, :-width]) ** 2, axis=1) / width
+
+
+class _BlockSums(Sampler):
+    path = "add up blocks from prefix sums"
+    gathers = False
+
+    def __init__(self, blocks: Blocks, sums: Sums) -> None:
+        super().__init__(blocks.sample)
+        self._blocks, self._sums = blocks, sums
+        # Twice round the series, for the blocks that wrap.
+        self._prefix = np.cumsum(np.pad(np.tile(sums.values, 2), ((0, 0), (1, 0))), axis=1)
+
+    @property
+    def batch(self) -> int:
+        return max(
+            1, min(int(BATCH_ELEMENTS * self._blocks.length / self.sample.rows), LARGEST_CHUNK)
+        )
+
+    def draw(self, chunk: Chunk) -> Draw:
+        starts, lengths = self._blocks.blocks(chunk.rng, chunk.size)
+        ends = starts + lengths
+        totals = [(row.take(ends) - row.take(starts)).sum(axis=1) for row in self._prefix]
+        return self._sums.draw([np.column_stack([np.full(chunk.size, self.sample.rows), *totals])])
+
+
+@scheme
+class MovingBlock(Scheme):
+    """Join overlapping blocks of a series, cut to its length. Without block=, the length is chosen
+    by the rule of Politis and White.
+    """
+
+    name = "block"
+    example = 'bootstrap mean(level) data="luteinizing" scheme=block block=4'
+    phrase = "resampled in moving blocks of"
+    structure = ()
+    series = True
+    wraps = geometric = False
+
+    def __init__(self, request: Request) -> None:
+        super().__init__(request)
+        given = request.options.get("block", "auto")
+        self._length = None if given == "auto" else given
+        if self._length and not self.geometric and not self._length.is_integer():
+            raise request.options.error("block", "A block holds a whole number of rows.")
+        self._longest_lag = max(
+            (
+                int(np.max(list(s.parameters.values())))
+                for s in request.traits.summaries
+                if s.statistic.ordered
+            ),
+            default=0,
+        )
+        if self._longest_lag:
+            # The joints between blocks weaken the replicates' dependence. That is no bias of the
+            # estimate, so only their spread is used.
+            self.default_interval, self.centred = "student", False
+            if self._length and self._length <= self._longest_lag:
+                message = f"Blocks must be longer than the lag, {self._longest_lag}, to keep it."
+                raise request.options.error("block", message)
+
+    def sampler(self, problem: Problem, index: int) -> Sampler:
+        sample = problem.samples[index]
+        length = self._length or self._automatic_length(problem, index)
+        if length >= sample.rows:
+            raise BootError(
+                f"Blocks of {length:g} leave nothing to resample in the {sample.rows} rows of "
+                f"{sample.name}. Give a shorter block=."
+            )
+        return Blocks(sample, length, self.wraps, self.geometric)
+
+    def _automatic_length(self, problem: Problem, index: int) -> float:
+        """The longest that any column, or any term's influence, asks for."""
+        sample = problem.samples[index]
+        series = [
+            v for c, v in sample.columns.items() if c.levels is None and not isinstance(c, Frame)
+        ]
+        series += [
+            v for c in sample.columns if isinstance(c, Frame) for v in c.numbers(sample.columns[c])
+        ]
+        if Traits.of(problem).linearizable:
+            series += list(unit_effects(problem.original, index)[0].T[:8])
+        length = max((best_block_length(values, self.geometric) for values in series), default=1)
+        if self._longest_lag:
+            length = max(
+                length, min(max(4 * self._longest_lag, sample.rows ** (1 / 3)), sample.rows / 2)
+            )
+        return round(length, 1) if self.geometric else float(np.ceil(length))
+
+    def settings(self, samplers: list[Sampler]) -> Mapping[str, float]:
+        return {"block": max(s.length for s in samplers if isinstance(s, Blocks))}
+
+    def describe(self, samplers: list[Sampler]) -> str:
+        lengths = listed(dict.fromkeys(f"{s.length:g}" for s in samplers if isinstance(s, Blocks)))
+        return f"{self.phrase} {lengths}" + ("" if self._length else " (chosen automatically)")
+
+
+@scheme
+class Circular(MovingBlock):
+    """Blocks that wrap round the end of the series, so that every row is equally likely."""
+
+    name = "circular"
+    example = 'bootstrap mean(level) data="luteinizing" scheme=circular'
+    phrase = "resampled in circular blocks of"
+    wraps = True
+
+
+@scheme
+class Stationary(MovingBlock):
+    """Wrapping blocks of random, geometric length; block= is their mean."""
+
+    name = "stationary"
+    example = 'bootstrap mean(level) data="luteinizing" scheme=stationary'
+    phrase = "resampled in stationary blocks of mean length"
+    wraps = geometric = True

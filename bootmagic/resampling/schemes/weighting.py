@@ -1,0 +1,187 @@
+"""Schemes that reweight the rows, or that spread the draws evenly to lower Monte Carlo error."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.random import Generator
+
+from bootmagic.base.arrays import Array
+from bootmagic.base.errors import BootError
+from bootmagic.engine import counts as fast_counts
+from bootmagic.engine.chunks import LARGEST_CHUNK, Chunk
+from bootmagic.resampling.deletion import influence_of_units
+from bootmagic.resampling.schemes.cases import WithReplacement, draw_units, drawn
+from bootmagic.resampling.schemes.declaration import Scheme, scheme
+from bootmagic.resampling.schemes.sampler import Sampler
+from bootmagic.resampling.shortcuts.sums import PoissonSums, Sums
+from bootmagic.statistics.graph.problem import Problem
+from bootmagic.statistics.graph.sample import Draw, Sample
+
+_LARGEST_POOL = 10**9  # NumPy's limit for hypergeometric draws
+
+
+class _Balanced(Sampler):
+    """Deals out a pool that holds each unit B times.
+
+    A chunk finds its share by halving the pool down a tree whose every split has its own stream,
+    so it needs no other chunk.
+    """
+
+    path = "deal each row out B times"
+
+    def __init__(self, sample: Sample, index: int) -> None:
+        super().__init__(sample)
+        self._index = index
+
+    @property
+    def batch(self) -> int:
+        return min(16 * super().batch, LARGEST_CHUNK)
+
+    def draw(self, chunk: Chunk) -> Draw:
+        if chunk.total * self.sample.units >= _LARGEST_POOL:
+            raise BootError("Balanced resampling needs rows × B below 10⁹. Use scheme=cases.")
+        units = np.empty((chunk.size, self.sample.units), np.intp)
+        for number, group in enumerate(self.sample.groups):
+            pool = np.repeat(group, self._share(chunk, number, len(group)))
+            units[:, group] = chunk.rng.permutation(pool).reshape(chunk.size, -1)
+        return drawn(self.sample, units)
+
+    def _share(self, chunk: Chunk, stratum: int, units: int) -> Array:
+        pool = np.full(units, chunk.total)
+        low, high = 0, -(-chunk.total // chunk.stride)
+        while high - low > 1:
+            middle = (low + high) // 2
+            rng = chunk.stream.child(2, self._index, stratum, middle).generator()
+            first = rng.multivariate_hypergeometric(pool, (middle - low) * chunk.stride * units)
+            pool, low, high = (
+                (first, low, middle) if chunk.index < middle else (pool - first, middle, high)
+            )
+        return pool
+
+    def redraw(self, rng: Generator, parents: Draw) -> Draw:
+        return WithReplacement(self.sample).redraw(rng, parents)
+
+
+@scheme
+class Balanced(Scheme):
+    """Draw rows so that each appears exactly B times in all. It sharpens the estimate of bias."""
+
+    name = "balanced"
+    example = 'bootstrap mean(y)/mean(z) data="patch" scheme=balanced'
+    phrase = "resampled in balance, each drawn B times in all"
+    structure = ("strata", "cluster")
+    acceleration = "jackknife"
+
+    def sampler(self, problem: Problem, index: int) -> Sampler:
+        return _Balanced(problem.samples[index], index)
+
+
+class _Antithetic(Sampler):
+    path = "gather rows, then their mirror image"
+    least_batch = 2
+
+    def __init__(self, sample: Sample, standing: Array) -> None:
+        super().__init__(sample)
+        self._mirror = np.empty(sample.units, np.intp)
+        for group in sample.groups:
+            ranked = group[np.argsort(standing[group], kind="stable")]
+            self._mirror[ranked] = ranked[::-1]
+
+    def draw(self, chunk: Chunk) -> Draw:
+        first = draw_units(chunk.rng, self.sample, -(-chunk.size // 2))
+        pairs = np.stack([first, self._mirror[first]], axis=1)
+        return drawn(self.sample, pairs.reshape(-1, self.sample.units)[: chunk.size])
+
+    def redraw(self, rng: Generator, parents: Draw) -> Draw:
+        return WithReplacement(self.sample).redraw(rng, parents)
+
+
+@scheme
+class Antithetic(Scheme):
+    """Follow each resample with its mirror image, in which the k-th smallest row becomes the k-th
+    largest. Rows of several columns, and clusters, are ranked by their influence on the first term.
+    """
+
+    name = "antithetic"
+    example = 'bootstrap mean(days) data="mouse" scheme=antithetic'
+    phrase = "resampled in antithetic pairs"
+    structure = ("strata", "cluster")
+    acceleration = "jackknife"
+
+    def sampler(self, problem: Problem, index: int) -> Sampler:
+        sample = problem.samples[index]
+        values, *others = sample.columns.values()
+        if others or sample.clusters is not None or values.dtype.kind != "f":
+            effects = np.nan_to_num(influence_of_units(problem, index))
+            values = effects[:, np.argmax(effects.any(axis=0))]
+        return _Antithetic(sample, values)
+
+
+class _Dirichlet(Sampler):
+    path = "weight rows in batches"
+
+    def redraw(self, rng: Generator, parents: Draw) -> Draw:
+        sample = self.sample
+        shape = (parents.size, sample.units)
+        if sample.base_counts is None:
+            weights = rng.standard_exponential(shape)
+        else:
+            weights = rng.standard_gamma(sample.base_counts, shape)
+        for group, total in zip(sample.groups, sample.stratum_sizes, strict=True):
+            weights[:, group] *= total / weights[:, group].sum(axis=1, keepdims=True)
+        return sample.counted(weights)
+
+
+@scheme
+class Bayesian(Scheme):
+    """Rubin's Bayesian bootstrap: flat Dirichlet weights. The limits are credible limits."""
+
+    name = "bayesian"
+    example = 'bootstrap mean(A) data="spatial" scheme=bayesian'
+    phrase = "given flat Dirichlet weights (the Bayesian bootstrap)"
+    structure = ("strata", "cluster", "weights", "freq")
+    fractional = credible = True
+    nests = studentizes = False
+    intervals = ("percentile", "standard")
+    default_interval = "percentile"
+
+    def sampler(self, problem: Problem, index: int) -> Sampler:
+        return _Dirichlet(problem.samples[index])
+
+
+class _Poisson(Sampler):
+    path = "weight rows in batches"
+
+    def redraw(self, rng: Generator, parents: Draw) -> Draw:
+        sample = self.sample
+        if parents.counts is None and sample.base_counts is None:
+            counts = fast_counts.poisson_counts(rng, parents.size, sample.units)[:, : sample.units]
+        else:
+            expected = sample.counts_of(None if parents.counts is None else parents)
+            counts = rng.poisson(expected, (parents.size, sample.units))
+        return sample.counted(counts.astype(float))
+
+    def summed(self, sums: Sums) -> Sampler | None:
+        simple = self.sample.base_counts is None and not sums.with_covariance
+        return PoissonSums(self.sample, sums) if simple else None
+
+    def variance(self, effects: Array, draw: Draw) -> Array:
+        # The size is not fixed, so the effects are not centred: a total varies with the size too.
+        counts = self.sample.counts_of(draw)[:, :, None]
+        return np.sum(counts * np.where(counts == 0, 0, effects) ** 2, axis=1)
+
+
+@scheme
+class Poisson(Scheme):
+    """Give each row an independent Poisson(1) count. It needs only one pass over the data, so it
+    is the scheme for a Dask DataFrame.
+    """
+
+    name = "poisson"
+    example = 'bootstrap mean(inches) data="rainfall" scheme=poisson'
+    phrase = "given independent Poisson counts"
+    structure = ("cluster", "weights", "freq")
+    acceleration = "jackknife"
+
+    def sampler(self, problem: Problem, index: int) -> Sampler:
+        return _Poisson(problem.samples[index])

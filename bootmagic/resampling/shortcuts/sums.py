@@ -1,0 +1,256 @@
+"""Statistics that are functions of sums need only the sums of each resample."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from copy import copy
+from functools import cached_property, reduce
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.random import Generator
+
+from bootmagic.base.arrays import BATCH_ELEMENTS, Array, upper_pairs
+from bootmagic.engine import counts
+from bootmagic.engine.chunks import LARGEST_CHUNK, Chunk
+from bootmagic.resampling.schemes.sampler import Sampler
+from bootmagic.statistics.graph.nodes import Aggregate, Node
+from bootmagic.statistics.graph.problem import Evaluation, Problem
+from bootmagic.statistics.graph.sample import Draw, Linear, Sample
+
+_LARGEST_TABLE = 1 << 25  # elements, where there are many summands
+_LARGEST_PAIR_TABLE = 50_000  # elements
+_FEW_SUMMANDS = 12
+_ROWS_PER_CHUNK = 1 << 22
+_BINOMIAL_COST = 60  # drawn rows that take as long as one binomial variate
+
+
+class Sums:
+    """A table of what some readers add up: a row for each summand and a column for each unit.
+
+    Totals start with the number of units. With `with_covariance`, the products of the summands
+    follow them, and from those come each resample's standard errors.
+    """
+
+    def __init__(
+        self,
+        run: Evaluation,
+        aggregates: Sequence[Aggregate],
+        with_covariance: bool = False,
+        bases: Sequence[Any] | None = None,
+    ) -> None:
+        self.sample = run.sample(aggregates[0])
+        self.with_covariance = with_covariance
+        self.aggregates = list(aggregates)
+        self.bases = list(bases or [aggregate.basis(run) for aggregate in aggregates])
+        # Where a unit is one row, the count of rows is the count of units and needs no summand.
+        weighted = self.sample.clusters is not None or self.sample.row_weights is not None
+        places: dict[Hashable, int] = {} if weighted else {None: 0}
+        self._slots = [
+            [
+                places.setdefault(key, len(places) + weighted)
+                for key in aggregate.summand_keys(basis)
+            ]
+            for aggregate, basis in zip(aggregates, self.bases, strict=True)
+        ]
+        self.width = len(places) - (not weighted)
+        self._pairs = upper_pairs(self.width if with_covariance else 0)
+        self.values = self._tabulate(run)
+
+    @classmethod
+    def of(cls, problem: Problem, index: int, with_covariance: bool = False) -> Sums | None:
+        """The table for those of a sample's readers that are functions of sums, if it is small."""
+
+        def build(original: Evaluation) -> Sums | None:
+            aggregates = [
+                r for r in problem.aggregates_of(index) if r.summable and problem.reads_alone(r)
+            ]
+            bases = [aggregate.basis(original) for aggregate in aggregates]
+            width = len(
+                {
+                    key
+                    for r, basis in zip(aggregates, bases, strict=True)
+                    for key in r.summand_keys(basis)
+                }
+            )
+            if not aggregates or (with_covariance and width > _FEW_SUMMANDS):
+                return None
+            fits = width <= _FEW_SUMMANDS or width * problem.samples[index].rows <= _LARGEST_TABLE
+            return cls(original, aggregates, with_covariance, bases) if fits else None
+
+        return problem.prepared((cls, index, with_covariance), build)
+
+    def _tabulate(self, run: Evaluation) -> Array:
+        table = np.empty((self.width + len(self._pairs[0]), self.sample.units))
+        filled = {0}
+        for aggregate, basis, slots in zip(self.aggregates, self.bases, self._slots, strict=True):
+            if filled.issuperset(slots):
+                continue
+            for slot, summand in zip(slots, aggregate.summands(run, basis), strict=True):
+                if slot not in filled:
+                    filled.add(slot)
+                    summand = np.ones((1, self.sample.rows)) if summand is None else summand
+                    table[slot - 1] = self.sample.by_unit(summand)[0]
+        for row, (first, second) in enumerate(zip(*self._pairs, strict=True), self.width):
+            np.multiply(table[first], table[second], out=table[row])
+        return table
+
+    @cached_property
+    def strata(self) -> list[tuple[Array, Array | None]]:
+        """Each stratum's columns, with a count for each where they stand for several units."""
+        sample = self.sample
+        groups: list[Any] = [slice(None)] if sample.strata is None else list(sample.groups)
+        parts = [np.ascontiguousarray(self.values[:, group]) for group in groups]
+        if sample.base_counts is None:
+            return [distinct_columns(part) for part in parts]
+        return [(part, sample.base_counts[g]) for part, g in zip(parts, groups, strict=True)]
+
+    def values_from(self, totals: Array) -> dict[Node, Any]:
+        parts = zip(self.aggregates, self.bases, self._columns, strict=True)
+        return {
+            aggregate: aggregate.from_sums(totals[:, own], basis) for aggregate, basis, own in parts
+        }
+
+    def replaced(self, **attributes: Any) -> Sums:
+        """A copy for other rows or centres, with the same summands."""
+        other = copy(self)
+        vars(other).pop("strata", None)
+        vars(other).update(attributes)
+        return other
+
+    def part_for(self, aggregate: Aggregate, totals: Array) -> tuple[Array, Any]:
+        """One reader's sums and its basis."""
+        place = self.aggregates.index(aggregate)
+        return totals[:, self._slots[place]], self.bases[place]
+
+    @cached_property
+    def _columns(self) -> list[list[int] | slice]:
+        """Each reader's slots; where they are adjacent, as a slice, which spares a copy."""
+        return [
+            slice(own[0], own[-1] + 1) if own == list(range(own[0], own[-1] + 1)) else own
+            for own in self._slots
+        ]
+
+    def draw(self, by_stratum: Sequence[Array]) -> Draw:
+        by_stratum = [np.asfortranarray(totals) for totals in by_stratum]  # all work is by column
+        totals = sum(by_stratum[1:], by_stratum[0])[:, : self.width + 1]
+        covariance = None
+        if self.with_covariance:
+            covariance = reduce(np.add, map(self._covariance, by_stratum))
+        linear = Linear(totals, self.values_from, covariance=covariance)
+        return Draw(len(totals), known=self.values_from(totals), linear=linear)
+
+    def _covariance(self, totals: Array) -> Array:
+        sums, covariance = totals[:, 1 : self.width + 1], totals[:, self.width + 1 :].copy("F")
+        means, start = sums / totals[:, :1], 0
+        for row in range(self.width):
+            end = start + self.width - row
+            covariance[:, start:end] -= sums[:, row, None] * means[:, row:]
+            start = end
+        return covariance
+
+
+class _Stratum:
+    def __init__(self, values: Array, expected: Array | None, long_chunks: bool) -> None:
+        self._values, self._expected = values, expected
+        self.by_counts = expected is not None
+        self.cost = values.shape[1] * (_BINOMIAL_COST if self.by_counts else 1)
+        # A table of pairs pays if it stays in cache and serves many resamples.
+        small = max(values.size, self.cost) * self.cost <= _LARGEST_PAIR_TABLE
+        self.by_pairs = long_chunks and small and not self.by_counts
+
+    def totals(self, rng: Generator, size: int) -> Array:
+        if self._expected is None:
+            draw = counts.paired_sums if self.by_pairs else counts.resampled_sums
+            return draw(rng, self._values, size)
+        draws = round(self._expected.sum())
+        drawn = rng.multinomial(draws, self._expected / self._expected.sum(), size)
+        return np.column_stack([np.full(size, draws), drawn.astype(float) @ self._values.T])
+
+
+def distinct_columns(values: Array) -> tuple[Array, Array | None]:
+    """The distinct columns and their counts, if they are few enough to be worth it."""
+    most = values.shape[1] // _BINOMIAL_COST
+    if most < 2:
+        return values, None
+    glimpse = values[:, :: max(1, values.shape[1] // 1024)]
+    if any(len(np.unique(row)) > min(most, 512) for row in glimpse):
+        return values, None
+    seen = glimpse[:, _examples(glimpse)[0]]
+    if seen.shape[1] <= min(most, 8):  # comparing with a few columns is quicker than hashing
+        sizes = np.array([np.count_nonzero((values == c[:, None]).all(axis=0)) for c in seen.T])
+        if sizes.sum() == values.shape[1]:
+            return seen, sizes.astype(float)
+    examples, sizes = _examples(values)
+    return (values[:, examples], sizes.astype(float)) if len(sizes) <= most else (values, None)
+
+
+def _examples(values: Array) -> tuple[Array, Array]:
+    """A place where each distinct column stands, and its count."""
+    codes = np.zeros(values.shape[1], np.intp)
+    for row in values:
+        own, levels = pd.factorize(row)
+        codes = pd.factorize(codes * len(levels) + own)[0] if codes.any() else own
+    examples = np.empty(codes.max() + 1, np.intp)
+    examples[codes] = np.arange(len(codes))
+    return examples, np.bincount(codes)
+
+
+def _batch_for(cost: float) -> int:
+    return min(max(int(_ROWS_PER_CHUNK // cost), 24), LARGEST_CHUNK)
+
+
+class UnitSums(Sampler):
+    """The sums of units drawn with replacement."""
+
+    gathers = False
+
+    def __init__(self, sample: Sample, sums: Sums) -> None:
+        super().__init__(sample)
+        self._sums = sums
+        self._strata = [_Stratum(*stratum, sample.one_of_many) for stratum in sums.strata]
+        self.cost = sum(stratum.cost for stratum in self._strata)
+        self.kernel_rows = sum(stratum.cost for stratum in self._strata if not stratum.by_counts)
+        units = "cluster totals" if sample.clusters is not None else "centred rows"
+        self.path = f"reduce sums of {units}"
+        if any(stratum.by_pairs for stratum in self._strata):
+            self.path += ", drawn two at a time"
+        if all(stratum.by_counts for stratum in self._strata):
+            self.path = "reduce sums from multinomial counts of the distinct rows"
+
+    @property
+    def batch(self) -> int:
+        if self.kernel_rows < self.cost:  # a count for each distinct row must fit in memory
+            return max(1, min(_BINOMIAL_COST * 2 * BATCH_ELEMENTS // self.cost, 4 * LARGEST_CHUNK))
+        if self.sample.one_of_many:
+            # The workers share the groups, so a chunk need only fit in cache.
+            fitting = min(
+                BATCH_ELEMENTS // (len(self._sums.values) + 1), _ROWS_PER_CHUNK // self.cost
+            )
+            return max(_batch_for(self.cost), fitting)
+        return _batch_for(self.cost)
+
+    def draw(self, chunk: Chunk) -> Draw:
+        return self._sums.draw(self.totals(chunk))
+
+    def totals(self, chunk: Chunk) -> list[Array]:
+        """For each stratum."""
+        return [stratum.totals(chunk.rng, chunk.size) for stratum in self._strata]
+
+
+class PoissonSums(Sampler):
+    path = "reduce sums under Poisson counts"
+    gathers = False
+
+    def __init__(self, sample: Sample, sums: Sums) -> None:
+        super().__init__(sample)
+        self._sums = sums
+        self.kernel_rows = sample.units
+
+    @property
+    def batch(self) -> int:
+        return _batch_for(self.sample.units)
+
+    def draw(self, chunk: Chunk) -> Draw:
+        return self._sums.draw([counts.poisson_sums(chunk.rng, self._sums.values, chunk.size)])

@@ -1,0 +1,1 @@
+"""The Result: its stored form, its tables, its prose and its plots."""

@@ -1,0 +1,47 @@
+"""Aligned plain text, for terminals and for `print`."""
+
+import textwrap
+
+from bootmagic.results.labels import aligned, one_line, shortened
+from bootmagic.results.sheet import Grid, Sheet, Topic
+
+_WIDTH = 100
+_LONGEST_LABEL = 60
+_INDENT = "    "
+
+
+def render(sheet: Sheet) -> str:
+    footer = [*sheet.captions, *(f"Note: {note}" for note in sheet.notes)]
+    blocks = [
+        sheet.banner,
+        _wrapped(sheet.lead),
+        *map(_grid, sheet.grids),
+        "\n".join(map(_topic, sheet.topics)),
+        "\n".join(map(_wrapped, footer)),
+    ]
+    return "\n\n".join(filter(None, blocks))
+
+
+def _wrapped(text: str, indent: str = "") -> str:
+    return textwrap.fill(
+        one_line(text),
+        _WIDTH,
+        initial_indent=indent,
+        subsequent_indent=indent or "  ",
+        break_on_hyphens=False,
+    )
+
+
+def _grid(grid: Grid) -> str:
+    rows = [
+        [shortened(one_line(cell), _LONGEST_LABEL) for cell in row]
+        for row in (grid.headers, *grid.rows)
+    ]
+    lines = ["  ".join(row).rstrip() for row in aligned(rows, grid.numeric)]
+    return "\n".join(filter(None, [one_line(grid.title), *lines, grid.omitted]))
+
+
+def _topic(topic: Topic) -> str:
+    heading = f"{topic.name}  ({topic.kind})" if topic.kind else topic.name
+    example = [2 * _INDENT + line for line in topic.example.splitlines()]
+    return "\n".join([heading, _wrapped(topic.text, _INDENT), *example])

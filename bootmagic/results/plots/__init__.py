@@ -1,0 +1,72 @@
+"""Draw a result. Importing this package imports Matplotlib."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, cast
+
+import numpy as np
+
+from bootmagic.base.errors import BootError
+from bootmagic.base.wording import listed
+from bootmagic.results.plots import (
+    convergence,
+    coverage,
+    curves,
+    estimation,
+    forest,
+    histogram,
+    influence,
+    quantiles,
+    vectors,
+)
+from bootmagic.results.plots.canvas import Canvas, Picture
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from bootmagic.results.result import Result
+
+# Each draws on the canvas and returns its alt text.
+KINDS: dict[str, Callable[[Result, Canvas], str]] = {
+    "hist": histogram.draw,
+    "qq": quantiles.draw_qq,
+    "ecdf": quantiles.draw_ecdf,
+    "forest": forest.draw,
+    "box": vectors.draw_box,
+    "profile": vectors.draw_profile,
+    "curve": curves.draw_curves,
+    "density": curves.draw_densities,
+    "estimation": estimation.draw,
+    "influence": influence.draw_influence,
+    "jab": influence.draw_jab,
+    "convergence": convergence.draw,
+    "coverage": coverage.draw,
+}
+
+
+def draw(result: Result, kind: str | None = None, ax: Axes | None = None) -> Figure:
+    """Draw on `ax`, which is divided if the plot has several panels, or on a new figure."""
+    kind = _chosen(result, kind)
+    canvas = Canvas(ax, remarks=["Partial result"] * result.partial)
+    with np.errstate(all="ignore"):
+        alt_text = KINDS[kind](result, canvas)
+    return canvas.finish(alt_text)
+
+
+def picture(result: Result, kind: str | None = None) -> Picture:
+    return cast(Picture, draw(result, kind))
+
+
+def _chosen(result: Result, kind: str | None) -> str:
+    available = result._evidence.get("available", [])
+    if not available:
+        raise BootError(f"{result.verb} resamples nothing, so it has nothing to plot.")
+    word = "auto" if kind is None else str(kind).casefold()
+    word = {"auto": available[0], "histogram": "hist"}.get(word, word)
+    if word not in available:
+        raise BootError(
+            f"This result has no {kind} plot. It can draw {listed(available, most=15)}."
+        )
+    return word

@@ -1,0 +1,88 @@
+"""How the results settle as replicates accumulate."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bootmagic.base.arrays import Array
+from bootmagic.base.wording import listed, percent
+from bootmagic.inference.pvalues import NullDistribution
+from bootmagic.results.plots.canvas import BLUE, GREY, RED, WIDTH, title
+from bootmagic.results.plots.terms import PlottedTerm, first_terms
+from bootmagic.results.records import TESTS
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from bootmagic.results.plots.canvas import Canvas
+    from bootmagic.results.result import Result
+
+_STAGES = 60
+
+
+def draw(result: Result, canvas: Canvas) -> str:
+    terms = first_terms(result, canvas, 4)
+    if result.verb in TESTS:
+        subject, panels = "p-value", canvas.tiles(len(terms))
+        for ax, term in zip(panels, terms, strict=True):
+            _p_value(ax, term)
+    else:
+        subject = "standard error and outer percentiles"
+        panels = canvas.grid(len(terms), 2, (WIDTH + 1, 0.6 + 2 * len(terms)))
+        for left, right, term in zip(panels[::2], panels[1::2], terms, strict=True):
+            _standard_error(left, term)
+            _percentiles(right, term)
+    for ax in panels:
+        ax.set(xscale="log", xlabel="resamples so far")
+        ax.xaxis.set_major_formatter("{x:,.0f}")
+        ax.tick_params(which="minor", labelbottom=False, color=GREY)
+    names = listed(term.name for term in terms)
+    return f"The {subject} of {names}, against the number of resamples so far."
+
+
+def _stages(values: Array) -> Array:
+    total = max(len(values), 1)
+    return np.unique(np.geomspace(min(20, max(1, total // 10)), total, _STAGES).round().astype(int))
+
+
+def _trace(ax: Axes, stages: Array, values: list[float], colour: str = BLUE) -> None:
+    ax.axhline(values[-1], color=GREY, linewidth=0.8)
+    ax.plot(stages, values, color=colour, linewidth=1.4)
+
+
+def _finite(term: PlottedTerm) -> Array:
+    values = term.drawn[np.isfinite(term.drawn)]
+    return values if len(values) else np.array([np.nan])
+
+
+def _standard_error(ax: Axes, term: PlottedTerm) -> None:
+    values = _finite(term)
+    stages = _stages(values)
+    _trace(ax, stages, [float(values[:count].std()) for count in stages])
+    title(ax, term.name)
+    ax.set_ylabel("sd of the replicates")
+
+
+def _percentiles(ax: Axes, term: PlottedTerm) -> None:
+    values = _finite(term)
+    tail = (1 - term.row.number("level")) / 2 if term.row.has_interval else 0.025
+    stages = _stages(values)
+    for share in (tail, 1 - tail):
+        _trace(ax, stages, [float(np.quantile(values[:count], share)) for count in stages], RED)
+    ax.set_ylabel(f"{percent(tail)} and {percent(1 - tail)} points")
+
+
+def _p_value(ax: Axes, term: PlottedTerm) -> None:
+    stages = _stages(term.drawn)
+    _trace(ax, stages, [_p_so_far(term, count) for count in stages])
+    title(ax, term.name)
+    ax.set(ylabel="p-value", ylim=(0, None))
+
+
+def _p_so_far(term: PlottedTerm, count: int) -> float:
+    centre, alternative = term.row.number("centre"), term.row.word("alternative")
+    observed, values = term.row.number("observed") - centre, term.drawn[:count] - centre
+    tolerance = 1e-9 * abs(observed) if np.isfinite(observed) else 0.0
+    return NullDistribution(observed, values, alternative, False, tolerance).p_value().p

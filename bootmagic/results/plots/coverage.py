@@ -1,0 +1,71 @@
+"""Each interval's coverage and misses, against the level that it claims."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from bootmagic.base.wording import listed, percent
+from bootmagic.results import rounding
+from bootmagic.results.plots.canvas import BLUE, INK, PALE_BLUE, RED, WIDTH, legend, title
+from bootmagic.results.plots.rows import MOST_LABELS, height_for, label_lines, row_names
+from bootmagic.results.plots.terms import padded
+from bootmagic.results.records import Record, records
+
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+    from matplotlib.axes import Axes
+
+    from bootmagic.base.arrays import Array
+    from bootmagic.results.plots.canvas import Canvas
+    from bootmagic.results.result import Result
+
+
+def draw(result: Result, canvas: Canvas) -> str:
+    rows = canvas.first(records(result), MOST_LABELS, "rows")
+    left, right = canvas.grid(1, 2, (WIDTH + 1, 0.4 + height_for(len(rows))))
+    names = row_names(result, rows)
+    _coverage(left, rows)
+    _misses(right, rows)
+    label_lines(left, names)
+    label_lines(right, [""] * len(rows))
+    for ax in (left, right):
+        ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        ax.xaxis.set_major_formatter(FuncFormatter(lambda x, _: percent(abs(round(x, 9)))))
+    title(left, listed(dict.fromkeys(result._evidence["statistics"]), most=3))
+    legend(left)
+    shares = (rounding.share(row.number("coverage")) for row in rows)
+    found = listed(f"{share} for {name}" for share, name in zip(shares, names, strict=True))
+    return f"Coverage against the stated level, and the misses on each side: {found}."
+
+
+def _column(rows: Sequence[Record], name: str) -> Array:
+    return np.array([row.number(name) for row in rows])
+
+
+def _coverage(ax: Axes, rows: Sequence[Record]) -> None:
+    lines, covered, level = np.arange(len(rows)), _column(rows, "coverage"), _column(rows, "level")
+    reach = 2 * _column(rows, "mc_coverage")
+    lower, upper = (covered - reach).clip(0, 1), (covered + reach).clip(0, 1)
+    ax.vlines(level, lines - 0.5, lines + 0.5, color=RED, linewidth=1.4, label="stated level")
+    ax.hlines(lines, lower, upper, color=BLUE, linewidth=1.8, label="± 2 Monte Carlo errors")
+    ax.plot(covered, lines, "o", color=BLUE, markersize=5)
+    ax.set(xlim=padded([*lower, *upper, *level, 1]), xlabel="coverage")
+
+
+def _misses(ax: Axes, rows: Sequence[Record]) -> None:
+    lines = np.arange(len(rows))
+    below, above = _column(rows, "miss_below"), _column(rows, "miss_above")
+    allowed = 1 - _column(rows, "level")
+    ax.barh(lines, -below, 0.55, color=PALE_BLUE)
+    ax.barh(lines, above, 0.55, color=PALE_BLUE)
+    ax.axvline(0, color=INK, linewidth=0.8)
+    two_sided = np.isfinite(_column(rows, "width"))
+    for side in (-1, 1):
+        marks = side * np.where(two_sided, allowed / 2, allowed)
+        ax.vlines(marks, lines - 0.5, lines + 0.5, color=RED, linewidth=1.4)
+    reach = padded([*below, *above, *allowed])[1]
+    ax.set(xlim=(-reach, reach), xlabel="← misses below the truth | above it →")

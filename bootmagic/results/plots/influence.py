@@ -1,0 +1,86 @@
+"""Which rows matter: to the estimate, and to its standard error."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bootmagic.base.arrays import Array
+from bootmagic.base.errors import BootError
+from bootmagic.base.wording import listed
+from bootmagic.results.plots.canvas import BLUE, GREY, RED, SMALL, legend, title
+from bootmagic.results.plots.lettering import label
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from bootmagic.results.plots.canvas import Canvas
+    from bootmagic.results.result import Influence, Result
+
+_LABELLED = 3
+
+
+def draw_influence(result: Result, canvas: Canvas) -> str:
+    found = []
+    for ax, term, influence in _panels(result, canvas):
+        values = influence["influence"]
+        places = np.arange(len(values))
+        ax.axhline(0, color=GREY, linewidth=0.8)
+        ax.vlines(places, 0, values, color=BLUE, linewidth=1 if len(values) <= 100 else 0.3)
+        largest = _points(ax, places, values, abs(values), influence["labels"])
+        ax.set(
+            xticks=[],
+            xlabel=f"{'clusters' if ' clusters of ' in result.design else 'rows'}, in order",
+            ylabel="influence",
+        )
+        found.append(f"for {result.replicates.columns[term]} the largest are {largest}")
+    return f"The influence of each row or cluster; {listed(found, most=4)}."
+
+
+def draw_jab(result: Result, canvas: Canvas) -> str:
+    found, panels = [], _panels(result, canvas)
+    for ax, term, influence in panels:
+        without = np.asarray(influence["se_without"], float)
+        se = result.table["se"].iloc[result._evidence["term_of_row"].index(term)]
+        ax.axhline(se, color=GREY, linewidth=0.8, label="se with every row")
+        largest = _points(
+            ax, influence["influence"], without, abs(without - se), influence["labels"]
+        )
+        ax.set(xlabel="influence on the estimate", ylabel="se without it")
+        found.append(f"for {result.replicates.columns[term]} it moves most without {largest}")
+    legend(panels[0][0])
+    return f"The standard error without each row, against its influence; {listed(found, most=4)}."
+
+
+def _panels(result: Result, canvas: Canvas) -> list[tuple[Axes, int, Influence]]:
+    influences = canvas.first(list(result._evidence.get("influence", {}).items()), 9, "terms")
+    if not influences:
+        raise BootError("The run ended before the influence of the rows was found.")
+    panels = canvas.tiles(len(influences))
+    for ax, (term, _) in zip(panels, influences, strict=True):
+        title(ax, str(result.replicates.columns[term]))
+    return [(ax, *item) for ax, item in zip(panels, influences, strict=True)]
+
+
+def _points(ax: Axes, x: Array, y: Array, importance: Array, names: list[str]) -> str:
+    """Draw the points, label the most important, and list those."""
+    ax.plot(x, y, "o", color=BLUE, markersize=4 if len(x) <= 100 else 1.5)
+    order = np.argsort(-importance)
+    rest = importance[order[_LABELLED]] * (1 + 1e-9) if len(order) > _LABELLED else 0
+    largest = [i for i in order[:_LABELLED] if importance[i] > np.nan_to_num(rest)]
+    ax.plot(x[largest], y[largest], "o", color=RED, markersize=5)
+    ax.margins(0.08, 0.18)
+    # Neighbours take turns above and below their points, so that their labels do not collide.
+    for turn, i in enumerate(sorted(largest, key=lambda i: x[i])):
+        leftwards = x[i] > (x.min() + x.max()) / 2
+        ax.annotate(
+            label(names[i], 20),
+            (x[i], y[i]),
+            (-4 if leftwards else 4, -9 if turn % 2 else 3),
+            textcoords="offset points",
+            ha="right" if leftwards else "left",
+            size=SMALL,
+            color=RED,
+        )
+    return listed(names[i] for i in largest) or "none"

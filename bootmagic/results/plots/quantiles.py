@@ -1,0 +1,69 @@
+"""The replicates' quantiles: against the normal's, and as a distribution function."""
+
+from __future__ import annotations
+
+from statistics import NormalDist
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bootmagic.base.wording import listed
+from bootmagic.results.plots.canvas import BLUE, GREY, legend, title
+from bootmagic.results.plots.histogram import mark
+from bootmagic.results.plots.terms import PlottedTerm, first_terms, padded, replicate_name
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from bootmagic.results.plots.canvas import Canvas
+    from bootmagic.results.result import Result
+
+_MOST_POINTS = 300
+_MOST_STEPS = 2000
+_NORMAL = NormalDist()
+
+
+def draw_qq(result: Result, canvas: Canvas) -> str:
+    terms = first_terms(result, canvas, 9)
+    panels = canvas.tiles(len(terms), height=3.2)
+    for ax, term in zip(panels, terms, strict=True):
+        _against_normal(ax, term)
+        title(ax, term.name)
+        ax.set(xlabel="normal quantile", ylabel=replicate_name(result))
+    legend(panels[0])
+    return f"Normal quantile plot of the {replicate_name(result)} for {_names(terms)}."
+
+
+def _against_normal(ax: Axes, term: PlottedTerm) -> None:
+    count = max(1, len(term.ordered[0]))
+    ranks = np.arange(count)
+    if count > _MOST_POINTS:  # evenly spaced scores keep the tails, which are the point of the plot
+        even = np.linspace(-1, 1, _MOST_POINTS) * _NORMAL.inv_cdf(0.5 / count)
+        ranks = np.unique([int(count * _NORMAL.cdf(score)) for score in even])
+    shares = (ranks + 0.5) / count
+    scores = np.array([_NORMAL.inv_cdf(share) for share in shares])
+    values, (first, third) = term.quantiles(shares), term.quantiles([0.25, 0.75])
+    line = (first + third) / 2 + (third - first) / (2 * _NORMAL.inv_cdf(0.75)) * scores
+    ax.plot(scores, line, color=GREY, linewidth=1, label="normal with the same quartiles")
+    ax.plot(scores, values, "o", color=BLUE, markersize=2.5, label="replicates")
+    ax.set_ylim(padded(values))
+
+
+def draw_ecdf(result: Result, canvas: Canvas) -> str:
+    terms = first_terms(result, canvas, 9)
+    panels = canvas.tiles(len(terms))
+    for ax, term in zip(panels, terms, strict=True):
+        low, high = mark(ax, result, term)
+        values, shares = term.atoms
+        start = term.weights[term.drawn == -np.inf].sum()
+        reached = start + np.cumsum(np.r_[0, shares, 0])
+        steps = np.r_[low, values, high].clip(low, high)
+        kept = np.unique(np.linspace(0, len(steps) - 1, _MOST_STEPS).astype(int))
+        ax.step(steps[kept], reached[kept], where="post", color=BLUE, linewidth=1.4)
+        ax.set(ylim=(-0.02, 1.1), ylabel="share at or below")
+    legend(panels[0])
+    return f"Distribution function of the {replicate_name(result)} for {_names(terms)}."
+
+
+def _names(terms: list[PlottedTerm]) -> str:
+    return listed((term.name for term in terms), most=4)

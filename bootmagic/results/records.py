@@ -1,0 +1,138 @@
+"""A result's rows as plain records, each with the precision that it deserves."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from bootmagic.base.wording import percent
+from bootmagic.results import rounding
+
+if TYPE_CHECKING:
+    from bootmagic.results.result import Result
+
+TESTS = ("permute", "test")
+_METHOD_NAMES = {"bca": "BCa", "bc": "BC", "abc": "ABC", "t": "bootstrap-t", "student": "Student"}
+
+
+@dataclass
+class Record:
+    """A row of the table, with the details of its term behind it."""
+
+    values: dict[str, Any]
+    term: int  # the row of `details`, and the column of `replicates`
+    position: int
+    groups: dict[str, str] = field(default_factory=dict)  # apart, as by= may name a column "level"
+    place: int | None = None
+    limit_place: int | None = None
+
+    def number(self, name: str) -> float:
+        value = self.values.get(name)
+        return math.nan if value is None or pd.isna(value) else float(value)
+
+    def word(self, name: str) -> str:
+        return _written(self.values.get(name))
+
+    def shown(self, name: str) -> str:
+        return rounding.rounded(self.number(name), self.place)
+
+    def limit(self, name: str) -> str:
+        return rounding.rounded(self.number(name), self.limit_place)
+
+    def interval(self, prefix: str = "") -> str:
+        lower, upper = self.number(f"{prefix}lower"), self.number(f"{prefix}upper")
+        return rounding.interval(lower, upper, self.limit_place)
+
+    @property
+    def has_interval(self) -> bool:
+        return not (math.isnan(self.number("lower")) and math.isnan(self.number("upper")))
+
+    @property
+    def limit_error(self) -> float:
+        """The larger Monte Carlo error of the two limits."""
+        errors = [self.number("mc_lower"), self.number("mc_upper")]
+        return max((error for error in errors if not math.isnan(error)), default=math.nan)
+
+    @property
+    def level(self) -> str:
+        level = self.number("level")
+        return rounding.MISSING if math.isnan(level) else percent(level)
+
+    @property
+    def method(self) -> str:
+        name, scale = self.word("method"), self.values.get("transform")
+        name = _METHOD_NAMES.get(name, name)
+        return f"{scale}-scale {name}" if isinstance(scale, str) and scale != "none" else name
+
+
+def records(result: Result, positions: Sequence[int] | None = None) -> list[Record]:
+    """The rows of the table at `positions`, by default all."""
+    positions = range(len(result.table)) if positions is None else positions
+    terms = [result._evidence["term_of_row"][position] for position in positions]
+    rows = result.table.iloc[list(positions)].to_dict("records")
+    details = result.details.iloc[terms].to_dict("records")
+    groups = result._evidence.get("groups", [])
+    found = [
+        _record(detail | row, term, position, groups)
+        for row, detail, term, position in zip(rows, details, terms, positions, strict=True)
+    ]
+    _set_places(found)
+    return found
+
+
+def breakdown_records(frame: pd.DataFrame) -> list[Record]:
+    """Each row stands as a term of its own; the columns before "term" are its groups."""
+    groups = list(frame.columns)[: list(frame.columns).index("term")]
+    found = [_record(row, n, n, groups) for n, row in enumerate(frame.to_dict("records"))]
+    _set_places(found)
+    return found
+
+
+def _record(row: dict[Any, Any], term: int, position: int, groups: list[str]) -> Record:
+    values = {name: value for name, value in row.items() if name not in groups}
+    return Record(values, term, position, {name: _written(row[name]) for name in groups})
+
+
+def _written(value: Any) -> str:
+    if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
+        return str(int(value))
+    return rounding.MISSING if pd.isna(value) is True else str(value)
+
+
+def has_column(result: Result, name: str) -> bool:
+    """In the table or the details, and not as a column of by= that happens to have this name."""
+    present = name in result.table or name in result.details
+    return present and name not in result._evidence.get("groups", [])
+
+
+def by_term(rows: Sequence[Record]) -> dict[int, list[Record]]:
+    terms: dict[int, list[Record]] = {}
+    for row in rows:
+        terms.setdefault(row.term, []).append(row)
+    return terms
+
+
+def interval_noun(result: Result) -> str:
+    return "credible interval" if result._evidence.get("credible") else "interval"
+
+
+def _set_places(rows: list[Record]) -> None:
+    """Limits lose their last digit where, in most rows, it is Monte Carlo noise."""
+    terms = list(by_term(rows).values())
+    for own, place in zip(terms, rounding.harmonized(list(map(_place, terms))), strict=True):
+        for row in own:
+            row.place = place
+    noisy = 2 * sum(rounding.is_noise(row.place, row.limit_error) for row in rows) > len(rows)
+    for row in rows:
+        row.limit_place = None if row.place is None else row.place + noisy
+
+
+def _place(rows: list[Record]) -> int | None:
+    """Heavy tails inflate the se, so a much shorter interval has its say too."""
+    lengths = [(row.number("upper") - row.number("lower")) / 2 for row in rows]
+    centre = rows[0].number("estimate" if "estimate" in rows[0].values else "error")
+    return rounding.place_for(centre, [*(row.number("se") for row in rows), *lengths])

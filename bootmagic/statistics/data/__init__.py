@@ -1,0 +1,1 @@
+"""Read the user's frames and vectors into numbers and labels."""

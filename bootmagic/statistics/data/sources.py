@@ -1,0 +1,197 @@
+"""The frames and vectors that a statement reads, and the column nodes that stand for them."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bootmagic.base.errors import BootError, located
+from bootmagic.base.source import Span
+from bootmagic.base.spelling import fold
+from bootmagic.base.wording import listed, suggestion
+from bootmagic.statistics.data.reading import (
+    Values,
+    as_series,
+    is_plain_vector,
+    library,
+    read,
+    read_labels,
+    read_plain,
+)
+from bootmagic.statistics.graph.nodes import Column, Frame
+
+
+def is_dask(value: Any) -> bool:
+    return library(value) in ("dask", "dask_expr") and hasattr(value, "npartitions")
+
+
+def is_table(value: Any) -> bool:
+    if isinstance(value, np.ndarray):
+        return (value.ndim == 2 and 1 not in value.shape) or bool(value.dtype.names)
+    polars = library(value) == "polars" and type(value).__name__ == "DataFrame"
+    return polars or isinstance(value, pd.DataFrame)
+
+
+class Table:
+    """A pandas or Polars frame, or a matrix."""
+
+    def __init__(self, native: Any, name: str) -> None:
+        if isinstance(native, np.ndarray) and native.dtype.names:
+            native = pd.DataFrame(native)
+        self.native, self.name = native, name
+        self.labels: list[Hashable] = list(getattr(native, "columns", []))
+        self.index: pd.Index | None = getattr(native, "index", None)
+
+    @classmethod
+    def from_columns(cls, columns: Mapping[Any, Any], name: str) -> "Table":
+        vectors = {label: as_series(value) for label, value in columns.items()}
+        series = {label: vector for label, vector in vectors.items() if vector is not None}
+        if len(series) < len(vectors) or not series:
+            raise BootError(f"Each entry of {name} must be a column of values.")
+        if len({len(vector) for vector in series.values()}) > 1:
+            lengths = listed(f"{label} has {len(vector)}" for label, vector in series.items())
+            raise BootError(
+                f"The columns of {name} differ in length: {lengths}. For independent samples, "
+                f'leave out data= and write {name}["{next(iter(series))}"].'
+            )
+        indexes = [value.index for value in columns.values() if isinstance(value, pd.Series)]
+        if any(not index.equals(indexes[0]) for index in indexes):
+            raise BootError(
+                f"The Series in {name} have different indexes. Align them with "
+                f"pd.DataFrame({name})."
+            )
+        frame = pd.DataFrame({label: s.reset_index(drop=True) for label, s in series.items()})
+        return cls(frame.set_axis(indexes[0]) if indexes else frame, name)
+
+    def find(self, name: str) -> Hashable | None:
+        for same in (
+            lambda label: label == name,
+            lambda label: fold(str(label)).strip() == fold(name),
+        ):
+            for label in self.labels:
+                if same(label):
+                    return label
+        return None
+
+    def require(self, name: str, span: Span) -> Hashable:
+        label = self.find(name)
+        if label is None:
+            advice = suggestion(
+                name, self.labels, f"It has {listed(self.labels) or 'no named columns'}."
+            )
+            raise BootError(f"{self.name} has no column {name}. {advice}", span)
+        return label
+
+    def series(self, label: Hashable) -> pd.Series:
+        series = None if self.labels.count(label) > 1 else as_series(self.native[label])
+        if series is None:
+            raise BootError(f"{self.name} has more than one column called {label}. Rename them.")
+        return series
+
+    @property
+    def times(self) -> pd.Index | None:
+        """When each row was observed, if the index or a sole column of dates says so."""
+        if isinstance(self.index, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex):
+            return self.index
+        dtypes = zip(self.labels, getattr(self.native, "dtypes", []), strict=False)
+        dated = [
+            label for label, dtype in dtypes if str(dtype).lower().startswith(("date", "period"))
+        ]
+        return pd.Index(self.series(dated[0])) if len(dated) == 1 else None
+
+
+@dataclass
+class Origin:
+    """What the compiler knows of a column beyond its node."""
+
+    given: Any  # a Series, or a plain array
+    values: Values
+    table: Table | None
+    index: pd.Index | None  # the user's own; None where the rows are only numbered
+
+    @property
+    def series(self) -> pd.Series | None:
+        return as_series(self.given)
+
+    @property
+    def length(self) -> int:
+        return len(self.values.values)
+
+    @property
+    def labels(self) -> pd.Index:
+        return pd.RangeIndex(self.length) if self.index is None else self.index
+
+
+class Sources:
+    def __init__(self) -> None:
+        self.origins: dict[Column, Origin] = {}
+        self._numbers: dict[int, tuple[int, Any]] = {}  # by id(), keeping the object alive
+        self._tables: dict[int, Table] = {}
+        self._columns: dict[Hashable, Column] = {}
+
+    def _number(self, value: Any) -> int:
+        return self._numbers.setdefault(id(value), (len(self._numbers), value))[0]
+
+    def table(self, native: Any, name: str) -> Table:
+        number = self._number(native)
+        if number not in self._tables:
+            self._tables[number] = Table(native, name)
+        return self._tables[number]
+
+    def column(self, table: Table, label: Hashable, name: str, span: Span) -> Column:
+        key = (self._number(table), label)
+        if key not in self._columns:
+            with located(span):
+                self._add(key, table.series(label), table, table.index, name, span)
+        return self._columns[key]
+
+    def vector(self, value: Any, name: str, span: Span) -> Column | None:
+        """None if the value is not a vector."""
+        key = (self._number(value), None)
+        if key not in self._columns:
+            series = value if is_plain_vector(value) else as_series(value)
+            if series is None:
+                return None
+            index = series.index if isinstance(value, pd.Series) else None
+            with located(span):
+                self._add(key, series, None, index, name, span)
+        return self._columns[key]
+
+    def _add(
+        self,
+        key: tuple[Any, ...],
+        series: pd.Series,
+        table: Table | None,
+        index: pd.Index | None,
+        name: str,
+        span: Span,
+    ) -> None:
+        values = (read_labels if len(key) > 2 else read_plain if is_plain_vector(series) else read)(
+            series, name
+        )
+        column = Column(span, (), name, key[0], key[1], values.levels, values.dtype)
+        self._columns[key], self.origins[column] = column, Origin(series, values, table, index)
+
+    def as_labels(self, column: Column) -> Column:
+        """The same column, with its numbers taken as labels."""
+        origin, key = self.origins[column], (column.source, column.label, "labels")
+        if column.levels is not None or origin.series is None:
+            return column
+        if key not in self._columns:
+            self._add(key, origin.series, origin.table, origin.index, column.name, column.span)
+        return self._columns[key]
+
+    def frame(self, table: Table, span: Span, labels: tuple[Hashable, ...] | None = None) -> Frame:
+        key = (self._number(table), Frame, labels)
+        if key not in self._columns:
+            native = table.native if labels is None else table.native[list(labels)]
+            frame = Frame(span, (), table.name, key[0], key[1:], table=native)
+            self._columns[key] = frame
+            self.origins[frame] = Origin(
+                None, Values(np.arange(len(native)), None), table, table.index
+            )
+        found = self._columns[key]
+        assert isinstance(found, Frame)
+        return found

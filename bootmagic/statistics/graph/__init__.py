@@ -1,0 +1,1 @@
+"""Statistics as a graph of nodes, and its evaluation on a batch of resamples."""

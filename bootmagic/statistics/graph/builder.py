@@ -1,0 +1,339 @@
+"""Build nodes, checking that each gets the kind of argument it needs.
+
+Equal nodes are built once, so an expression that is used twice is computed once.
+"""
+
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from bootmagic.base.errors import BootError
+from bootmagic.base.source import Span
+from bootmagic.base.spelling import fold
+from bootmagic.base.wording import listed, suggestion
+from bootmagic.statistics import STATISTICS
+from bootmagic.statistics.data.reading import not_numbers, spoilt_numbers
+from bootmagic.statistics.data.sources import Sources
+from bootmagic.statistics.declaration import BuiltIn
+from bootmagic.statistics.elementwise import COMPARISONS, FUNCTIONS, OPERATORS, Function
+from bootmagic.statistics.graph.constants import as_numbers, folded
+from bootmagic.statistics.graph.fits import Coefficients, Fit
+from bootmagic.statistics.graph.nodes import (
+    Codes,
+    Column,
+    Constant,
+    Filter,
+    Frame,
+    Lookup,
+    Node,
+    Operation,
+    condition_of,
+    is_binary,
+    is_logical,
+    unfiltered,
+)
+from bootmagic.statistics.graph.summary import Summary
+
+N = TypeVar("N", bound=Node)
+_MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<="}
+
+
+def has_labels(node: Node) -> bool:
+    return getattr(unfiltered(node), "levels", None) is not None
+
+
+class Graph:
+    def __init__(self) -> None:
+        self.sources = Sources()
+        self._built: dict[object, Any] = {}
+
+    def once(self, key: object, build: Callable[[], N]) -> N:
+        if key not in self._built:
+            self._built[key] = build()
+        return self._built[key]
+
+    def constant(self, value: Any, span: Span) -> Constant:
+        if isinstance(value, bool | int | float | str):
+            return self.once((type(value), value), lambda: Constant(span, (), value))
+        return Constant(span, (), value)
+
+    def numbers(self, node: Node, span: Span) -> Node:
+        """The node where it holds numbers, or can be read as them."""
+        if isinstance(node, Filter):
+            return self.filtered(self.numbers(node.args[0], span), node.args[1], node.span)
+        if isinstance(node, Constant):
+            as_numbers(node.value, span)
+        elif isinstance(node, Fit):
+            return self.coefficients(node, span)
+        elif isinstance(node, Frame):
+            return self.numbers(self._sole_column(node, span), span)
+        elif isinstance(node, Column) and node.levels is not None:
+            series, levels = self.sources.origins[node].series, node.levels
+            if levels.dtype.kind not in "biuf":
+                raise BootError(not_numbers(pd.Series(series), node.name), span)
+            table = np.append(levels.to_numpy(float), 0)
+            return self.once(
+                (Lookup, node), lambda: Lookup(node.span, (node,), table, levels.dtype == bool)
+            )
+        return node
+
+    def _sole_column(self, frame: Frame, span: Span) -> Column:
+        table, labels = self.sources.origins[frame].table, list(getattr(frame.table, "columns", []))
+        if table is None or len(labels) != 1:
+            advice = f"Name one, as in {frame.name}[{labels[0]!r}]." if labels else ""
+            raise BootError(f"{span.text} has several columns, where one is needed. {advice}", span)
+        return self.sources.column(table, labels[0], frame.name, span)
+
+    def coefficients(self, fit: Fit, span: Span) -> Node:
+        if not fit.kind.parametric:
+            raise BootError(
+                f"{fit.kind.name} has no coefficients. Take predict(m, x=…), curve(m) or rss(m) "
+                "of it, or use the verb validate.",
+                span,
+            )
+        return self.once((Coefficients, fit), lambda: Coefficients(fit.span, (fit,)))
+
+    def rows(self, node: Node, span: Span, what: str) -> Node:
+        """The node where it has rows. A list written out is taken as data."""
+        if isinstance(node, Constant) and (
+            column := self.sources.vector(node.value, _shortened(span.text), span)
+        ):
+            return column
+        if isinstance(node, Constant) and isinstance(node.value, str):
+            message = (
+                f"{what} needs a column, but this is text. Write its name without quotes, or in "
+                "`backticks`."
+            )
+            raise BootError(message, span)
+        if isinstance(node, Constant) and not isinstance(node.value, bool | int | float):
+            raise BootError(
+                f"{what} needs a column of data, but {span.text} is a {type(node.value).__name__}.",
+                span,
+            )
+        if not node.per_row:
+            raise BootError(f"{what} needs a column of data, but {span.text} has no rows.", span)
+        return node
+
+    def labels(self, node: Node, span: Span) -> Node:
+        """Codes from 0 for the node's distinct values."""
+        if isinstance(node, Filter):
+            return self.filtered(self.labels(node.args[0], span), node.args[1], node.span)
+        if has_labels(node) or is_logical(node):
+            return node
+        if has_labels(exact := self.exact(node)):
+            return exact
+        numbers = self.numbers(node, span)
+        return self.once((Codes, numbers), lambda: Codes(node.span, (numbers,)))
+
+    def refuse_spoilt_numbers(self, node: Node, span: Span) -> None:
+        column = unfiltered(node)
+        if isinstance(column, Column) and column.levels is not None:
+            series = pd.Series(self.sources.origins[column].series)
+            if spoilt_numbers(series):
+                raise BootError(
+                    f"{not_numbers(series, column.name)} If it holds labels, write "
+                    f"C({column.name}).",
+                    span,
+                )
+
+    def condition(self, node: Node, span: Span) -> Node:
+        node = self.numbers(node, span)
+        column = unfiltered(node)
+        if isinstance(column, Column) and not is_logical(column):
+            values = self.sources.origins[column].values.values
+            if is_binary(values[~np.isnan(values)]):
+                return node
+        if not (is_logical(node) or (isinstance(node, Constant) and node.value in (0, 1))):
+            raise BootError(
+                f"{span.text} is not true or false. Write a comparison, such as x > 0.", span
+            )
+        return node
+
+    def filtered(self, values: Node, condition: Node | None, span: Span) -> Node:
+        if condition is None:
+            return values
+        earlier = condition_of(values)
+        if condition_of(condition) not in (None, earlier):
+            raise _misaligned(span)
+        values, condition = unfiltered(values), unfiltered(condition)
+        if earlier is not None:
+            condition = self._operation(OPERATORS["and"], [earlier, condition], span)
+        return self.once((Filter, values, condition), lambda: Filter(span, (values, condition)))
+
+    def shared_condition(self, nodes: list[Node], span: Span) -> Node | None:
+        conditions = {condition_of(node) for node in nodes if node.per_row}
+        if len(conditions) > 1:
+            raise _misaligned(span)
+        return conditions.pop() if conditions else None
+
+    def apply(self, function: Function, operands: list[tuple[Node, Span]], span: Span) -> Node:
+        nodes = [node for node, _ in operands]
+        condition = self.shared_condition(nodes, span)
+        if function.name in COMPARISONS:
+            nodes = self._as_stored(nodes)
+            operands = [(node, place) for node, (_, place) in zip(nodes, operands, strict=True)]
+        if function.name in COMPARISONS and any(map(has_labels, nodes)):
+            left, right = map(unfiltered, nodes)
+            compared = self._compare_labels(function.name, left, right, span)
+            return self.filtered(compared, condition, span)
+        check = self.condition if function.name in ("and", "or", "not") else self.numbers
+        nodes = [unfiltered(check(node, place)) for node, place in operands]
+        if all(isinstance(node, Constant) for node in nodes):
+            values = [node.value for node in nodes if isinstance(node, Constant)]
+            return self.constant(folded(function, values, span), span)
+        return self.filtered(self._operation(function, nodes, span), condition, span)
+
+    def exact(self, node: Node) -> Node:
+        """Whole numbers too large for a double, such as identifiers, are kept apart as labels."""
+        column = unfiltered(node)
+        if type(column) is not Column or column.dtype is not np.int64:
+            return node
+        if not np.fmax.reduce(abs(self.sources.origins[column].values.values), initial=0) >= 2**53:
+            return node
+        return self.filtered(self.sources.as_labels(column), condition_of(node), node.span)
+
+    def _as_stored(self, sides: list[Node]) -> list[Node]:
+        """A constant is compared in its column's precision: 0.1 in float32 is not 0.1."""
+        origins = [self.sources.origins[c] for c in map(unfiltered, sides) if isinstance(c, Column)]
+        kinds = [
+            str(origin.series.dtype).lower() for origin in origins if origin.series is not None
+        ]
+        single = any(kind.startswith(("float32", "float[")) for kind in kinds)
+
+        def stored(side: Node) -> Node:
+            if single and isinstance(side, Constant) and isinstance(side.value, float):
+                return self.constant(float(np.float32(side.value)), side.span)
+            return self.exact(side)
+
+        return [stored(side) for side in sides]
+
+    def _operation(self, function: Function, nodes: list[Node], span: Span) -> Node:
+        return self.once((function, *nodes), lambda: Operation(span, tuple(nodes), function))
+
+    def _compare_labels(self, symbol: str, left: Node, right: Node, span: Span) -> Node:
+        if not has_labels(left):
+            left, right, symbol = right, left, _MIRRORED.get(symbol, symbol)
+        assert isinstance(left, Column)
+        assert left.levels is not None
+        if isinstance(right, Column) and right.levels is not None:
+            both = left.levels.union(right.levels)
+            places = [Lookup(span, (c,), both.get_indexer(c.levels) * 1.0) for c in (left, right)]
+            return self._operation(OPERATORS[symbol], [*places], span)
+        if (
+            isinstance(right, Constant)
+            and isinstance(right.value, int)
+            and left.levels.dtype.kind in "iu"
+        ):
+            table = np.array(
+                [COMPARISONS[symbol](np.sign(int(v) - right.value), 0) for v in left.levels], float
+            )
+            return self.once(
+                (symbol, left, right), lambda: Lookup(span, (left,), np.append(table, 0), True)
+            )
+        if not isinstance(right, Constant) or (
+            left.levels.dtype.kind in "iuf" and not isinstance(right.value, str)
+        ):
+            return self.apply(
+                OPERATORS[symbol], [(self.numbers(left, span), span), (right, span)], span
+            )
+        table = self._levels_against(symbol, left, right.value, span)
+        return self.once(
+            (symbol, left, right), lambda: Lookup(span, (left,), np.append(table, 0), True)
+        )
+
+    def _levels_against(self, symbol: str, column: Column, value: Any, span: Span) -> np.ndarray:
+        series, levels = pd.Series(self.sources.origins[column].series), pd.Index(column.levels)
+        dated = pd.api.types.infer_dtype(levels) in ("datetime64", "datetime", "date", "period")
+        if dated:
+            try:
+                dates = levels if isinstance(levels, pd.PeriodIndex) else pd.to_datetime(levels)
+                return np.asarray(getattr(dates, f"__{_METHODS[symbol]}__")(value), float)
+            except (TypeError, ValueError):
+                raise BootError(
+                    f'Compare {column.name} with a date, such as "2024-01-31".', span
+                ) from None
+        ordered = isinstance(series.dtype, pd.CategoricalDtype) and series.dtype.ordered
+        if (
+            not isinstance(value, str)
+            and (symbol in _MIRRORED or spoilt_numbers(series))
+            and not ordered
+        ):
+            raise BootError(not_numbers(series, column.name), span)
+        if symbol in _MIRRORED and not ordered:
+            return np.array([COMPARISONS[symbol](str(level), value) for level in levels], float)
+        return (
+            COMPARISONS[symbol](
+                np.arange(len(levels)), find_level(levels, value, column.name, span)
+            )
+            * 1.0
+        )
+
+    def summary(
+        self,
+        statistic: BuiltIn,
+        columns: list[tuple[Node, Span]],
+        parameters: Mapping[str, Any],
+        span: Span,
+    ) -> Node:
+        nodes = []
+        for index, (node, place) in enumerate(columns):
+            node = self.rows(node, place, statistic.name)
+            labelled = (
+                statistic.columns[min(index, len(statistic.columns) - 1)] in statistic.categorical
+            )
+            if not statistic.degree and statistic.takes == "moments":  # it reads no values
+                nodes.append(node)
+            else:
+                nodes.append(self.labels(node, place) if labelled else self.numbers(node, place))
+        if statistic.joint:
+            self.shared_condition(nodes, span)
+        if statistic.ordered and condition_of(nodes[0]) is not None:
+            raise BootError(
+                "A filter would leave gaps in the series. Use by=, or filter the frame first.", span
+            )
+        if statistic.takes == "builder":
+            return statistic.compute(self._builder(span), *nodes, **parameters)
+        key = (statistic, *nodes, *parameters.items())
+        return self.once(key, lambda: Summary(span, tuple(nodes), statistic, dict(parameters)))
+
+    def _builder(self, span: Span) -> Callable[..., Node]:
+        def call(name: str, *given: Any, **parameters: Any) -> Node:
+            operands = [(g if isinstance(g, Node) else self.constant(g, span), span) for g in given]
+            if name not in STATISTICS:
+                return self.apply({**OPERATORS, **FUNCTIONS}[name], operands, span)
+            defaults = {p.name: p.default for p in STATISTICS[name].parameters}
+            return self.summary(STATISTICS[name], operands, defaults | parameters, span)
+
+        return call
+
+
+_METHODS = {"==": "eq", "!=": "ne", "<": "lt", "<=": "le", ">": "gt", ">=": "ge"}
+
+
+def find_level(levels: pd.Index, value: Any, name: str, span: Span) -> int:
+    """The position of a level, written exactly or as it looks."""
+    tests: tuple[Callable[[Any], Any], ...] = (
+        lambda level: level == value,
+        lambda level: fold(str(level)) == fold(str(value)),
+    )
+    if isinstance(levels, pd.DatetimeIndex) and isinstance(value, str):
+        tests += (lambda level: str(level).startswith(f"{value} 00:00:00"),)
+    for same in tests if np.ndim(value) == 0 else ():
+        for position, level in enumerate(levels):
+            if same(level) is not pd.NA and same(level):
+                return position
+    quoted = [repr(level) if isinstance(level, str) else str(level) for level in levels[:1000]]
+    advice = suggestion(repr(value), quoted, f"It has {listed(quoted)}.")
+    raise BootError(f"{name} has no level {value!r}. {advice}", span)
+
+
+def _misaligned(span: Span) -> BootError:
+    return BootError(
+        "These meet row by row but keep different rows. Give them the same filter.", span
+    )
+
+
+def _shortened(text: str) -> str:
+    return text if len(text) <= 40 else text[:39] + "…"

@@ -1,0 +1,240 @@
+"""Models as nodes, and the quantities taken from them."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bootmagic.base.arrays import Array, take_each, tally
+from bootmagic.base.errors import BootError
+from bootmagic.statistics.declaration import ANY_VALUE, NOT_NEGATIVE, SHARE, Bounds
+from bootmagic.statistics.graph.model_matrix import Predictors
+from bootmagic.statistics.graph.nodes import Aggregate, Node, condition_of, unfiltered
+from bootmagic.statistics.graph.problem import Evaluation
+from bootmagic.statistics.graph.sample import Linear
+from bootmagic.statistics.graph.summary import masked
+from bootmagic.statistics.models.declaration import Fitted, Model, ModelData, ModelNames
+from bootmagic.statistics.models.linear import LeastSquares
+
+
+@dataclass(frozen=True, eq=False)
+class Fit(Aggregate):
+    """Its arguments are the response and the design; its value is a `Fitted`."""
+
+    kind: type[Model]
+    parameters: Mapping[str, Any]
+    classes: tuple[Any, ...] | None = None
+
+    @property
+    def response(self) -> Node:
+        return unfiltered(self.args[0])
+
+    @property
+    def matrix(self) -> Predictors:
+        matrix = self.args[1]
+        assert isinstance(matrix, Predictors)
+        return matrix
+
+    @property
+    def smooth(self) -> bool:
+        return self.kind.smooth
+
+    @property
+    def fractional(self) -> bool:
+        return self.kind.fractional
+
+    @property
+    def costly(self) -> bool:
+        return self.kind.costly
+
+    @property
+    def summable(self) -> bool:
+        return self.kind is LeastSquares
+
+    @property
+    def linearizable(self) -> bool:
+        return self.kind.smooth
+
+    def model(self, run: Evaluation, **more: Any) -> Model:
+        def prepare(original: Evaluation) -> Model:
+            cases = self.cases(original)
+            if not cases.weights.any():
+                raise BootError("The model has no rows to fit.", self.span)
+            layout = ModelNames(self.matrix.column_names(original), self.classes)
+            if not layout.columns:
+                raise BootError("The model needs a predictor.", self.matrix.span)
+            return self.kind(cases, layout, **self.parameters, **more)
+
+        return run.problem.prepared(self, prepare)
+
+    def _by_counts(self, run: Evaluation) -> bool:
+        """Counting drawn rows spares the batch a copy of the design for each resample."""
+        return run.draw(self).rows is not None and all(map(run.unchanged, self.args))
+
+    def cases(self, run: Evaluation) -> ModelData:
+        if self._by_counts(run):
+            rows = run.draw(self).rows
+            assert rows is not None
+            whole = run.problem.prepared((self, "cases"), self.cases)
+            return ModelData(
+                whole.x, whole.y, tally(rows, whole.y.shape[1], run.weights(self.args[0]))
+            )
+        (y, weights), undefined = run.rows(self.args[0])
+        x = run.value(self.matrix)
+        weights = np.ones((1, y.shape[1])) if weights is None else weights
+        if run.is_original or not run.unchanged(self.matrix):
+            faulty = ~np.isfinite(x).all(axis=2)
+            if run.is_original and faulty.any():
+                raise run.row_error(self.matrix, int(np.argmax(faulty[0])))
+        return ModelData(x, y if undefined is None else np.where(undefined, np.nan, y), weights)
+
+    def compute(self, run: Evaluation) -> Fitted:
+        model, cases = self.model(run), self.cases(run)
+        fitted = model.fit(cases)
+        fitted.scatter = lambda: _total(model.squares(cases, fitted), cases.weights)
+        return fitted
+
+    def basis(self, run: Evaluation) -> Model:
+        return self.model(run)
+
+    def summand_keys(self, basis: LeastSquares) -> list[Hashable]:
+        condition = condition_of(self.args[0])
+        return [condition and (condition, ()), *((self, k) for k in range(1, basis.sum_count))]
+
+    def summands(self, run: Evaluation, basis: LeastSquares) -> Iterator[Array | None]:
+        def unmasked() -> Iterator[Array | None]:
+            cases = self.cases(run)
+            yield None
+            yield from basis.summands(cases.x, cases.y)
+
+        return masked(unmasked(), run, self)
+
+    def from_sums(self, sums: Array, basis: LeastSquares) -> Fitted:
+        return basis.from_sums(sums)
+
+    def linear(self, run: Evaluation) -> Linear:
+        model, cases, fitted = self.model(run), self.cases(run), run.value(self)
+        features = np.concatenate([model.influence(cases, fitted), model.squares(cases, fitted)], 2)
+        rows, condition = run.draw(self).rows, condition_of(self.args[0])
+        if rows is not None and self._by_counts(run):
+            features = take_each(features, rows)
+        if condition is not None:
+            features = features * run.value(condition)[:, :, None]
+
+        def rebuild(state: Array) -> dict[Node, Any]:
+            moved = model.at(state[:, :-2])
+            moved.scatter = lambda: state[:, -2:]
+            return {self: moved}
+
+        return Linear(np.hstack([fitted.coefficients, fitted.scatter()]), rebuild, features)
+
+
+def _total(per_row: Array, weights: Array) -> Array:
+    return np.sum(per_row * weights[:, :, None], axis=1)
+
+
+@dataclass(frozen=True, eq=False)
+class OfFit(Node):
+    @property
+    def fit(self) -> Fit:
+        fit = self.args[0]
+        assert isinstance(fit, Fit)
+        return fit
+
+    def fitted(self, run: Evaluation) -> Fitted:
+        fitted = run.value(self.fit)
+        for cause, struck in fitted.failures.items():
+            if struck.any():
+                run.causes[cause] = max(run.causes[cause], int(struck.sum()))
+        return fitted
+
+
+@dataclass(frozen=True, eq=False)
+class Coefficients(OfFit):
+    @cached_property
+    def keyed(self) -> bool:
+        return True
+
+    def compute(self, run: Evaluation) -> Array | None:
+        return self.fitted(run).coefficients
+
+    def labels(self, original: Evaluation) -> list[str]:
+        return list(self.fit.model(original).names)
+
+    def textbook_se(self, run: Evaluation) -> Array | None:
+        return self.fit.model(run).textbook_se(self.fit.cases(run), self.fitted(run))
+
+
+@dataclass(frozen=True, eq=False)
+class SumOfSquares(OfFit):
+    """The residual sum of squares, or the share of the total that the model explains."""
+
+    as_share: bool
+
+    @property
+    def analytic(self) -> bool:
+        # Only at a least-squares minimum does a change in the coefficients leave rss as it is.
+        return self.fit.kind.errors == "normal"
+
+    def compute(self, run: Evaluation) -> Array:
+        scatter = self.fitted(run).scatter
+        assert scatter is not None
+        residual, total = np.hsplit(scatter(), 2)
+        return 1 - residual / total if self.as_share else residual
+
+    def bounds(self, original: Evaluation) -> Bounds:
+        if not self.as_share:
+            return NOT_NEGATIVE
+        return SHARE if self.fit.kind is LeastSquares else (-np.inf, 1.0)
+
+
+@dataclass(frozen=True, eq=False)
+class FittedValues(OfFit):
+    """Predictions at given values of the predictors; for a curve, along one of them."""
+
+    at: tuple[Array | None, ...]  # for each column of the design; None for the curve's own
+    names: tuple[str, ...] | None = None
+    points: int = 0
+
+    @property
+    def along(self) -> tuple[str, Node] | None:
+        """The name and values of the predictor that a curve runs along."""
+        columns = zip(self.fit.matrix.names, self.fit.matrix.args, self.at, strict=False)
+        return next(((name, node) for name, node, values in columns if values is None), None)
+
+    def grid(self, original: Evaluation) -> Array:
+        """Under compare= each level has a copy of this node; they share their common range."""
+        copies = [
+            n for n in original.problem.nodes if isinstance(n, FittedValues) and n.span == self.span
+        ]
+        ranges = [original.value(copy.along[1]) for copy in copies if copy.along]
+        low, high = max(map(np.min, ranges)), min(map(np.max, ranges))
+        if not low < high:
+            raise BootError("The predictor has no range to draw a curve over.")
+        return np.linspace(low, high, self.points)
+
+    def _targets(self, original: Evaluation) -> Array:
+        columns = [self.grid(original) if values is None else values for values in self.at]
+        rows = self.fit.matrix.encode(original, list(np.broadcast_arrays(*columns)))
+        if not np.isfinite(rows).all():
+            raise BootError("The formula is undefined at these values of the predictors.")
+        return rows[None]
+
+    def compute(self, run: Evaluation) -> Array:
+        return self.fitted(run).predict(run.problem.prepared(self, self._targets))
+
+    def labels(self, original: Evaluation) -> list[str] | None:
+        if self.along is None:
+            return None if self.names is None else list(self.names)
+        grid = self.grid(original)
+        digits = 4 + max(0, int(np.log10(abs(grid).max() / np.ptp(grid))))
+        return [f"{self.along[0]}={value:.{digits}g}" for value in grid]
+
+    def bounds(self, original: Evaluation) -> Bounds:
+        if self.fit.model(original).classes is not None:
+            return SHARE
+        return NOT_NEGATIVE if self.fit.kind.errors == "poisson" else ANY_VALUE

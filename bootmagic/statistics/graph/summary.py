@@ -1,0 +1,218 @@
+"""A built-in statistic applied to rows."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property, reduce
+from typing import Any
+
+import numpy as np
+
+from bootmagic.base.arrays import Array, middle, thinned
+from bootmagic.statistics.declaration import NOT_NEGATIVE, Bounds, BuiltIn, Rows
+from bootmagic.statistics.graph.nodes import Aggregate, Node, condition_of, unfiltered
+from bootmagic.statistics.graph.problem import Evaluation
+from bootmagic.statistics.graph.sample import Linear
+from bootmagic.statistics.moments import Centring, Moments, Product, products
+from bootmagic.statistics.ranking import Sorted
+
+_Basis = tuple[list[Centring], dict[str, Any]]  # the columns' centres; the statistic's keywords
+
+
+@dataclass(frozen=True, eq=False)
+class Summary(Aggregate):
+    statistic: BuiltIn
+    parameters: Mapping[str, Any]
+
+    @property
+    def smooth(self) -> bool:
+        return self.statistic.smooth
+
+    @property
+    def fractional(self) -> bool:
+        return not self.statistic.ordered
+
+    @property
+    def summable(self) -> bool:
+        return self.statistic.takes == "moments"
+
+    @property
+    def linearizable(self) -> bool:
+        return self.summable or self.statistic.influence is not None
+
+    @cached_property
+    def probabilities(self) -> tuple[float, ...]:
+        """The quantiles that it is a function of; none if it needs more than quantiles."""
+        asked: list[float] = []
+
+        def record(p: float) -> Array:
+            asked.append(p)
+            return np.zeros((1, 1))
+
+        if self.statistic.takes == "quantiles":
+            self.from_quantiles(record)
+        return tuple(asked)
+
+    def from_quantiles(self, quantile: Callable[[float], Array]) -> Array:
+        return self.statistic.compute(quantile, **self.parameters)
+
+    def compute(self, run: Evaluation) -> Array:
+        inputs, undefined = self._inputs(run)
+        if self.statistic.takes == "quantiles":
+            value = self.from_quantiles(Sorted(inputs[0]).quantile)
+        else:
+            value = self.statistic.compute(*self._given(run, inputs), **self._keywords(run))
+        return value if undefined is None else np.where(undefined, np.nan, value)
+
+    def _inputs(self, run: Evaluation) -> tuple[list[Rows], Array | None]:
+        inputs = [run.rows(arg) for arg in self.args]
+        faults = [fault for _, fault in inputs if fault is not None]
+        return [rows for rows, _ in inputs], reduce(np.logical_or, faults) if faults else None
+
+    def _centres(self, run: Evaluation, inputs: list[Rows]) -> list[Centring]:
+        if self not in run.centres:
+            run.centres[self] = [_centring(rows) for rows in inputs]
+        return run.centres[self]
+
+    def _given(self, run: Evaluation, inputs: list[Rows]) -> list[Any]:
+        if not self.summable:
+            return inputs
+        centres = self._centres(run, inputs)
+        sums = _add_up(self._products(inputs, centres), inputs[0])
+        return [Moments(sums, centres, self.statistic.degree)]
+
+    def _keywords(self, run: Evaluation) -> dict[str, Any]:
+        find = self.statistic.reference
+        if find is None:
+            return dict(self.parameters)
+        # Under compare= the levels' copies of this node share the first one's reference.
+        copies = (
+            r for r in run.problem.aggregates if isinstance(r, Summary) and r.span == self.span
+        )
+        first = next((copy for copy in copies if copy.statistic is self.statistic), self)
+
+        def reference(original: Evaluation) -> Any:
+            return find(*first._given(original, first._inputs(original)[0]), **self.parameters)
+
+        return {**self.parameters, "reference": run.problem.prepared(first, reference)}
+
+    def _products(self, inputs: list[Rows], centres: list[Centring]) -> Iterator[Array | None]:
+        centred = [
+            rows.values - centre if unit == 1 else (rows.values - centre) / unit
+            for rows, (centre, unit) in zip(inputs, centres, strict=True)
+        ]
+        for product in products(len(inputs), self.statistic.degree):
+            yield reduce(np.multiply, [centred[column] for column in product]) if product else None
+
+    def basis(self, run: Evaluation) -> _Basis:
+        return self._centres(run, self._inputs(run)[0]), self._keywords(run)
+
+    def summand_keys(self, basis: _Basis) -> list[Hashable]:
+        condition = condition_of(self.args[0])
+
+        def key(product: Product) -> Hashable:
+            factors = tuple(unfiltered(self.args[column]) for column in product)
+            return (condition, factors) if factors or condition else None
+
+        return [key(product) for product in products(len(self.args), self.statistic.degree)]
+
+    def summands(self, run: Evaluation, basis: _Basis) -> Iterator[Array | None]:
+        return masked(self._products(self._inputs(run)[0], basis[0]), run, self)
+
+    def from_sums(self, sums: Array, basis: _Basis) -> Array:
+        centres, keywords = basis
+        return self.statistic.compute(Moments(sums, centres, self.statistic.degree), **keywords)
+
+    def reference_from(self, sums: Array, basis: _Basis) -> Any:
+        assert self.statistic.reference is not None
+        moments = Moments(sums, basis[0], self.statistic.degree)
+        return self.statistic.reference(moments, **self.parameters)
+
+    def linear(self, run: Evaluation) -> Linear:
+        if self.statistic.influence is not None:
+            influence = self.statistic.influence(*self._inputs(run)[0], **self.parameters)
+            return Linear(run.value(self), lambda value: {self: value}, influence)
+        basis = self.basis(run)
+        unmasked = Rows(run.value(self.args[0]), run.draw(self).weights)
+        summands = list(self.summands(run, basis))
+        ones = np.ones((1, unmasked.values.shape[1]))
+        features = np.broadcast_arrays(*(ones if part is None else part for part in summands))
+        return Linear(
+            _add_up(iter(summands), unmasked),
+            lambda sums: {self: self.from_sums(sums, basis)},
+            np.stack(features, axis=2),
+        )
+
+    def labels(self, original: Evaluation) -> list[str] | None:
+        if self.statistic.labels is None:
+            return None
+        names = self.statistic.labels([arg.span.text for arg in self.args], **self.parameters)
+        return names if len(names) > 1 else None
+
+    def bounds(self, original: Evaluation) -> Bounds:
+        if self.statistic.location:
+            return original.bounds(self.args[0])
+        if self.statistic.total and original.bounds(self.args[0])[0] >= 0:
+            return NOT_NEGATIVE
+        return self.statistic.bounds
+
+    def why_undefined(self) -> str:
+        reason = self.statistic.undefined
+        return super().why_undefined() + (f" ({reason})" if reason else "")
+
+
+def statistic_name(node: Node) -> str:
+    """The name of the built-in statistic that the node applies, if it does."""
+    return node.statistic.name if isinstance(node, Summary) else ""
+
+
+def masked(
+    summands: Iterator[Array | None], run: Evaluation, aggregate: Aggregate
+) -> Iterator[Any]:
+    """Summands that are 0 in the rows which the reader's filter leaves out."""
+    condition = condition_of(aggregate.args[0])
+    if condition is None:
+        return summands
+    kept = run.value(condition)
+    return (kept if summand is None else summand * kept for summand in summands)
+
+
+def _centring(rows: Rows) -> Centring:
+    """Only data of extreme magnitude is rescaled, by a power of two, which rounds nothing."""
+    centre, values = _centre(rows), rows.values[0]
+    size = float(abs(thinned(values, 64) - centre[0]).max())
+    extreme = 0 < size < 1e-20 or 1e20 < size < math.inf
+    return Centring(centre, 2.0 ** math.floor(math.log2(size)) if extreme else 1.0)
+
+
+def _centre(rows: Rows) -> Array:
+    """A central value for each resample. For shared values it is a median, so that an outlier
+    does not swamp the sums of the resamples that lack it.
+    """
+    values, weights = rows
+    if len(values) > 1:
+        if weights is None:
+            return values.mean(axis=1, keepdims=True)
+        total = weights.sum(axis=1, keepdims=True)
+        return np.sum(values * weights, axis=1, keepdims=True) / np.where(total == 0, 1, total)
+    present = values[0] if weights is None else values[0, (weights != 0).any(axis=0)]
+    return np.full((1, 1), middle(present) if len(present) else 0.0)
+
+
+def _add_up(summands: Iterator[Array | None], rows: Rows) -> Array:
+    weights = rows.weights
+
+    def total(summand: Array | None) -> Array:
+        if summand is None:
+            return np.array([float(rows.values.shape[1])]) if weights is None else weights.sum(1)
+        if weights is None:
+            return summand.sum(axis=1)
+        return weights @ summand[0] if len(summand) == 1 else np.sum(summand * weights, axis=1)
+
+    totals = [total(summand) for summand in summands]
+    sums = np.empty((max(map(len, totals)), len(totals)))
+    for column, own in enumerate(totals):
+        sums[:, column] = own
+    return sums

@@ -1,0 +1,104 @@
+"""What the planner can tell about statistics from their graphs."""
+
+from collections.abc import Iterable
+from functools import cached_property
+
+import numpy as np
+
+from bootmagic.statistics.graph.calls import UserCall
+from bootmagic.statistics.graph.fits import Fit, SumOfSquares
+from bootmagic.statistics.graph.nodes import Aggregate, Constant, Element, Node, Operation, walk
+from bootmagic.statistics.graph.problem import Problem
+from bootmagic.statistics.graph.summary import Summary
+
+
+class Traits:
+    def __init__(self, roots: Iterable[Node]) -> None:
+        self.nodes = walk(roots)
+        self.aggregates = [node for node in self.nodes if isinstance(node, Aggregate)]
+        self.summaries = [node for node in self.nodes if isinstance(node, Summary)]
+        self.fits = [node for node in self.nodes if isinstance(node, Fit)]
+        self.calls = [node for node in self.nodes if isinstance(node, UserCall)]
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Traits":
+        return problem.prepared(cls, lambda _: cls(s.node for s in problem.statistics))
+
+    @cached_property
+    def smooth(self) -> bool:
+        """Known to be differentiable in the row weights."""
+        return all(node.smooth for node in self.nodes)
+
+    @property
+    def rough(self) -> Node | None:
+        """A part that is known not to be smooth. A user's function is not known either way."""
+        return next((n for n in self.nodes if not n.smooth and not isinstance(n, UserCall)), None)
+
+    @property
+    def whole_only(self) -> Node | None:
+        """A part that cannot take fractional weights."""
+        return next((node for node in self.nodes if not node.fractional), None)
+
+    @cached_property
+    def costly(self) -> bool:
+        return any(node.costly for node in self.nodes)
+
+    @property
+    def series(self) -> Summary | None:
+        return next((node for node in self.summaries if node.statistic.ordered), None)
+
+    @property
+    def extreme(self) -> Summary | None:
+        return next((n for n in self.summaries if {0.0, 1.0} & set(n.probabilities)), None)
+
+    @cached_property
+    def linearizable(self) -> bool:
+        """Whether its influence values follow from its readers' by the chain rule."""
+        direct = all(r.linearizable and all(i.fixed for i in r.inputs) for r in self.aggregates)
+        return direct and all(node.analytic for node in self.nodes)
+
+    @property
+    def upper_tail(self) -> bool:
+        return any(node.statistic.upper_tail for node in self.summaries)
+
+
+def is_location(root: Node) -> bool:
+    """Whether it is a mean, median or the like, or a linear combination of them."""
+    locations: set[Node] = set()
+    for node in walk([root]):
+        varying = [arg for arg in node.args if not isinstance(arg, Constant)]
+        if isinstance(node, Summary):
+            holds = node.statistic.location or node.statistic.total
+        else:
+            linear = isinstance(node, Element) or _is_linear(node, varying)
+            holds = linear and locations.issuperset(varying)
+        if holds:
+            locations.add(node)
+    return root in locations
+
+
+def _is_linear(node: Node, varying: list[Node]) -> bool:
+    name = node.function.name if isinstance(node, Operation) else ""
+    scaled = len(varying) == 1 and (name == "*" or (name == "/" and varying[0] is node.args[0]))
+    return scaled or name in ("+", "-", "negative")
+
+
+def grows_with_size(problem: Problem) -> bool:
+    """Whether some term goes as a power of n, as a total, an F statistic or a standard error does.
+
+    Repeating every row twice as often then changes it by the same factor each time.
+    """
+    traits = Traits.of(problem)
+    counts = any(s.statistic.total or s.statistic.upper_tail for s in traits.summaries)
+    if traits.series or not (
+        counts or traits.calls or any(isinstance(n, SumOfSquares) for n in traits.nodes)
+    ):
+        return False
+    first = 8 if problem.rows < 100 else 1  # past any small-sample correction
+    once, twice, fourfold = (
+        problem.evaluate([s.counted(s.counts_of(None) * first * times) for s in problem.samples])[0]
+        for times in (1, 2, 4)
+    )
+    power, again = np.log2(twice / once), np.log2(fourfold / twice)
+    real = abs(once) > min(1e3 * problem.rounding, 1e-10)  # not a rounding error about 0
+    return bool(np.any(real & (abs(power) > 0.3) & (abs(power - again) < 0.15 * abs(power))))

@@ -1,0 +1,121 @@
+"""What a model declares, what it is fitted to, and what a fit offers."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
+
+from bootmagic.base.arrays import Array
+from bootmagic.base.parameters import Parameter
+from bootmagic.base.registry import Registry
+from bootmagic.statistics.declaration import signature
+
+RANK_DEFICIENT = (
+    "the model was rank-deficient (a level, or all the variation in a predictor, was left out)"
+)
+UNCONVERGED = "the fit did not converge"
+
+
+@dataclass(frozen=True)
+class ModelData:
+    """A batch of regression data. Any array may have one leading row that the batch shares."""
+
+    x: Array  # (batch, rows, columns)
+    y: Array  # (batch, rows)
+    weights: Array  # (batch, rows)
+
+    @property
+    def size(self) -> int:
+        return max(len(self.x), len(self.y), len(self.weights))
+
+    def take(self, resamples: Array | slice) -> "ModelData":
+        parts = (self.x, self.y, self.weights)
+        return ModelData(*(part if len(part) == 1 else part[resamples] for part in parts))
+
+    def one(self, resample: int) -> tuple[Array, Array, Array]:
+        """The x, y and weights of one resample, without the rows that it lacks."""
+        x, y, weights = (part[resample % len(part)] for part in (self.x, self.y, self.weights))
+        present = weights > 0
+        return x[present], y[present], weights[present]
+
+
+@dataclass(frozen=True)
+class ModelNames:
+    """The names of the design's columns, and the response's classes if it holds labels."""
+
+    columns: tuple[str, ...]
+    classes: tuple[Any, ...] | None = None
+
+
+@dataclass
+class Fitted:
+    """One fit for each resample. A failed fit gives NaN throughout."""
+
+    predict: Callable[[Array], Array]  # design rows -> (batch, rows)
+    coefficients: Array | None = None
+    failures: dict[str, Array] = field(default_factory=dict)  # cause -> the resamples it struck
+    classify: Callable[[Array], tuple[Array, Array]] | None = None  # -> classes, probabilities
+    scatter: Callable[[], Array] | None = None  # -> residual and total sums of squares
+
+
+class Model:
+    """A model set up on the original data, ready to be fitted to resamples."""
+
+    name: ClassVar[str]
+    example: ClassVar[str]
+    help: ClassVar[str]
+    leading: ClassVar[tuple[Parameter, ...]] = ()  # arguments before the formula
+    parameters: ClassVar[tuple[Parameter, ...]] = ()
+    intercept: ClassVar[bool] = True  # its design keeps the intercept column
+    parametric: ClassVar[bool] = True  # it has coefficients
+    smooth: ClassVar[bool] = False  # differentiable in the weights; it then defines `influence`
+    costly: ClassVar[bool] = False  # fitted one resample at a time
+    fractional: ClassVar[bool] = True  # it accepts weights that are not whole numbers
+    errors: ClassVar[str] = "normal"  # what scheme=parametric draws responses from
+
+    names: tuple[str, ...] = ()  # of its coefficients
+    classes: Array | None = None  # the response's values, if it classifies
+    centred = True  # whether r2 measures variation about the mean
+
+    def __init__(self, original: ModelData, layout: ModelNames, **parameters: Any) -> None:
+        raise NotImplementedError
+
+    @classmethod
+    def signature(cls) -> str:
+        leading = (*(parameter.name for parameter in cls.leading), "formula")
+        return signature(cls.name, leading, cls.parameters)
+
+    def fit(self, cases: ModelData) -> Fitted:
+        raise NotImplementedError
+
+    def at(self, coefficients: Array) -> Fitted:
+        """The fit that has these coefficients."""
+        raise NotImplementedError
+
+    def influence(self, cases: ModelData, fitted: Fitted) -> Array:
+        """The derivative of the coefficients in each row's weight: (batch, rows, coefficients)."""
+        raise NotImplementedError
+
+    def textbook_se(self, cases: ModelData, fitted: Fitted) -> Array | None:
+        """The standard errors that hold if the model's assumptions do."""
+        return None
+
+    def leverage(self, cases: ModelData) -> Array | None:
+        """The hat values of the original rows, if the fit is linear in the response."""
+        return None
+
+    def squares(self, cases: ModelData, fitted: Fitted) -> Array:
+        """Each row's squared residual and squared deviation: (batch, rows, 2)."""
+        y, weights = cases.y, cases.weights
+        mean = np.sum(y * weights, axis=1, keepdims=True) / weights.sum(axis=1, keepdims=True)
+        parts = np.broadcast_arrays(y - fitted.predict(cases.x), y - mean if self.centred else y)
+        return np.stack(parts, axis=2) ** 2
+
+
+MODELS: Registry[type[Model]] = Registry("model")
+model = MODELS.declare
+
+
+def failed(coefficients: Array) -> Array:
+    return np.asarray(np.isnan(coefficients).any(axis=1))

@@ -1,0 +1,192 @@
+"""Generalised linear models, by Newton's method on a whole batch at once."""
+
+import numpy as np
+import scipy
+
+from bootmagic.base import algebra
+from bootmagic.base.arrays import Array
+from bootmagic.base.errors import BootError
+from bootmagic.statistics.models.declaration import (
+    RANK_DEFICIENT,
+    Fitted,
+    ModelData,
+    ModelNames,
+    failed,
+    model,
+)
+from bootmagic.statistics.models.linear import LinearPredictor
+
+SEPARATED = (
+    "the fit did not converge because the data were separated "
+    "(the predictors foretold some responses perfectly)"
+)
+_ITERATIONS = 60
+_HALVINGS = 30
+_CONVERGED = 1e-7  # the step after one this small is at the level of rounding
+
+
+class GeneralizedLinear(LinearPredictor):
+    smooth = True
+
+    def __init__(self, original: ModelData, layout: ModelNames) -> None:
+        self._check_response(original.one(0)[1], layout)
+        super().__init__(original, layout)
+        self._start = self._first_guess(original)
+        estimate, _ = self._maximize(original)
+        self._start = np.where(np.isnan(estimate), self._start, estimate)
+
+    def _check_response(self, y: Array, layout: ModelNames) -> None:
+        raise NotImplementedError
+
+    def _first_guess(self, original: ModelData) -> Array:
+        return np.zeros((1, len(self.names)))
+
+    def _loss(self, linear: Array, y: Array) -> Array:
+        """Each row's negative log-likelihood."""
+        raise NotImplementedError
+
+    def derivatives(self, linear: Array, y: Array) -> tuple[Array, Array]:
+        """The log-likelihood's slope and negative curvature in the linear predictor."""
+        raise NotImplementedError
+
+    def fit(self, cases: ModelData) -> Fitted:
+        rotated, deficient = self._maximize(cases)
+        fitted = self.rotated_fit(rotated)
+        fitted.failures = {RANK_DEFICIENT: deficient, SEPARATED: failed(rotated) & ~deficient}
+        return fitted
+
+    def _maximize(self, cases: ModelData) -> tuple[Array, Array]:
+        cases = ModelData(self.basis.rotate(cases.x), cases.y, cases.weights)
+        current = np.repeat(self._start, cases.size, axis=0)
+        deficient = failed(algebra.solve(algebra.gram(cases.x, cases.weights), current))
+        estimate = np.full_like(current, np.nan)
+        active = np.flatnonzero(~deficient)
+        for _ in range(_ITERATIONS):
+            if not len(active):
+                break
+            step, damping = self._newton_step(cases.take(active), current[active])
+            current[active] += step * damping
+            # Under separation the likelihood levels off but the steps never shrink.
+            size = abs(step).max(axis=1)
+            done = active[size < _CONVERGED]
+            estimate[done] = current[done]
+            active = active[size >= _CONVERGED]
+        return estimate, deficient
+
+    def _newton_step(self, cases: ModelData, current: Array) -> tuple[Array, Array]:
+        linear = algebra.combine(cases.x, current)
+        score, curvature = self.derivatives(linear, cases.y)
+        information = algebra.gram(cases.x, cases.weights * curvature)
+        step = algebra.solve(information, algebra.project(cases.x, cases.weights * score))
+        change, damping = algebra.combine(cases.x, step), np.ones((len(step), 1))
+        bold = np.flatnonzero(abs(change).max(axis=1) > 0.5)  # smaller steps cannot overshoot
+        for _ in range(_HALVINGS):
+            if not len(bold):
+                break
+            part, moved = cases.take(bold), linear[bold] + damping[bold] * change[bold]
+            rise = self._loss(moved, part.y) - self._loss(linear[bold], part.y)
+            bold = bold[~(np.sum(part.weights * rise, axis=1, where=part.weights != 0) <= 0)]
+            damping[bold] /= 2
+        return step, damping
+
+    def _derivatives_at(self, cases: ModelData, fitted: Fitted) -> tuple[Array, Array]:
+        assert fitted.coefficients is not None
+        return self.derivatives(algebra.combine(cases.x, fitted.coefficients), cases.y)
+
+    def influence(self, cases: ModelData, fitted: Fitted) -> Array:
+        return self._influence(cases, *self._derivatives_at(cases, fitted))
+
+    def textbook_se(self, cases: ModelData, fitted: Fitted) -> Array:
+        return self._unscaled_se(cases, self._derivatives_at(cases, fitted)[1])
+
+
+class Binary(GeneralizedLinear):
+    errors = "bernoulli"
+    classes = np.array([0.0, 1.0])
+
+    def _check_response(self, y: Array, layout: ModelNames) -> None:
+        if not np.isin(y, (0, 1)).all():
+            raise BootError(
+                f"{self.name} needs a response of 0 and 1, true and false, or two labels. "
+                "Write a condition, as in I(y > 30) ~ x."
+            )
+
+    def fit(self, cases: ModelData) -> Fitted:
+        fitted = super().fit(cases)
+
+        def classify(x: Array) -> tuple[Array, Array]:
+            p = fitted.predict(x)
+            return np.where(np.isnan(p), np.nan, p > 0.5), np.stack([1 - p, p], axis=2)
+
+        fitted.classify = classify
+        return fitted
+
+
+@model
+class Logit(Binary):
+    """Logistic regression. Of two labels, the later one counts as 1."""
+
+    name = "logit"
+    example = 'bootstrap logit(I(improvement > 30) ~ compliance) data="cholesterol" B=1999'
+
+    def mean(self, linear: Array) -> Array:
+        return (1 + np.tanh(linear / 2)) / 2
+
+    def _loss(self, linear: Array, y: Array) -> Array:
+        return np.logaddexp(0, linear) - y * linear
+
+    def derivatives(self, linear: Array, y: Array) -> tuple[Array, Array]:
+        odds = np.exp(np.clip(linear, -300, 300))
+        no = 1 / (1 + odds)
+        yes = odds * no
+        return y * no - (1 - y) * yes, yes * no
+
+
+@model
+class Probit(Binary):
+    """Probit regression. Of two labels, the later one counts as 1."""
+
+    name = "probit"
+    example = 'bootstrap probit(I(improvement > 30) ~ compliance) data="cholesterol" B=1999'
+
+    def mean(self, linear: Array) -> Array:
+        return scipy.special.ndtr(linear)
+
+    def _loss(self, linear: Array, y: Array) -> Array:
+        return -y * scipy.special.log_ndtr(linear) - (1 - y) * scipy.special.log_ndtr(-linear)
+
+    def derivatives(self, linear: Array, y: Array) -> tuple[Array, Array]:
+        def for_success(margin: Array) -> tuple[Array, Array]:
+            margin = np.minimum(margin, 30)
+            hazard = np.sqrt(2 / np.pi) / scipy.special.erfcx(-margin / np.sqrt(2))
+            return hazard, hazard * (hazard + margin)
+
+        (up, up_curvature), (down, down_curvature) = for_success(linear), for_success(-linear)
+        return y * up - (1 - y) * down, y * up_curvature + (1 - y) * down_curvature
+
+
+@model
+class PoissonRegression(GeneralizedLinear):
+    """Poisson regression with a log link."""
+
+    name = "poisson"
+    example = 'bootstrap poisson(days ~ group) data="mouse" B=1999 strata=group'
+    errors = "poisson"
+
+    def _check_response(self, y: Array, layout: ModelNames) -> None:
+        if (layout.classes is not None and len(layout.classes) > 2) or (y < 0).any():
+            raise BootError("poisson needs a response of counts, none of them negative.")
+
+    def _first_guess(self, original: ModelData) -> Array:
+        x, y, _ = original.one(0)
+        return (np.log((y + y.mean()) / 2 + 1e-9) @ self.basis.rotate(x) / len(y))[None]
+
+    def mean(self, linear: Array) -> Array:
+        return np.exp(linear)
+
+    def _loss(self, linear: Array, y: Array) -> Array:
+        return np.exp(linear) - y * linear
+
+    def derivatives(self, linear: Array, y: Array) -> tuple[Array, Array]:
+        mean = np.exp(np.minimum(linear, 300))
+        return y - mean, mean

@@ -1,0 +1,165 @@
+"""Regressions that resist outliers: least median of squares, and quantile regression."""
+
+from itertools import combinations
+from math import comb
+
+import numpy as np
+
+from bootmagic.base import algebra
+from bootmagic.base.arrays import BATCH_ELEMENTS, Array, slices
+from bootmagic.base.errors import BootError
+from bootmagic.base.parameters import Parameter, inner_probability
+from bootmagic.statistics.models.declaration import Fitted, ModelData, ModelNames, failed, model
+from bootmagic.statistics.models.linear import LinearPredictor
+
+_EXACT_SUBSETS = 20_000
+_SEARCHED_SUBSETS = 3_000
+
+
+class _Minimax:
+    """The minimax fits to subsets of p + 1 rows, as linear algebra that does not involve y."""
+
+    def __init__(self, q: Array, subsets: Array) -> None:
+        left, singular, right = np.linalg.svd(q[subsets])
+        full = singular[:, -1] > 1e-9 * singular[:, 0]
+        subsets, left, singular, right = subsets[full], left[full], singular[full], right[full]
+        contrast = left[:, :, -1]  # the one combination of residuals that no fit can change
+        inverse = right.swapaxes(1, 2) / singular[:, None] @ left[:, :, :-1].swapaxes(1, 2)
+        # A row outside that combination may lie on either edge of the band; try both.
+        free = abs(contrast) < 1e-9
+        chosen = np.concatenate([np.arange(len(subsets)), np.flatnonzero(free.any(axis=1))])
+        side = np.where(np.arange(len(chosen)) < len(subsets), 1, -1)[:, None]
+        signs = np.where(free[chosen], side, np.sign(contrast[chosen]))
+        level = contrast[chosen] / abs(contrast[chosen]).sum(axis=1, keepdims=True)
+        self.subsets = subsets[chosen]
+        self._maps = inverse[chosen] @ (np.eye(q.shape[1] + 1) - signs[:, :, None] * level[:, None])
+
+    def fits(self, y: Array) -> Array:
+        return np.einsum("cpr,cr->cp", self._maps, y[self.subsets])
+
+
+@model
+class LeastMedianOfSquares(LinearPredictor):
+    """Least median of squares, which ignores up to half of the rows.
+
+    It is exact up to 20,000 subsets of p + 1 rows, and a seeded search of 3,000 beyond.
+    """
+
+    name = "lms"
+    example = 'bootstrap lms(log(survival) ~ 0 + dose) data="cell" scheme=residual scale=dose B=499'
+    costly = True
+    fractional = False
+
+    def __init__(self, original: ModelData, layout: ModelNames) -> None:
+        super().__init__(original, layout)
+        if self.basis.rows <= len(self.names):
+            raise BootError("lms needs more rows than coefficients.")
+        self._x = original.x[0]
+        self._q = self.basis.rotate(self._x)
+        self._shared = _Minimax(self._q, self._subsets(len(self._q)))
+        self._exact = comb(len(self._q), len(self.names) + 1) <= _EXACT_SUBSETS
+
+    def _subsets(self, rows: int) -> Array:
+        size = len(self.names) + 1
+        if comb(rows, size) <= _EXACT_SUBSETS:
+            return np.array(list(combinations(range(rows), size)), np.intp).reshape(-1, size)
+        return np.random.default_rng(0).integers(rows, size=(_SEARCHED_SUBSETS, size))
+
+    def fit(self, cases: ModelData) -> Fitted:
+        fits = [self._fit_one(cases.take(slice(i, i + 1))) for i in range(cases.size)]
+        return self.rotated_fit(np.array(fits))
+
+    def _fit_one(self, cases: ModelData) -> Array:
+        x, y, weights = cases.one(0)
+        q = self.basis.rotate(x)
+        present = cases.weights[0] > 0
+        if np.array_equal(cases.x[0], self._x) and (self._exact or present.all()):
+            candidates = self._shared.fits(cases.y[0])[present[self._shared.subsets].all(axis=1)]
+        else:
+            candidates = _Minimax(q, self._subsets(len(y))).fits(y)
+        half = weights.sum() // 2 + 1
+        candidates = np.vstack([_through_heavy_rows(q, y, weights, half), candidates])
+        if not len(candidates):
+            return np.full(len(self.names), np.nan)
+        batches = slices(len(candidates), 16 * BATCH_ELEMENTS // len(y))
+        spread = [_reach(abs(y - candidates[batch] @ q.T), weights, half) for batch in batches]
+        return candidates[np.argmin(np.concatenate(spread))]
+
+
+def _through_heavy_rows(q: Array, y: Array, weights: Array, half: float) -> Array:
+    """Exact fits, where as few as p rows were drawn so often that they make up half."""
+    size = q.shape[1]
+    heaviest = np.argsort(-weights)[: size + 3]
+    if len(y) < size or weights[heaviest[:size]].sum() < half:
+        return np.empty((0, size))
+    rows = np.array(list(combinations(heaviest, size)))
+    fits = algebra.solve(algebra.gram(q[rows], None), algebra.project(q[rows], y[rows]))
+    return fits[~failed(fits)]
+
+
+def _reach(distances: Array, weights: Array, count: float) -> Array:
+    """For each row of distances, the one within which `count` of the weight lies."""
+    if weights.sum() <= 4 * len(weights):
+        repeated = np.repeat(distances, weights.astype(np.intp), axis=1)
+        return np.sort(repeated, axis=1)[:, int(count) - 1]
+    order = np.argsort(distances, axis=1)
+    place = np.argmax(np.cumsum(weights[order], axis=1) >= count, axis=1)
+    every = np.arange(len(distances))
+    return distances[every, order[every, place]]
+
+
+@model
+class QuantileRegression(LinearPredictor):
+    """Linear regression for the q-th quantile of the response."""
+
+    name = "quantreg"
+    example = 'bootstrap quantreg(improvement ~ compliance, 0.5) data="cholesterol" B=999'
+    parameters = (Parameter("q", inner_probability, 0.5),)
+
+    def __init__(self, original: ModelData, layout: ModelNames, q: float) -> None:
+        super().__init__(original, layout)
+        self._share = q
+
+    def fit(self, cases: ModelData) -> Fitted:
+        q = self.basis.rotate(cases.x)
+        weights = np.broadcast_to(cases.weights, (cases.size, q.shape[1]))
+        start = algebra.solve(algebra.gram(q, weights), algebra.project(q, weights * cases.y))
+        rest = cases.y - algebra.combine(q, start)
+        scale = np.sum(weights * abs(rest), axis=1, keepdims=True) / weights.sum(1, keepdims=True)
+        rest = rest / np.where(scale > 0, scale, 1)
+        return self.rotated_fit(start + scale * _interior_point(q, rest, weights, self._share))
+
+
+def _interior_point(x: Array, y: Array, weights: Array, share: float) -> Array:
+    """Follow the central path of the quantile regression program, for the whole batch.
+
+    The residual is `above − below`. The dual variable `a` stays within (0, 1) with X'Wa fixed at
+    (1 − share)·X'W1, while a·below and (1 − a)·above are driven to zero.
+    """
+    coefficients = np.zeros((len(y), x.shape[2]))
+    a, room = np.full(y.shape, 1 - share), np.full(y.shape, share)
+    above, below = np.maximum(y, 0) + 0.5, np.maximum(-y, 0) + 0.5
+    shares = weights / weights.sum(axis=1, keepdims=True)
+    length = np.ones((len(y), 1))
+    for _ in range(80):
+        gap = np.sum(shares * (a * below + room * above), axis=1, keepdims=True)
+        moving = (gap > 1e-11) & (length > 0)
+        if not moving.any():
+            break
+        aim = gap / 2 * np.clip((1 - length) ** 2, 0.05, 0.8)
+        ease = 1 / (below / a + above / room)
+        pull = above - below + aim * (1 / a - 1 / room)
+        step = algebra.solve(
+            algebra.gram(x, weights * ease), algebra.project(x, weights * ease * pull)
+        )
+        moving &= ~failed(step)[:, None]
+        step = np.where(moving, step, 0)
+        da = ease * (pull - algebra.combine(x, step))
+        raw = da, -da, (aim + above * da) / room - above, (aim - below * da) / a - below
+        changes = [np.where(moving & (weights > 0), change, 0) for change in raw]
+        values = a, room, above, below
+        steepest = np.max([(-d / v).max(axis=1) for d, v in zip(changes, values, strict=True)], 0)
+        length = moving * np.minimum(1, 0.995 / np.maximum(steepest, 1e-9))[:, None]
+        coefficients += length * step
+        a, room, above, below = (v + length * d for v, d in zip(values, changes, strict=True))
+    return coefficients

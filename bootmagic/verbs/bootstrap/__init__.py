@@ -1,0 +1,1 @@
+"""bootstrap: the bias, standard error and confidence interval of a statistic."""

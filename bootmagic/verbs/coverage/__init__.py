@@ -1,0 +1,1 @@
+"""coverage: how often an interval holds the truth, by simulation."""

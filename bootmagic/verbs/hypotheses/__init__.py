@@ -1,0 +1,1 @@
+"""What permute and test share: null distributions, and the p-values read from them."""

@@ -1,0 +1,135 @@
+"""The textbook test of the same hypothesis, where there is one, to show beside ours."""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy
+
+from bootmagic.base.arrays import Array
+from bootmagic.statistics.graph.fits import Coefficients
+from bootmagic.statistics.graph.nodes import Element, Node, Operation, condition_of
+from bootmagic.statistics.graph.problem import Problem
+from bootmagic.statistics.graph.summary import Summary
+from bootmagic.statistics.groups import group_moments
+from bootmagic.verbs.test.shifted import welch
+
+_Test = tuple[str, float]
+
+
+def classical(
+    problem: Problem, term: int, null: float, alternative: str, equal_spread: bool
+) -> _Test | None:
+    """Its name and p-value. Textbook tests know nothing of strata, clusters or weights."""
+    if any(
+        s.clusters is not None or s.strata is not None or s.probabilities is not None
+        for s in problem.samples
+    ):
+        return None
+    node, estimate = problem.terms[term].statistic.node, problem.estimate[term]
+    if isinstance(node, Summary) and node.statistic.upper_tail:
+        test = (
+            _upper_tail(problem, node, estimate, equal_spread) if alternative == "greater" else None
+        )
+    elif pivot := _pivot(problem, term, null, equal_spread):
+        name, t, df = pivot
+        tail = {"less": t, "greater": -t}.get(alternative, -abs(t))
+        p = scipy.special.ndtr(tail) if np.isinf(df) else scipy.special.stdtr(df, tail)
+        test = name, float(p * (1 if alternative in ("less", "greater") else 2))
+    else:
+        return None
+    return test if test and np.isfinite(test[1]) else None
+
+
+def _is(node: Node, *names: str) -> bool:
+    return (
+        isinstance(node, Summary)
+        and node.statistic.name in names
+        and all(arg.fixed for arg in node.args)
+    )
+
+
+def _moments(problem: Problem, values: Array, like: Node) -> tuple[float, float]:
+    """The count and the variance."""
+    weights = problem.original.weights(like)
+    weights = np.ones(values.shape[1]) if weights is None else weights[0]
+    values, count = values[0, weights > 0], weights.sum()
+    weights = weights[weights > 0]
+    return count, weights @ (values - weights @ values / count) ** 2 / (count - 1)
+
+
+def _pivot(
+    problem: Problem, term: int, null: float, equal_spread: bool
+) -> tuple[str, float, float] | None:
+    node, run = problem.terms[term].statistic.node, problem.original
+    estimate = problem.estimate[term]
+    if _is(node, "mean"):
+        n, variance = _moments(problem, run.value(node.args[0]), node.args[0])
+        return "t test", (estimate - null) / np.sqrt(variance / n), n - 1
+    if _is(node, "corr", "spearman") and null == 0:
+        n = _moments(problem, run.value(node.args[0]), node.args[0])[0]
+        name = "Pearson's test" if _is(node, "corr") else "Spearman's test"
+        return name, estimate * np.sqrt((n - 2) / (1 - estimate**2)), n - 2
+    if (
+        isinstance(node, Operation)
+        and node.function.name == "-"
+        and all(_is(arg, "mean") for arg in node.args)
+    ):
+        return _two_means(
+            problem, node.args[0].args[0], node.args[1].args[0], estimate - null, equal_spread
+        )
+    vector = node.args[0] if isinstance(node, Element) else node
+    if isinstance(vector, Coefficients) and (se := node.textbook_se(run)) is not None:
+        first = next(
+            n for n, t in enumerate(problem.terms) if t.statistic is problem.terms[term].statistic
+        )
+        normal = vector.fit.kind.errors == "normal"
+        df = vector.fit.cases(run).weights.sum() - len(vector.labels(run)) if normal else np.inf
+        return "t test" if normal else "Wald test", (estimate - null) / se[0, term - first], df
+    return None
+
+
+def _two_means(
+    problem: Problem, a: Node, b: Node, gap: float, equal_spread: bool
+) -> tuple[str, float, float] | None:
+    run = problem.original
+    if run.sample(a) is run.sample(b):
+        if condition_of(a) is condition_of(b):
+            n, variance = _moments(problem, run.value(a) - run.value(b), a)
+            return "paired t test", gap / np.sqrt(variance / n), n - 1
+        if not (condition_of(a) and condition_of(b)) or np.any(
+            np.asarray(run.weights(a)) * np.asarray(run.weights(b))
+        ):
+            return None
+    sizes, variances = np.transpose([_moments(problem, run.value(side), side) for side in (a, b)])
+    if equal_spread:
+        pooled = np.nansum((sizes - 1) * variances) / (sizes.sum() - 2)
+        return "Student's t test", gap / np.sqrt(pooled * np.sum(1 / sizes)), sizes.sum() - 2
+    parts = variances / sizes
+    return (
+        "Welch's t test",
+        gap / np.sqrt(parts.sum()),
+        parts.sum() ** 2 / np.sum(parts**2 / (sizes - 1)),
+    )
+
+
+def _upper_tail(
+    problem: Problem, node: Summary, estimate: float, equal_spread: bool
+) -> _Test | None:
+    first, second = (problem.original.rows(arg)[0] for arg in node.args)
+    present = [rows.values[0, rows.weights_or_ones[0] > 0] for rows in (first, second)]
+    if node.statistic.name == "chisq":
+        df = np.prod([len(np.unique(values)) - 1 for values in present])
+        return "chi-squared test", float(scipy.special.chdtrc(df, estimate))
+    if node.statistic.name == "ks":
+        from scipy import stats
+
+        plain = all(sample.freq is None for sample in problem.samples)
+        return (
+            ("Kolmogorov–Smirnov test", float(stats.ks_2samp(*present).pvalue)) if plain else None
+        )
+    if not equal_spread:
+        f, between, within = welch(first, second)
+        return "Welch's F test", float(scipy.special.fdtrc(between, within[0], f[0]))
+    sizes = group_moments(first, second)[0]
+    groups = np.count_nonzero(sizes)
+    return "F test", float(scipy.special.fdtrc(groups - 1, sizes.sum() - groups, estimate))

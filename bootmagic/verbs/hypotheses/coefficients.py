@@ -1,0 +1,184 @@
+"""Tests of regression coefficients, each from the model refitted with its null imposed."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bootmagic.base.arrays import Array
+from bootmagic.base.errors import BootError
+from bootmagic.engine.chunks import Chunk, Output, chunk_size_for
+from bootmagic.resampling.permutations.moves import Labels
+from bootmagic.resampling.schemes.residuals import random_signs
+from bootmagic.statistics.graph.fits import Coefficients, Fit
+from bootmagic.statistics.graph.nodes import Element, condition_of
+from bootmagic.statistics.graph.problem import Problem
+from bootmagic.statistics.models.declaration import ModelData
+from bootmagic.statistics.models.linear import LeastSquares, LinearPredictor
+from bootmagic.verbs.hypotheses.null import Null
+
+
+def coefficients_of(problem: Problem) -> list[tuple[Fit, int]] | None:
+    """Each term's model and column, if all are coefficients of one sample's linear models."""
+    found = []
+    for statistic in problem.statistics:
+        node = statistic.node
+        vector = node.args[0] if isinstance(node, Element) else node
+        if (
+            not isinstance(vector, Coefficients)
+            or len(problem.samples) > 1
+            or problem.samples[0].base_counts is not None
+        ):
+            return None
+        fit = vector.fit
+        if (
+            not issubclass(fit.kind, LinearPredictor)
+            or fit.kind.errors != "normal"
+            or condition_of(fit.args[0])
+            or not all(arg.fixed for arg in fit.args)
+        ):
+            return None
+        columns = (
+            [node.position(problem.original)]
+            if isinstance(node, Element)
+            else range(len(vector.labels(problem.original)))
+        )
+        found += [(fit, column) for column in columns]
+    return found
+
+
+class _Restricted:
+    """One coefficient, and the least-squares fit in which it equals `null`."""
+
+    def __init__(self, problem: Problem, fit: Fit, column: int, null: float) -> None:
+        model, cases = fit.model(problem.original), fit.cases(problem.original)
+        assert isinstance(model, LinearPredictor)
+        self.model, self.cases, self.column, self.null = model, cases, column, null
+        self._q = model.basis.rotate(cases.x[0]) / np.sqrt(cases.y.shape[1])
+        # The coefficient is the inner product of the response with `loadings`.
+        self.loadings = self._q @ model.basis.to_coefficients[column] / np.sqrt(cases.y.shape[1])
+        y = cases.y - cases.y.mean() * model.centred
+        self.observed_errors = self.left_over(y)
+        self.gap = (cases.y @ self.loadings)[0] - null
+        self.residuals = self.observed_errors + self.gap * self.loadings / np.sum(self.loadings**2)
+        if abs(self.gap) < model.exact_to * abs(self.loadings).sum():
+            self.residuals = np.zeros_like(self.residuals)  # rounding is no evidence
+
+    def left_over(self, y: Array) -> Array:
+        return y - y @ self._q @ self._q.T
+
+    @property
+    def is_level(self) -> bool:
+        """Whether it measures the overall level, which no permutation of residuals changes."""
+        return abs(self.loadings.sum()) > 1e-8 * np.linalg.norm(self.loadings) * np.sqrt(
+            len(self.loadings)
+        )
+
+
+class _OfCoefficients(Null):
+    def __init__(self, problem: Problem, parts: Sequence[_Restricted]) -> None:
+        self._sample, self._parts = problem.samples[0], parts
+        self.centres = np.zeros(len(parts))
+        self.observed = np.array([self._statistic(part, part.residuals)[0] for part in parts])
+        if not np.isfinite(self.observed).all():
+            raise BootError("The model fits exactly, so there is no error to test against.")
+        self.threadable = not problem.calls_singly
+        self.chunk_size = chunk_size_for(self._sample.rows, self.threadable)
+
+    def _statistic(self, part: _Restricted, errors: Array) -> Array:
+        raise NotImplementedError
+
+
+class FreedmanLane(_OfCoefficients):
+    path = "permute the residuals of the model without each coefficient"
+
+    def __init__(self, problem: Problem, targets: Sequence[tuple[Fit, int]]) -> None:
+        sample = problem.samples[0]
+        parts = [_Restricted(problem, fit, column, 0.0) for fit, column in targets]
+        self.terms = [number for number, part in enumerate(parts) if not part.is_level]
+        named = [
+            n for n in range(len(parts)) if n not in self.terms and problem.terms[n].element is None
+        ]
+        if named or not self.terms:
+            raise BootError(
+                "An intercept stays the same under every permutation, so permute cannot test it. "
+                "Use test."
+            )
+        self.studentized = all(isinstance(part.model, LeastSquares) for part in parts)
+        super().__init__(problem, [parts[number] for number in self.terms])
+        self._labels = Labels(np.arange(sample.rows), sample.strata)
+        if sample.clusters is not None:
+            raise BootError(
+                "Residuals cannot move between clusters whole. Use test, which gives each "
+                "cluster a sign; or shuffle= a predictor that is constant within clusters."
+            )
+        self.count = self._labels.count
+        self.hypothesis = "each coefficient is 0, given the model's other terms"
+        self.action = "with the reduced model's residuals permuted (Freedman and Lane)"
+
+    def _statistic(self, part: _Restricted, errors: Array) -> Array:
+        if not self.studentized:
+            y = part.cases.y - part.residuals + errors
+            return np.asarray(
+                part.model.fit(ModelData(part.cases.x, y, part.cases.weights)).coefficients
+            )[:, part.column]
+        df = errors.shape[1] - len(part.model.names)
+        variance = np.sum(part.left_over(errors) ** 2, axis=1) / df * np.sum(part.loadings**2)
+        return errors @ part.loadings / np.sqrt(variance)
+
+    def __call__(self, chunk: Chunk) -> Output:
+        order = self._labels.arranged(chunk.rng, chunk.size, chunk.numbers if self.exact else None)
+        return Output(
+            {
+                "replicates": np.column_stack(
+                    [self._statistic(p, p.residuals[0, order]) for p in self._parts]
+                )
+            }
+        )
+
+
+class WildWithNull(_OfCoefficients):
+    path = "flip the residuals of the model with each null imposed, and studentize robustly"
+    studentized, equal_spread = True, False
+
+    def __init__(
+        self,
+        problem: Problem,
+        targets: Sequence[tuple[Fit, int]],
+        nulls: Sequence[float],
+        signs: str,
+        by_leverage: bool,
+    ) -> None:
+        parts = [
+            _Restricted(problem, *target, null) for target, null in zip(targets, nulls, strict=True)
+        ]
+        super().__init__(problem, parts)
+        self.terms, self._signs = list(range(len(parts))), signs
+        self._residuals = [
+            part.residuals * (self._inflation(part) if by_leverage else 1) for part in parts
+        ]
+        self.hypothesis = "each coefficient equals its null value"
+        self.action = (
+            f"rebuilt with the null imposed and random {signs.title()} signs"
+            + " for each cluster" * (self._sample.clusters is not None)
+        )
+
+    def _inflation(self, part: _Restricted) -> Array:
+        one_minus_leverage = (
+            1
+            - np.asarray(part.model.leverage(part.cases))
+            + part.loadings**2 / np.sum(part.loadings**2)
+        )
+        return np.where(one_minus_leverage > 1e-10, 1 / np.sqrt(abs(one_minus_leverage)), 0)
+
+    def _statistic(self, part: _Restricted, errors: Array) -> Array:
+        scores = self._sample.by_unit(part.left_over(errors) * part.loadings)
+        return errors @ part.loadings / np.sqrt(np.sum(scores**2, axis=1))
+
+    def __call__(self, chunk: Chunk) -> Output:
+        signs = random_signs(chunk.rng, self._signs, self._sample, chunk.size, self._sample.rows)
+        pairs = zip(self._parts, self._residuals, strict=True)
+        return Output(
+            {"replicates": np.column_stack([self._statistic(p, own * signs) for p, own in pairs])}
+        )

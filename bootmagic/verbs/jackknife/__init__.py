@@ -1,0 +1,1 @@
+"""jackknife: accuracy by deletion, and which rows matter."""

@@ -1,0 +1,1 @@
+"""test: bootstrap tests of a null value."""

@@ -1,0 +1,1 @@
+"""validate: estimates of a model's prediction error."""
