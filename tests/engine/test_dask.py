@@ -53,7 +53,8 @@ def test_a_cluster_gives_the_local_result(client, text):
     pd.testing.assert_frame_equal(run(f"{text} on=client", **names).table, run(text, **names).table)
 
 
-def test_the_data_is_sent_once_however_many_stages_there_are(client, rng, monkeypatch):
+@pytest.mark.parametrize("options", ["B=50 ci=bca", "B=50 ci=stabilized inner=2"])
+def test_the_data_is_sent_once_however_many_stages_there_are(client, rng, monkeypatch, options):
     frame, sizes, submit = (
         pd.DataFrame(rng.normal(size=(60, 400))).add_prefix("c"),
         [],
@@ -65,7 +66,7 @@ def test_the_data_is_sent_once_however_many_stages_there_are(client, rng, monkey
         return submit(function, *arguments, **keywords)
 
     monkeypatch.setattr(client, "submit", measuring)
-    text, names = "bootstrap f(frame) B=50 ci=bca", {"f": lambda t: t.c0.mean(), "frame": frame}
+    text, names = f"bootstrap f(frame) {options}", {"f": lambda t: t.c0.mean(), "frame": frame}
     assert run(f"{text} on=client", client=client, **names).table.equals(run(text, **names).table)
     assert len(sizes) > 2
     assert sum(size > frame.to_numpy().nbytes / 2 for size in sizes) == 1

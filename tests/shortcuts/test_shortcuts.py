@@ -74,7 +74,7 @@ def test_standard_errors_from_sums_equal_those_from_rows():
 
 
 @pytest.mark.parametrize("verb", ["bootstrap", "test"])
-@pytest.mark.parametrize("gap", [1e-4, 1e-9])
+@pytest.mark.parametrize("gap", [1e-4, 1e-8, 1e-10])
 def test_nearly_equal_columns_keep_their_standard_errors(verb, gap):
     """As the start and end times of short events do."""
     names = {"start": NAMES["w"][:50], "end": NAMES["w"][:50] + gap * (NAMES["x"][:50] - 1)}

@@ -31,15 +31,22 @@ def frame():
 @pytest.mark.parametrize(
     "text",
     [
-        "mean(x) B=4100 jobs=2",
+        "mean(x)",
+        "mean(x) B=5000 jobs=2",
         "mean(hit)",
         "count(x) ci=bca",
         "sd(x), mean(x) ci=bca,t level=0.8,0.95",
+        "corr(x, w)",
         "mean(x) - mean(w)",
         "mean(w) / mean(hit) ci=percentile alternative=less",
+        "skew(x) ci=none",
+        "mean(log(x + 2)) ci=student transform=log",
+        "median(x)",
         "mean(x) compare=arm",
         "sd(x) compare=arm effect=ratio ci=expanded,student",
+        "median(x) compare=arm ref=1",
         "mean(x) - median(w) paired=false",
+        "skew(x), corr(x, w), kurtosis(w), var(hit) ci=t",
         "quantile(x, [0.25, 0.5]), iqr(x) ci=bca",
     ],
 )

@@ -14,10 +14,11 @@ def _ratio_and_se(y, z):
     ] ** 0.5
 
 
-def test_a_few_huge_replicates_do_not_collapse_the_bootstrap_t(rng):
+@pytest.mark.parametrize("centre", [0.5, 0.35])
+def test_a_few_huge_replicates_do_not_collapse_the_bootstrap_t(rng, centre):
     """Sums of decimals can be 0 apart from rounding."""
     source = np.random.default_rng(3)
-    z, y = source.normal(0.5, 1, 40).round(1), source.normal(1, 1, 40).round(1)
+    z, y = source.normal(centre, 1, 40).round(1), source.normal(1, 1, 40).round(1)
     z[np.argsort(z)[20]] = 0
     rows = rng.integers(40, size=(20_000, 40))
     with np.errstate(all="ignore"):
@@ -104,9 +105,10 @@ def test_a_wild_predictor_is_named(rng, text):
 
 
 @pytest.mark.parametrize("groups", [3, 12])
-def test_a_group_on_which_the_method_fails_is_left_out(rng, groups):
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_a_group_on_which_the_method_fails_is_left_out(rng, groups, jobs):
     frame = pd.DataFrame({"x": rng.normal(size=20 * groups), "g": np.arange(groups).repeat(20)})
-    text = "test mean(x) null=0.3 by=g data=frame B=99 jobs=1"
+    text = f"test mean(x) null=0.3 by=g data=frame B=99 jobs={jobs}"
     whole = run(text, frame=frame).table
     result = run(text, frame=frame.assign(x=frame.x.where(frame.g != 1, 5.0)))
     assert result.table.equals(whole[whole.g != 1].reset_index(drop=True))
