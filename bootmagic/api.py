@@ -10,10 +10,19 @@ from bootmagic.result import Result
 
 
 def run_all(text: str, variables: Mapping[str, Any] | None = None, /, **more: Any) -> list[Result]:
-    """Run every statement of `text`, whose names are looked up in `more` and then `variables`.
+    """Run every statement of a cell.
 
-    An interrupt raises a KeyboardInterrupt whose `.result`, if any replicates had finished, is a
-    partial Result.
+    Args:
+        text: Statements, as they would be written under `%%boot`.
+        variables: The data and functions that they name, such as `globals()`.
+        **more: Further names, which take precedence.
+
+    Returns:
+        A Result for each statement, in order.
+
+    Raises:
+        BootError: A statement or its data is wrong.
+        KeyboardInterrupt: Its `.result` is a partial Result, if any replicates had finished.
     """
     if not isinstance(text, str):
         raise BootError(f"A statement is text, not a {type(text).__name__}.")
@@ -26,5 +35,5 @@ def run_all(text: str, variables: Mapping[str, Any] | None = None, /, **more: An
 
 
 def run(text: str, variables: Mapping[str, Any] | None = None, /, **more: Any) -> Result:
-    """Run `text` as `run_all` does, and return the result of its last statement."""
+    """Run statements, with the arguments of `run_all`, and return the Result of the last."""
     return run_all(text, variables, **more)[-1]

@@ -70,17 +70,17 @@ _CATALOGUE = {
 
 
 def names() -> list[str]:
-    """The names of the bundled data sets."""
+    """Return the names of the bundled data sets, which `load` and `describe` take."""
     return list(_CATALOGUE)
 
 
 def load(name: str) -> pd.DataFrame:
-    """A fresh copy of a bundled data set."""
+    """Return a fresh frame of the data set called `name`; raise BootError if there is none."""
     return pd.read_csv(Path(__file__).with_name(f"{_known(name)}.csv"))
 
 
 def describe(name: str) -> str:
-    """What a bundled data set holds, and where it comes from."""
+    """Return, as text, what the data set called `name` holds, its columns and its source."""
     contents, credit = _CATALOGUE[_known(name)]
     return f"{contents}\nColumns: {', '.join(load(name).columns)}.\nSource: {credit}."
 

@@ -1,21 +1,16 @@
-"""A result's rows as plain records, each with the precision that it deserves."""
-
-from __future__ import annotations
+"""A result's rows as plain records, with the decimal place that each is rounded to."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
-from bootmagic.base.wording import percent
+from bootmagic.base.wording import listed, percent
 from bootmagic.results import rounding
+from bootmagic.results.result import Result
 
-if TYPE_CHECKING:
-    from bootmagic.results.result import Result
-
-TESTS = ("permute", "test")
 _METHOD_NAMES = {"bca": "BCa", "bc": "BC", "abc": "ABC", "t": "bootstrap-t", "student": "Student"}
 
 
@@ -25,7 +20,6 @@ class Record:
 
     values: dict[str, Any]
     term: int  # the row of `details`, and the column of `replicates`
-    position: int
     groups: dict[str, str] = field(default_factory=dict)  # apart, as by= may name a column "level"
     place: int | None = None
     limit_place: int | None = None
@@ -46,6 +40,12 @@ class Record:
     def interval(self, prefix: str = "") -> str:
         lower, upper = self.number(f"{prefix}lower"), self.number(f"{prefix}upper")
         return rounding.interval(lower, upper, self.limit_place)
+
+    @property
+    def name(self) -> str:
+        """The term and its group, as in 'mean(x) at g = a'."""
+        groups = [f"{name} = {value}" for name, value in self.groups.items()]
+        return self.word("term") + (f" at {listed(groups)}" if groups else "")
 
     @property
     def has_interval(self) -> bool:
@@ -77,24 +77,24 @@ def records(result: Result, positions: Sequence[int] | None = None) -> list[Reco
     details = result.details.iloc[terms].to_dict("records")
     groups = result._evidence.get("groups", [])
     found = [
-        _record(detail | row, term, position, groups)
-        for row, detail, term, position in zip(rows, details, terms, positions, strict=True)
+        _record(detail | row, term, groups)
+        for row, detail, term in zip(rows, details, terms, strict=True)
     ]
     _set_places(found)
     return found
 
 
-def breakdown_records(frame: pd.DataFrame) -> list[Record]:
-    """Each row stands as a term of its own; the columns before "term" are its groups."""
+def frame_records(frame: pd.DataFrame) -> list[Record]:
+    """The rows of another frame, each a term of its own. Columns before "term" are groups."""
     groups = list(frame.columns)[: list(frame.columns).index("term")]
-    found = [_record(row, n, n, groups) for n, row in enumerate(frame.to_dict("records"))]
+    found = [_record(row, n, groups) for n, row in enumerate(frame.to_dict("records"))]
     _set_places(found)
     return found
 
 
-def _record(row: dict[Any, Any], term: int, position: int, groups: list[str]) -> Record:
+def _record(row: dict[Any, Any], term: int, groups: list[str]) -> Record:
     values = {name: value for name, value in row.items() if name not in groups}
-    return Record(values, term, position, {name: _written(row[name]) for name in groups})
+    return Record(values, term, {name: _written(row[name]) for name in groups})
 
 
 def _written(value: Any) -> str:
@@ -103,21 +103,11 @@ def _written(value: Any) -> str:
     return rounding.MISSING if pd.isna(value) is True else str(value)
 
 
-def has_column(result: Result, name: str) -> bool:
-    """In the table or the details, and not as a column of by= that happens to have this name."""
-    present = name in result.table or name in result.details
-    return present and name not in result._evidence.get("groups", [])
-
-
 def by_term(rows: Sequence[Record]) -> dict[int, list[Record]]:
     terms: dict[int, list[Record]] = {}
     for row in rows:
         terms.setdefault(row.term, []).append(row)
     return terms
-
-
-def interval_noun(result: Result) -> str:
-    return "credible interval" if result._evidence.get("credible") else "interval"
 
 
 def _set_places(rows: list[Record]) -> None:
@@ -132,7 +122,7 @@ def _set_places(rows: list[Record]) -> None:
 
 
 def _place(rows: list[Record]) -> int | None:
-    """Heavy tails inflate the se, so a much shorter interval has its say too."""
+    """From the se, or from the interval if that is shorter, as under heavy tails."""
     lengths = [(row.number("upper") - row.number("lower")) / 2 for row in rows]
     centre = rows[0].number("estimate" if "estimate" in rows[0].values else "error")
     return rounding.place_for(centre, [*(row.number("se") for row in rows), *lengths])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from importlib import import_module
 from typing import TYPE_CHECKING, Any, TypedDict
 
 import pandas as pd
@@ -15,6 +16,8 @@ from bootmagic.results import storage
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+    from bootmagic.results.view import View
 
 
 class Influence(TypedDict):
@@ -94,7 +97,21 @@ class _Deferred:
 
 @dataclass(eq=False, repr=False)
 class Result:
-    """The answer to one statement. It holds no reference to the user's data."""
+    """The answer to one statement. It holds no reference to the user's data.
+
+    Attributes:
+        verb: The statement's verb.
+        table: A frame of the results, unrounded.
+        replicates: A frame with a row for each resample and a column for each term.
+        details: A frame with a row for each term: B, and what the methods found on the way.
+        notes: Reasons for caution, each with a `code` and a `text`.
+        design: What was resampled, in words.
+        spec, seed: Text that reproduces the result, and the seed that was given or drawn.
+        partial: Whether the run was interrupted.
+        probabilities: Those of the replicates, under `bootstrap … B=exact`.
+        pseudovalues, influence: Frames with a row for each unit, from `jackknife`.
+        breakdown: A frame of the error at each level of `validate … breakdown=`.
+    """
 
     verb: str
     table: _Deferred = _Deferred()
@@ -105,45 +122,49 @@ class Result:
     spec: str = ""
     seed: int | None = None
     partial: bool = False
-    probabilities: Array | None = None  # of the replicates, under `bootstrap … B=exact`
+    probabilities: Array | None = None
     pseudovalues: pd.DataFrame | None = None
     influence: pd.DataFrame | None = None
     breakdown: pd.DataFrame | None = None
     _evidence: PlotData = field(default_factory=PlotData)
 
+    @property
+    def _view(self) -> View:
+        from bootmagic.results import topics, view  # noqa: F401  (topics registers two views)
+
+        return view.VIEWS[self.verb](self)
+
     def plot(self, kind: str | None = None, ax: Axes | None = None) -> Figure:
-        """Draw the verb's plot, or one of another `kind`, on a new figure or on `ax`."""
+        """Draw the result, and return the Matplotlib figure.
+
+        Args:
+            kind: A value of `plot=`, such as "hist" or "forest". By default, the verb's choice.
+            ax: Axes to draw in, divided if the plot has several panels. By default, a new figure.
+        """
         from bootmagic.results import plots
 
-        return plots.draw(self, kind, ax)
+        return plots.draw(self._view, kind, ax)
 
     def describe(self) -> str:
-        """A methods paragraph for a paper."""
-        from bootmagic.results import prose
-
-        return prose.describe(self)
+        """Return a methods paragraph for a paper."""
+        return self._view.describe()
 
     def to_markdown(self) -> str:
-        """The table as shown, in Markdown."""
-        from bootmagic.results import formats
-
-        return formats.markdown(self)
+        """Return the whole table, rounded as shown, in Markdown."""
+        return self._render("markdown", whole=True)
 
     def to_latex(self) -> str:
-        """The table as shown, as a LaTeX tabular."""
-        from bootmagic.results import formats
-
-        return formats.latex(self)
+        """Return the whole table, rounded as shown, as a LaTeX tabular."""
+        return self._render("latex", whole=True)
 
     def __repr__(self) -> str:
-        from bootmagic.results import formats
-
-        return formats.text(self)
+        return self._render("text", whole=False)
 
     def _repr_html_(self) -> str:
-        from bootmagic.results import formats
+        return self._render("html", whole=False)
 
-        return formats.html(self)
+    def _render(self, form: str, whole: bool) -> str:
+        return import_module(f"bootmagic.results.formats.as_{form}").render(self._view.sheet(whole))
 
     def __getstate__(self) -> dict[str, Any]:
         return storage.pack({name: getattr(self, name) for name in vars(self)})

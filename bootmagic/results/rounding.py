@@ -67,6 +67,10 @@ def significant(value: float, digits: int = 6) -> str:
     return _trimmed(f"{value:{_grouping(value)}.{max(0, digits - 1 - magnitude(value))}f}")
 
 
+def as_typed(value: float) -> str:
+    return significant(value, 12)
+
+
 def three_digits(value: float) -> str:
     return rounded(value, magnitude(value) - 2 if value and math.isfinite(value) else None)
 

@@ -7,5 +7,6 @@ from bootmagic.verbs.declaration import VERBS
 
 for _name in ("bootstrap", "jackknife", "permute", "test", "validate", "coverage"):
     import_module(f"{__name__}.{_name}.verb")
+    import_module(f"{__name__}.{_name}.view")
 
 __all__ = ["VERBS", "options"]

@@ -55,6 +55,15 @@ def test_the_histogram_marks_the_estimate_and_the_interval(result_of):
     assert ax.patches[0].get_data().values.sum() == pytest.approx(1)
 
 
+@pytest.mark.parametrize("verb", ["bootstrap B=99", "jackknife"])
+def test_the_influence_on_a_mean_is_the_deviation_from_it(result_of, verb):
+    verb, _, options = verb.partition(" ")
+    result = result_of(f"{verb} mean([1, 2, 4, 9, 34]) {options} plot=influence")
+    (stems,) = result.plot("influence").axes[0].collections
+    assert [stem[1, 1] for stem in stems.get_segments()] == pytest.approx([-9, -8, -6, -1, 24])
+    assert result._evidence["plots"] == ["influence"]
+
+
 def test_the_shaded_tails_hold_the_p_value(result_of):
     result = result_of("permute mean([1, 2, 3, 9]) - mean([4, 5, 7]) alternative=less")
     _body, tail = result.plot().axes[0].collections
@@ -69,7 +78,7 @@ def test_an_exact_distribution_is_drawn_as_weighted_spikes(result_of):
 
 
 def test_bins_on_a_lattice_hold_equally_many_points(result_of):
-    (term,) = terms_of(result_of(f"bootstrap {MOUSE}"), [0])
+    (term,) = terms_of(result_of(f"bootstrap {MOUSE}")._view, [0])
     widths = np.diff(term.histogram(*term.window())[1]) * 16
     assert widths == pytest.approx(np.round(widths))
 

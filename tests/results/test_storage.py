@@ -53,6 +53,22 @@ def test_results_of_every_stored_format_open_whole(version):
         assert result.plot().axes
 
 
+def _every_verb():
+    """Statement: (Result, its table as CSV, its printed text, its paragraph). Never rewritten."""
+    return pickle.loads((Path(__file__).with_name("stored") / "format1-verbs.pickle").read_bytes())
+
+
+@pytest.mark.parametrize("statement", _every_verb())
+def test_format_1_of_every_verb_prints_describes_and_plots(statement):
+    result, table, printed, paragraph = _every_verb()[statement]
+    assert result.table.to_csv(lineterminator="\n") == table
+    assert repr(result) == printed
+    if paragraph:
+        assert result.describe() == paragraph.replace("0.1.0", bootmagic.__version__)
+    for kind in result._evidence.get("available", []):
+        assert result.plot(kind).axes[0].has_data()
+
+
 def test_a_newer_format_is_refused():
     with pytest.raises(ValueError, match="newer"):
         storage.unpack({"format": storage.FORMAT + 1, "fields": {}})

@@ -66,7 +66,7 @@ def _wrapping(text: str, most: int) -> str:
 
 def _topics(topics: list[Topic]) -> str:
     rows = "".join(map(_topic, topics))
-    return f'<table style="{_TABLE};max-width:72em"><tbody>{rows}</tbody></table>' * bool(rows)
+    return f'<table style="{_TABLE};max-width:72em"><tbody>{rows}</tbody></table>' if rows else ""
 
 
 def _topic(topic: Topic) -> str:

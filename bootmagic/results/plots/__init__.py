@@ -1,11 +1,11 @@
 """Draw a result. Importing this package imports Matplotlib."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
-from typing import TYPE_CHECKING, cast
+from typing import cast
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from bootmagic.base.errors import BootError
 from bootmagic.base.wording import listed
@@ -21,15 +21,11 @@ from bootmagic.results.plots import (
     vectors,
 )
 from bootmagic.results.plots.canvas import Canvas, Picture
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-
-    from bootmagic.results.result import Result
+from bootmagic.results.result import Result
+from bootmagic.results.view import View
 
 # Each draws on the canvas and returns its alt text.
-KINDS: dict[str, Callable[[Result, Canvas], str]] = {
+KINDS: dict[str, Callable[[View, Canvas], str]] = {
     "hist": histogram.draw,
     "qq": quantiles.draw_qq,
     "ecdf": quantiles.draw_ecdf,
@@ -46,23 +42,23 @@ KINDS: dict[str, Callable[[Result, Canvas], str]] = {
 }
 
 
-def draw(result: Result, kind: str | None = None, ax: Axes | None = None) -> Figure:
+def draw(view: View, kind: str | None = None, ax: Axes | None = None) -> Figure:
     """Draw on `ax`, which is divided if the plot has several panels, or on a new figure."""
-    kind = _chosen(result, kind)
-    canvas = Canvas(ax, remarks=["Partial result"] * result.partial)
+    kind = _chosen(view, kind)
+    canvas = Canvas(ax, remarks=["Partial result"] if view.result.partial else [])
     with np.errstate(all="ignore"):
-        alt_text = KINDS[kind](result, canvas)
+        alt_text = KINDS[kind](view, canvas)
     return canvas.finish(alt_text)
 
 
 def picture(result: Result, kind: str | None = None) -> Picture:
-    return cast(Picture, draw(result, kind))
+    return cast(Picture, result.plot(kind))
 
 
-def _chosen(result: Result, kind: str | None) -> str:
-    available = result._evidence.get("available", [])
+def _chosen(view: View, kind: str | None) -> str:
+    available = view.plots()
     if not available:
-        raise BootError(f"{result.verb} resamples nothing, so it has nothing to plot.")
+        raise BootError(f"{view.result.verb} resamples nothing, so it has nothing to plot.")
     word = "auto" if kind is None else str(kind).casefold()
     word = {"auto": available[0], "histogram": "hist"}.get(word, word)
     if word not in available:

@@ -132,17 +132,8 @@ def legend(ax: Axes) -> None:
 
 def corner_note(ax: Axes, text: str) -> None:
     backing = {"facecolor": ax.get_facecolor(), "linewidth": 0, "pad": 1.5}
-    ax.text(
-        1,
-        1,
-        text,
-        transform=ax.transAxes,
-        ha="right",
-        va="top",
-        size=SMALL,
-        color=RED,
-        bbox=backing,
-    )
+    corner: dict[str, Any] = {"transform": ax.transAxes, "ha": "right", "va": "top"}
+    ax.text(1, 1, text, size=SMALL, color=RED, bbox=backing, **corner)
 
 
 def _colour(ax: Axes) -> None:

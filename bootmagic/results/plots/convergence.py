@@ -1,33 +1,24 @@
 """How the results settle as replicates accumulate."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
+from matplotlib.axes import Axes
 
 from bootmagic.base.arrays import Array
 from bootmagic.base.wording import listed, percent
 from bootmagic.inference.pvalues import NullDistribution
-from bootmagic.results.plots.canvas import BLUE, GREY, RED, WIDTH, title
+from bootmagic.results.plots.canvas import BLUE, GREY, RED, WIDTH, Canvas, title
 from bootmagic.results.plots.terms import PlottedTerm, first_terms
-from bootmagic.results.records import TESTS
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-    from bootmagic.results.plots.canvas import Canvas
-    from bootmagic.results.result import Result
+from bootmagic.results.view import Observed, View
 
 _STAGES = 60
 
 
-def draw(result: Result, canvas: Canvas) -> str:
-    terms = first_terms(result, canvas, 4)
-    if result.verb in TESTS:
+def draw(view: View, canvas: Canvas) -> str:
+    terms = first_terms(view, canvas, 4)
+    if any(tests := [view.observed(term.row) for term in terms]):
         subject, panels = "p-value", canvas.tiles(len(terms))
-        for ax, term in zip(panels, terms, strict=True):
-            _p_value(ax, term)
+        for ax, term, test in zip(panels, terms, filter(None, tests), strict=True):
+            _p_value(ax, term, test)
     else:
         subject = "standard error and outer percentiles"
         panels = canvas.grid(len(terms), 2, (WIDTH + 1, 0.6 + 2 * len(terms)))
@@ -74,15 +65,14 @@ def _percentiles(ax: Axes, term: PlottedTerm) -> None:
     ax.set_ylabel(f"{percent(tail)} and {percent(1 - tail)} points")
 
 
-def _p_value(ax: Axes, term: PlottedTerm) -> None:
+def _p_value(ax: Axes, term: PlottedTerm, test: Observed) -> None:
     stages = _stages(term.drawn)
-    _trace(ax, stages, [_p_so_far(term, count) for count in stages])
+    _trace(ax, stages, [_p_so_far(test, term.drawn[:count]) for count in stages])
     title(ax, term.name)
     ax.set(ylabel="p-value", ylim=(0, None))
 
 
-def _p_so_far(term: PlottedTerm, count: int) -> float:
-    centre, alternative = term.row.number("centre"), term.row.word("alternative")
-    observed, values = term.row.number("observed") - centre, term.drawn[:count] - centre
+def _p_so_far(test: Observed, drawn: Array) -> float:
+    observed, values = test.value - test.centre, drawn - test.centre
     tolerance = 1e-9 * abs(observed) if np.isfinite(observed) else 0.0
-    return NullDistribution(observed, values, alternative, False, tolerance).p_value().p
+    return NullDistribution(observed, values, test.alternative, False, tolerance).p_value().p

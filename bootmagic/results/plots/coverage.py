@@ -1,33 +1,25 @@
 """Each interval's coverage and misses, against the level that it claims."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from bootmagic.base.arrays import Array
 from bootmagic.base.wording import listed, percent
 from bootmagic.results import rounding
-from bootmagic.results.plots.canvas import BLUE, INK, PALE_BLUE, RED, WIDTH, legend, title
+from bootmagic.results.plots.canvas import BLUE, INK, PALE_BLUE, RED, WIDTH, Canvas, legend, title
 from bootmagic.results.plots.rows import MOST_LABELS, height_for, label_lines, row_names
 from bootmagic.results.plots.terms import padded
-from bootmagic.results.records import Record, records
-
-if TYPE_CHECKING:
-    from collections.abc import Sequence
-
-    from matplotlib.axes import Axes
-
-    from bootmagic.base.arrays import Array
-    from bootmagic.results.plots.canvas import Canvas
-    from bootmagic.results.result import Result
+from bootmagic.results.records import Record
+from bootmagic.results.view import View
 
 
-def draw(result: Result, canvas: Canvas) -> str:
-    rows = canvas.first(records(result), MOST_LABELS, "rows")
+def draw(view: View, canvas: Canvas) -> str:
+    rows = canvas.first(view.rows, MOST_LABELS, "rows")
     left, right = canvas.grid(1, 2, (WIDTH + 1, 0.4 + height_for(len(rows))))
-    names = row_names(result, rows)
+    names = row_names(view, rows)
     _coverage(left, rows)
     _misses(right, rows)
     label_lines(left, names)
@@ -35,7 +27,7 @@ def draw(result: Result, canvas: Canvas) -> str:
     for ax in (left, right):
         ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
         ax.xaxis.set_major_formatter(FuncFormatter(lambda x, _: percent(abs(round(x, 9)))))
-    title(left, listed(dict.fromkeys(result._evidence["statistics"]), most=3))
+    title(left, view.subject(most=3))
     legend(left)
     shares = (rounding.share(row.number("coverage")) for row in rows)
     found = listed(f"{share} for {name}" for share, name in zip(shares, names, strict=True))

@@ -1,40 +1,32 @@
 """Fitted curves with their bands, and the densities behind a test of modes."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
+from matplotlib.axes import Axes
 
-from bootmagic.base.arrays import thinned
+from bootmagic.base.arrays import Array, thinned
 from bootmagic.base.wording import listed
-from bootmagic.results.plots.canvas import BLUE, INK, PALE_BLUE, RED, legend, title
+from bootmagic.results.plots.canvas import BLUE, INK, PALE_BLUE, RED, Canvas, legend, title
 from bootmagic.results.plots.lettering import label
 from bootmagic.results.plots.terms import padded
-from bootmagic.results.records import Record, by_term, records
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-    from bootmagic.base.arrays import Array
-    from bootmagic.results.plots.canvas import Canvas
-    from bootmagic.results.result import Curve, Result
+from bootmagic.results.records import Record, by_term
+from bootmagic.results.result import Curve
+from bootmagic.results.view import View
 
 _REPLICATE_CURVES = 15
 
 
-def draw_curves(result: Result, canvas: Canvas) -> str:
-    curves = canvas.first(result._evidence["curves"], 6, "curves")
-    panels, rows = canvas.tiles(len(curves), height=3.8), by_term(records(result))
+def draw_curves(view: View, canvas: Canvas) -> str:
+    curves = canvas.first(view.data["curves"], 6, "curves")
+    panels, rows = canvas.tiles(len(curves), height=3.8), by_term(view.rows)
     for ax, curve in zip(panels, curves, strict=True):
         points = [rows[term][0] for term in curve["terms"]]
         replicates = thinned(
-            result.replicates.iloc[:, curve["terms"]].to_numpy(), _REPLICATE_CURVES
+            view.result.replicates.iloc[:, curve["terms"]].to_numpy(), _REPLICATE_CURVES
         )
         _curve(ax, curve, points, replicates)
     legend(panels[0])
     names = listed((curve["label"] for curve in curves), most=4)
-    bands = ", and pointwise and simultaneous bands" * points[0].has_interval
+    bands = ", and pointwise and simultaneous bands" if points[0].has_interval else ""
     return f"The fit of {names} along {curves[0]['x_name']}, with some replicate curves{bands}."
 
 
@@ -58,8 +50,8 @@ def _curve(ax: Axes, curve: Curve, points: list[Record], replicates: Array) -> N
     title(ax, curve["label"])
 
 
-def draw_densities(result: Result, canvas: Canvas) -> str:
-    densities = canvas.first(result._evidence["densities"], 9, "densities")
+def draw_densities(view: View, canvas: Canvas) -> str:
+    densities = canvas.first(view.data["densities"], 9, "densities")
     for ax, density in zip(canvas.tiles(len(densities)), densities, strict=True):
         ax.fill_between(density["grid"], density["density"], color=PALE_BLUE, linewidth=0)
         ax.plot(density["grid"], density["density"], color=BLUE, linewidth=1.4)

@@ -1,39 +1,43 @@
 """The raw values of each group, beside the effect with its distribution and interval."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from bootmagic.base.wording import listed
-from bootmagic.results.plots.canvas import BLUE, GREY, INK, PALE_BLUE, RED, WIDTH, legend, title
+from bootmagic.results.plots.canvas import (
+    BLUE,
+    GREY,
+    INK,
+    PALE_BLUE,
+    RED,
+    WIDTH,
+    Canvas,
+    legend,
+    title,
+)
 from bootmagic.results.plots.lettering import label
 from bootmagic.results.plots.terms import PlottedTerm, padded, terms_of
-from bootmagic.results.records import interval_noun
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-    from bootmagic.results.plots.canvas import Canvas
-    from bootmagic.results.result import Comparison, Result
+from bootmagic.results.result import Comparison
+from bootmagic.results.view import View
 
 _MOST_GROUPS = 12
 _GOLDEN = 0.618034  # its multiples spread points evenly, with no random draw
 
 
-def draw(result: Result, canvas: Canvas) -> str:
-    comparisons = canvas.first(result._evidence["comparisons"], 4, "comparisons")
+def draw(view: View, canvas: Canvas) -> str:
+    comparisons = canvas.first(view.data["comparisons"], 4, "comparisons")
     crowded = any(len(comparison["groups"]) > 3 for comparison in comparisons)
     size = (WIDTH + 2 * crowded, 0.5 + (2.6 + crowded) * len(comparisons))
     panels = canvas.grid(len(comparisons), 2, size)
     sentences = []
     for left, right, comparison in zip(panels[::2], panels[1::2], comparisons, strict=True):
         groups = canvas.first(list(comparison["groups"]), _MOST_GROUPS, "groups")
-        terms = terms_of(result, canvas.first(comparison["terms"], _MOST_GROUPS - 1, "contrasts"))
+        terms = terms_of(view, canvas.first(comparison["terms"], _MOST_GROUPS - 1, "contrasts"))
         _raw_values(left, comparison, groups)
-        _effects(right, result, terms, groups[0])
+        _effects(right, view, terms, groups[0])
         effects = listed((f"{t.name} = {t.row.shown('estimate')}" for t in terms), most=4)
         sentences.append(f"{comparison['name']} for {listed(groups)}, beside {effects}")
     legend(panels[1])
@@ -51,9 +55,9 @@ def _raw_values(ax: Axes, comparison: Comparison, groups: Sequence[str]) -> None
     ax.set_ylabel(label(comparison["name"], 30, 2))
 
 
-def _effects(ax: Axes, result: Result, terms: list[PlottedTerm], base: str) -> None:
+def _effects(ax: Axes, view: View, terms: list[PlottedTerm], base: str) -> None:
     marks = [[t.row.number(name) for name in ("estimate", "lower", "upper")] for t in terms]
-    no_effect = result._evidence.get("no_effect", 0)
+    no_effect = view.data.get("no_effect", 0)
     windows = [term.window([*own, no_effect]) for term, own in zip(terms, marks, strict=True)]
     low, high = padded(np.ravel(windows), margin=0)
     for place, (term, window) in enumerate(zip(terms, windows, strict=True)):
@@ -61,7 +65,7 @@ def _effects(ax: Axes, result: Result, terms: list[PlottedTerm], base: str) -> N
     places, (estimates, lower, upper) = np.arange(len(terms)), np.clip(marks, low, high).T
     ax.plot(places, estimates, "o", color=INK, markersize=5, zorder=4, label="estimate")
     if (row := terms[0].row).has_interval:
-        key = f"{row.level} {row.method} {interval_noun(result)}"
+        key = f"{row.level} {row.method} {view.interval_noun}"
         ax.vlines(places, lower, upper, color=RED, linewidth=2, zorder=3, label=key)
     ax.axhline(no_effect, color=GREY, linewidth=0.8)
     ax.set_ylim(low, high)

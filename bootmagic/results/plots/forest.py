@@ -1,16 +1,14 @@
 """Each row's estimate and interval; under validate, its error and standard error."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from bootmagic.base.arrays import Array
-from bootmagic.base.wording import counted, listed
-from bootmagic.results.plots.canvas import BLUE, GREY, RED, WIDTH, legend, title
+from bootmagic.base.wording import counted
+from bootmagic.results.plots.canvas import BLUE, GREY, RED, WIDTH, Canvas, legend, title
 from bootmagic.results.plots.rows import (
     MOST_LABELS,
     height_for,
@@ -19,43 +17,28 @@ from bootmagic.results.plots.rows import (
     shared_statistic,
 )
 from bootmagic.results.plots.terms import padded
-from bootmagic.results.records import Record, by_term, interval_noun, records
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-    from bootmagic.results.plots.canvas import Canvas
-    from bootmagic.results.result import Result
+from bootmagic.results.records import Record, by_term
+from bootmagic.results.view import View
 
 _MOST_STRIPS = 10
 _SQUASHED = 60  # an interval this many times shorter than the axis is a dot
 
 
-def draw(result: Result, canvas: Canvas) -> str:
-    rows = records(result)
-    if result._evidence.get("groups") and result.verb != "validate":
-        panels = _by_statistic(result, rows, canvas)
-    elif result.verb != "validate" and _needs_strips(rows):
-        panels = _strips(result, rows, canvas)
+def draw(view: View, canvas: Canvas) -> str:
+    rows = view.rows
+    if view.groups and not view.ranked:
+        panels = _by_statistic(view, rows, canvas)
+    elif not view.ranked and _needs_strips(rows):
+        panels = _strips(view, rows, canvas)
     else:
         panels = canvas.grid(1, 1, (WIDTH, height_for(len(rows))))
-        _panel(panels[0], result, rows, row_names(result, rows))
+        _panel(panels[0], view, rows, row_names(view, rows))
         if len(by_term(rows)) > 1 or len(rows) > 1:
-            title(panels[0], shared_statistic(result, [row.term for row in rows]))
-    panels[-1].set_xlabel(_meaning(result, rows))
+            title(panels[0], shared_statistic(view, [row.term for row in rows]))
+    panels[-1].set_xlabel(view.forest_label())
     legend(panels[0])
-    subjects = listed(dict.fromkeys(result._evidence["statistics"]), most=4)
-    return f"Forest plot of {subjects}, in {counted(len(rows), 'row')}: {_meaning(result, rows)}."
-
-
-def _meaning(result: Result, rows: list[Record]) -> str:
-    if result.verb == "validate":
-        return "prediction error ± 1 se"
-    if not rows[0].has_interval:
-        return "estimate ± 1 se"
-    shared = [{row.level for row in rows}, {row.method for row in rows}]
-    words = [own.pop() for own in shared if len(own) == 1]
-    return " ".join(["estimate and", *words, interval_noun(result)])
+    subjects = view.subject(most=4)
+    return f"Forest plot of {subjects}, in {counted(len(rows), 'row')}: {view.forest_label()}."
 
 
 def _extents(rows: Sequence[Record]) -> Array:
@@ -77,18 +60,18 @@ def _needs_strips(rows: list[Record]) -> bool:
     return 1 < len(by_term(rows)) <= _MOST_STRIPS and bool(squashed.any())
 
 
-def _strips(result: Result, rows: list[Record], canvas: Canvas) -> list[Axes]:
+def _strips(view: View, rows: list[Record], canvas: Canvas) -> list[Axes]:
     """An axis for each term, where they are on very different scales."""
     terms = by_term(rows)
     panels = canvas.grid(len(terms), 1, (WIDTH, 0.6 + 0.35 * len(terms) + 0.2 * len(rows)))
-    names = iter(row_names(result, rows))
+    names = iter(row_names(view, rows))
     for ax, own in zip(panels, terms.values(), strict=True):
-        _panel(ax, result, own, [next(names) for _ in own], reach=12)
-    title(panels[0], shared_statistic(result, list(terms)))
+        _panel(ax, view, own, [next(names) for _ in own], reach=12)
+    title(panels[0], shared_statistic(view, list(terms)))
     return panels
 
 
-def _by_statistic(result: Result, rows: list[Record], canvas: Canvas) -> list[Axes]:
+def _by_statistic(view: View, rows: list[Record], canvas: Canvas) -> list[Axes]:
     """A panel for each term, to compare its groups."""
     alike: dict[str, list[Record]] = {}
     for row in rows:
@@ -102,21 +85,21 @@ def _by_statistic(result: Result, rows: list[Record], canvas: Canvas) -> list[Ax
         own, crowded = alike[name], len(alike[name]) > MOST_LABELS
         if crowded:
             own = sorted(own, key=lambda row: -row.number("estimate"))
-        _panel(ax, result, own, row_names(result, own))
-        title(ax, name + f": {len(by_term(own)):,} groups, in order of estimate" * crowded)
-        ax.set_xlabel(_meaning(result, rows))
+        _panel(ax, view, own, row_names(view, own))
+        title(
+            ax, f"{name}: {len(by_term(own)):,} groups, in order of estimate" if crowded else name
+        )
+        ax.set_xlabel(view.forest_label())
     return panels
 
 
-def _panel(
-    ax: Axes, result: Result, rows: list[Record], names: list[str], reach: float = 0.5
-) -> None:
+def _panel(ax: Axes, view: View, rows: list[Record], names: list[str], reach: float = 0.5) -> None:
     """The axis grows by up to `reach` times its length to take in the null value."""
     centres, lower, upper = extents = _extents(rows)
     lines, crowded = np.arange(len(rows)), len(rows) > MOST_LABELS
     low, high = _window(extents)
     null = rows[0].number("null") if "p_value" in rows[0].values else 0.0
-    if result.verb != "validate" and max(low - null, null - high) < reach * (high - low):
+    if not view.ranked and max(low - null, null - high) < reach * (high - low):
         low, high = padded([low, high, null])
         ax.axvline(null, color=GREY, linewidth=0.8)
     ends = lower.clip(low, high), upper.clip(low, high)

@@ -1,11 +1,9 @@
 """The replicates' distribution, with the estimate and interval, or the observed value and tails."""
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from bootmagic.base.wording import listed
 from bootmagic.results import rounding
@@ -15,52 +13,46 @@ from bootmagic.results.plots.canvas import (
     PALE_BLUE,
     PALE_RED,
     RED,
+    Canvas,
     corner_note,
     legend,
     title,
 )
-from bootmagic.results.plots.terms import PlottedTerm, first_terms, reference, replicate_name
-from bootmagic.results.records import TESTS, interval_noun
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-    from bootmagic.results.plots.canvas import Canvas
-    from bootmagic.results.result import Result
+from bootmagic.results.plots.terms import PlottedTerm, first_terms
+from bootmagic.results.view import Observed, View
 
 _NO_TAILS = (-math.inf, math.inf)
 
 
-def draw(result: Result, canvas: Canvas) -> str:
-    terms = first_terms(result, canvas, 9)
+def draw(view: View, canvas: Canvas) -> str:
+    terms = first_terms(view, canvas, 9)
     panels = [canvas.bare_panel()] if len(terms) == 1 else canvas.tiles(len(terms))
     for ax, term in zip(panels, terms, strict=True):
-        window = mark(ax, result, term)
-        tails = _tails(term) if result.verb in TESTS else _NO_TAILS
+        window = mark(ax, view, term)
+        tails = _tails(term, test) if (test := view.observed(term.row)) else _NO_TAILS
         (_spikes if term.is_discrete else _bars)(ax, term, window, tails)
         ax.set_ylim(0, 1.08 * ax.get_ylim()[1])
         ax.set_yticks([])
         ax.spines["left"].set_visible(False)
     legend(panels[0])
-    subjects = listed((f"{term.name} ({_summary(result, term)})" for term in terms), most=4)
-    return f"Histogram of the {replicate_name(result)} for {subjects}."
+    subjects = listed((f"{term.name} ({view.summary(term.row)})" for term in terms), most=4)
+    return f"Histogram of the {view.replicate_name} for {subjects}."
 
 
-def mark(ax: Axes, result: Result, term: PlottedTerm) -> tuple[float, float]:
+def mark(ax: Axes, view: View, term: PlottedTerm) -> tuple[float, float]:
     """Label an x axis of replicates, mark the estimate and the interval, and return its range."""
-    name, value = reference(result, term)
-    row = term.row
-    # Jackknife values are far less spread than the estimate that the interval is for.
-    limits = [row.number("lower"), row.number("upper")] if result.verb == "bootstrap" else []
+    name, row = view.reference, term.row
+    value = row.number(name)
+    limits = [row.number("lower"), row.number("upper")] if view.marks_limits else []
     low, high = term.window([value, *limits])
     ax.set_xlim(low, high)
     ax.axvline(value if math.isfinite(value) else math.nan, color=INK, linewidth=1.4, label=name)
-    key = f"{row.level} {row.method} {interval_noun(result)}"
+    key = f"{row.level} {row.method} {view.interval_noun}"
     for limit in filter(math.isfinite, limits):
         ax.axvline(limit, color=RED, linewidth=1.4, linestyle=(0, (4, 2)), label=key)
         key = ""
     title(ax, term.name)
-    ax.set_xlabel(replicate_name(result))
+    ax.set_xlabel(view.replicate_name)
     _note_omissions(ax, term, (low, high), [(name, value), *(("limit", v) for v in limits)])
     return low, high
 
@@ -79,20 +71,9 @@ def _note_omissions(
         corner_note(ax, "\n".join(notes))
 
 
-def _summary(result: Result, term: PlottedTerm) -> str:
-    row = term.row
-    if result.verb in TESTS:
-        observed = rounding.significant(row.number("observed"), 4)
-        return f"observed {observed}, p = {rounding.p_value(row.number('p_value'))}"
-    name = reference(result, term)[0]
-    interval = f", {row.level} {interval_noun(result)} {row.interval()}" * row.has_interval
-    return f"{name} {row.shown(name)}{interval}"
-
-
-def _tails(term: PlottedTerm) -> tuple[float, float]:
+def _tails(term: PlottedTerm, test: Observed) -> tuple[float, float]:
     """Values at or below the first, or at or above the second, count towards the p-value."""
-    observed, centre = term.row.number("observed"), term.row.number("centre")
-    alternative = term.row.word("alternative")
+    observed, centre, alternative = test.value, test.centre, test.alternative
     if alternative == "abs":
         return centre - abs(observed - centre), centre + abs(observed - centre)
     if alternative != "two_sided":

@@ -1,65 +1,55 @@
 """Which rows matter: to the estimate, and to its standard error."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
+from matplotlib.axes import Axes
 
 from bootmagic.base.arrays import Array
 from bootmagic.base.errors import BootError
 from bootmagic.base.wording import listed
-from bootmagic.results.plots.canvas import BLUE, GREY, RED, SMALL, legend, title
+from bootmagic.results.plots.canvas import BLUE, GREY, RED, SMALL, Canvas, legend, title
 from bootmagic.results.plots.lettering import label
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-    from bootmagic.results.plots.canvas import Canvas
-    from bootmagic.results.result import Influence, Result
+from bootmagic.results.result import Influence
+from bootmagic.results.view import View
 
 _LABELLED = 3
 
 
-def draw_influence(result: Result, canvas: Canvas) -> str:
+def draw_influence(view: View, canvas: Canvas) -> str:
     found = []
-    for ax, term, influence in _panels(result, canvas):
+    for ax, term, influence in _panels(view, canvas):
         values = influence["influence"]
         places = np.arange(len(values))
         ax.axhline(0, color=GREY, linewidth=0.8)
         ax.vlines(places, 0, values, color=BLUE, linewidth=1 if len(values) <= 100 else 0.3)
         largest = _points(ax, places, values, abs(values), influence["labels"])
-        ax.set(
-            xticks=[],
-            xlabel=f"{'clusters' if ' clusters of ' in result.design else 'rows'}, in order",
-            ylabel="influence",
-        )
-        found.append(f"for {result.replicates.columns[term]} the largest are {largest}")
+        units = "clusters" if " clusters of " in view.result.design else "rows"
+        ax.set(xticks=[], xlabel=f"{units}, in order", ylabel="influence")
+        found.append(f"for {view.result.replicates.columns[term]} the largest are {largest}")
     return f"The influence of each row or cluster; {listed(found, most=4)}."
 
 
-def draw_jab(result: Result, canvas: Canvas) -> str:
-    found, panels = [], _panels(result, canvas)
+def draw_jab(view: View, canvas: Canvas) -> str:
+    found, panels = [], _panels(view, canvas)
     for ax, term, influence in panels:
         without = np.asarray(influence["se_without"], float)
-        se = result.table["se"].iloc[result._evidence["term_of_row"].index(term)]
+        se = view.table["se"].iloc[view.data["term_of_row"].index(term)]
         ax.axhline(se, color=GREY, linewidth=0.8, label="se with every row")
         largest = _points(
             ax, influence["influence"], without, abs(without - se), influence["labels"]
         )
         ax.set(xlabel="influence on the estimate", ylabel="se without it")
-        found.append(f"for {result.replicates.columns[term]} it moves most without {largest}")
+        found.append(f"for {view.result.replicates.columns[term]} it moves most without {largest}")
     legend(panels[0][0])
     return f"The standard error without each row, against its influence; {listed(found, most=4)}."
 
 
-def _panels(result: Result, canvas: Canvas) -> list[tuple[Axes, int, Influence]]:
-    influences = canvas.first(list(result._evidence.get("influence", {}).items()), 9, "terms")
+def _panels(view: View, canvas: Canvas) -> list[tuple[Axes, int, Influence]]:
+    influences = canvas.first(list(view.data.get("influence", {}).items()), 9, "terms")
     if not influences:
         raise BootError("The run ended before the influence of the rows was found.")
     panels = canvas.tiles(len(influences))
     for ax, (term, _) in zip(panels, influences, strict=True):
-        title(ax, str(result.replicates.columns[term]))
+        title(ax, str(view.result.replicates.columns[term]))
     return [(ax, *item) for ax, item in zip(panels, influences, strict=True)]
 
 

@@ -1,37 +1,30 @@
 """The replicates' quantiles: against the normal's, and as a distribution function."""
 
-from __future__ import annotations
-
 from statistics import NormalDist
-from typing import TYPE_CHECKING
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from bootmagic.base.wording import listed
-from bootmagic.results.plots.canvas import BLUE, GREY, legend, title
+from bootmagic.results.plots.canvas import BLUE, GREY, Canvas, legend, title
 from bootmagic.results.plots.histogram import mark
-from bootmagic.results.plots.terms import PlottedTerm, first_terms, padded, replicate_name
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-    from bootmagic.results.plots.canvas import Canvas
-    from bootmagic.results.result import Result
+from bootmagic.results.plots.terms import PlottedTerm, first_terms, padded
+from bootmagic.results.view import View
 
 _MOST_POINTS = 300
 _MOST_STEPS = 2000
 _NORMAL = NormalDist()
 
 
-def draw_qq(result: Result, canvas: Canvas) -> str:
-    terms = first_terms(result, canvas, 9)
+def draw_qq(view: View, canvas: Canvas) -> str:
+    terms = first_terms(view, canvas, 9)
     panels = canvas.tiles(len(terms), height=3.2)
     for ax, term in zip(panels, terms, strict=True):
         _against_normal(ax, term)
         title(ax, term.name)
-        ax.set(xlabel="normal quantile", ylabel=replicate_name(result))
+        ax.set(xlabel="normal quantile", ylabel=view.replicate_name)
     legend(panels[0])
-    return f"Normal quantile plot of the {replicate_name(result)} for {_names(terms)}."
+    return f"Normal quantile plot of the {view.replicate_name} for {_names(terms)}."
 
 
 def _against_normal(ax: Axes, term: PlottedTerm) -> None:
@@ -49,11 +42,11 @@ def _against_normal(ax: Axes, term: PlottedTerm) -> None:
     ax.set_ylim(padded(values))
 
 
-def draw_ecdf(result: Result, canvas: Canvas) -> str:
-    terms = first_terms(result, canvas, 9)
+def draw_ecdf(view: View, canvas: Canvas) -> str:
+    terms = first_terms(view, canvas, 9)
     panels = canvas.tiles(len(terms))
     for ax, term in zip(panels, terms, strict=True):
-        low, high = mark(ax, result, term)
+        low, high = mark(ax, view, term)
         values, shares = term.atoms
         start = term.weights[term.drawn == -np.inf].sum()
         reached = start + np.cumsum(np.r_[0, shares, 0])
@@ -62,7 +55,7 @@ def draw_ecdf(result: Result, canvas: Canvas) -> str:
         ax.step(steps[kept], reached[kept], where="post", color=BLUE, linewidth=1.4)
         ax.set(ylim=(-0.02, 1.1), ylabel="share at or below")
     legend(panels[0])
-    return f"Distribution function of the {replicate_name(result)} for {_names(terms)}."
+    return f"Distribution function of the {view.replicate_name} for {_names(terms)}."
 
 
 def _names(terms: list[PlottedTerm]) -> str:

@@ -1,19 +1,13 @@
 """Plots with a labelled line for each row of the table."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from bootmagic.results.plots.lettering import label
 from bootmagic.results.records import Record
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-    from bootmagic.results.result import Result
+from bootmagic.results.view import View
 
 MOST_LABELS = 40
 
@@ -25,29 +19,28 @@ def height_for(lines: int) -> float:
     return 1.1 + max(0.55, min(0.26 * lines, 2.2 + 0.12 * lines))
 
 
-def row_names(result: Result, rows: Sequence[Record]) -> list[str]:
+def row_names(view: View, rows: Sequence[Record]) -> list[str]:
     """Name each row by what tells it from the others."""
     parts = [[row.groups[name] for row in rows] for name in rows[0].groups]
-    parts.append(term_names(result, [row.term for row in rows]))
-    if result.verb == "coverage":
-        parts.append([f"n = {row.word('n')}" for row in rows])
+    parts.append(term_names(view, [row.term for row in rows]))
+    parts.append([view.row_tag(row) for row in rows])
     if len({row.term for row in rows}) < len(rows):
         parts += [[row.method for row in rows], [row.level for row in rows]]
     telling = [part for part in parts if len(set(part)) > 1] or parts[:1]
     return [", ".join(words) for words in zip(*telling, strict=True)]
 
 
-def term_names(result: Result, terms: Sequence[int]) -> list[str]:
+def term_names(view: View, terms: Sequence[int]) -> list[str]:
     """The elements of a single vector go by their own names."""
-    elements = [result._evidence["elements"][term] for term in terms]
-    if len({result._evidence["statistics"][term] for term in terms}) == 1 and all(elements):
+    elements = [view.data["elements"][term] for term in terms]
+    if len({view.data["statistics"][term] for term in terms}) == 1 and all(elements):
         return [str(element) for element in elements]
-    return [str(name) for name in result.details["term"].iloc[list(terms)]]
+    return [str(name) for name in view.result.details["term"].iloc[list(terms)]]
 
 
-def shared_statistic(result: Result, terms: Sequence[int]) -> str:
+def shared_statistic(view: View, terms: Sequence[int]) -> str:
     """The statistic that all these terms belong to, if there is one."""
-    statistics = {result._evidence["statistics"][term] for term in terms}
+    statistics = {view.data["statistics"][term] for term in terms}
     return statistics.pop() if len(statistics) == 1 else ""
 
 

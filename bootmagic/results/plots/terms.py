@@ -1,21 +1,17 @@
 """A term's replicates, with the ranges and bins that drawing them needs."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from bootmagic.base.arrays import Array
-from bootmagic.results.records import TESTS, Record, by_term, records
-
-if TYPE_CHECKING:
-    from bootmagic.results.plots.canvas import Canvas
-    from bootmagic.results.result import Result
+from bootmagic.results.plots.canvas import Canvas
+from bootmagic.results.records import Record, by_term, records
+from bootmagic.results.view import View
 
 _MOST_SPIKES = 60
 _BINS = 45
@@ -105,36 +101,26 @@ def padded(values: Iterable[float], margin: float = 0.04) -> tuple[float, float]
     return low - room, high + room
 
 
-def terms_of(result: Result, numbers: Sequence[int]) -> list[PlottedTerm]:
+def terms_of(view: View, numbers: Sequence[int]) -> list[PlottedTerm]:
     wanted = set(numbers)
-    positions = [row for row, term in enumerate(result._evidence["term_of_row"]) if term in wanted]
-    rows = by_term(records(result, positions))
-    return [_term(result, number, rows[number]) for number in numbers]
+    positions = [row for row, term in enumerate(view.data["term_of_row"]) if term in wanted]
+    rows = by_term(records(view.result, positions))
+    return [_term(view, number, rows[number]) for number in numbers]
 
 
-def first_terms(result: Result, canvas: Canvas, most: int) -> list[PlottedTerm]:
-    return terms_of(result, canvas.first(range(len(result.details)), most, "terms"))
+def first_terms(view: View, canvas: Canvas, most: int) -> list[PlottedTerm]:
+    return terms_of(view, canvas.first(range(len(view.result.details)), most, "terms"))
 
 
-def replicate_name(result: Result) -> str:
-    default = "value under the null hypothesis" if result.verb in TESTS else "bootstrap replicate"
-    return result._evidence.get("replicate_name", default)
-
-
-def reference(result: Result, term: PlottedTerm) -> tuple[str, float]:
-    """The value that a term's replicates are seen against, and its name."""
-    if result.verb in TESTS:
-        return "observed", term.row.number("observed")
-    name = {"coverage": "truth", "validate": "error"}.get(result.verb, "estimate")
-    return name, term.row.number(name)
-
-
-def _term(result: Result, number: int, rows: list[Record]) -> PlottedTerm:
-    values, weights = result.replicates.iloc[:, number].to_numpy(float), result.probabilities
+def _term(view: View, number: int, rows: list[Record]) -> PlottedTerm:
+    values, weights = (
+        view.result.replicates.iloc[:, number].to_numpy(float),
+        view.result.probabilities,
+    )
     if weights is None:
         weights = np.ones(len(values))
     elif weights.ndim == 2:
         weights = weights[:, number]
     defined = ~np.isnan(values)
-    name = str(result.replicates.columns[number])
+    name = str(view.result.replicates.columns[number])
     return PlottedTerm(name, rows, values[defined], weights[defined] / weights[defined].sum())

@@ -1,0 +1,34 @@
+"""How the results of bootstrap are shown."""
+
+from collections.abc import Iterator
+from typing import ClassVar
+
+from bootmagic.results import rounding
+from bootmagic.results.columns import TableColumn, number
+from bootmagic.results.estimates import EstimateView
+
+
+class BootstrapView(EstimateView, verb="bootstrap"):
+    replicate_noun = "bootstrap replicate"
+    marks_limits = True
+    glosses: ClassVar = {
+        "shape": "Shape is the interval's reach above the estimate over its reach below."
+    }
+
+    def columns(self) -> Iterator[TableColumn]:
+        yield from super().columns()
+        if (self.table[["mc_lower", "mc_upper"]] > 0).any(axis=None):
+            yield TableColumn("MC error", lambda row: rounding.monte_carlo(row.limit_error))
+        if self.has("band_lower") and self.table["band_lower"].notna().any():
+            yield TableColumn("simultaneous band", lambda row: row.interval("band_"))
+        if self.has("shape"):
+            yield TableColumn("length", lambda row: row.limit("length"))
+            yield number("shape", lambda shape: rounding.rounded(shape, -2))
+        if self.has("p_value"):
+            yield number("null", rounding.as_typed)
+            yield number("p_value", rounding.p_value, "p-value")
+
+    def methods(self) -> Iterator[str]:
+        yield from super().methods()
+        if self.has("se_of_se"):
+            yield "The uncertainty of the standard error came from the jackknife-after-bootstrap."
