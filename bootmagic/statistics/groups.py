@@ -17,13 +17,15 @@ def _codes(labels: Rows) -> tuple[Array, int]:
 
 
 def group_moments(x: Rows, g: Rows) -> tuple[Array, Array, Array]:
-    """Each group's size, mean (less a common constant) and sum of squared deviations."""
+    """Each group's size, mean (less a constant) and sum of squares, as (batch, groups) arrays."""
     codes, groups = _codes(g)
     weights = x.weights_or_ones
     values = x.values - x.values[:, :1]
     sizes = tally(codes, groups, weights)
     means = tally(codes, groups, weights * values) / np.where(sizes > 0, sizes, 1)
-    return sizes, means, tally(codes, groups, weights * (values - take_each(means, codes)) ** 2)
+    squares = tally(codes, groups, weights * (values - take_each(means, codes)) ** 2)
+    # A group of equal values has no spread, whatever rounding did to its mean.
+    return sizes, means, np.where(squares <= 1e-28 * sizes * means**2, 0, squares)
 
 
 @statistic(

@@ -96,7 +96,7 @@ class Moments:
 
 
 def _restored(centre: Array, offset: Array, unit: float) -> Array:
-    """Their sum. Values that are all 0 must give 0, or a ratio to it would be finite."""
+    """centre + unit·offset, but exactly 0 if they cancel, so that a ratio to it is not finite."""
     value = centre + (offset if unit == 1 else unit * offset)
     if value.dtype.kind != "c":  # a derivative does not need it
         value[abs(value) < _RESIDUE * abs(centre)] = 0

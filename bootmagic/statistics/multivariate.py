@@ -63,7 +63,9 @@ def _estimated_direction(moments: Moments, component: int) -> Array:
     if component > moments.columns:
         raise BootError(f"There are only {moments.columns} components, one for each column.")
     vector = _components(moments)[1][0, :, component - 1]
-    return vector * np.sign(vector[np.argmax(abs(vector))])
+    vector = vector * np.sign(vector[np.argmax(abs(vector) >= abs(vector).max() - 1e-9)])
+    # The slight tilt settles the sign of a replicate that lies at right angles to the estimate.
+    return vector + 1e-7 / np.sqrt(np.arange(2, 2 + len(vector)))
 
 
 @statistic(

@@ -1,7 +1,7 @@
 """Sorted, weighted rows: what the order statistics are computed from.
 
-Laid end to end in sorted order, rows fill the stretch from 0 to their total weight. A quantile or
-a trimmed mean is the average value over a window of that stretch. With whole weights that equals
+Each sorted row covers an interval of cumulative weight. A quantile or a trimmed mean is the average
+value over a window of cumulative weight. With whole weights that equals
 NumPy's answer on the repeated rows, and it extends continuously to fractional ones.
 """
 
@@ -12,6 +12,8 @@ from bootmagic.statistics.declaration import Rows
 
 
 class Sorted:
+    """A column sorted within each resample. Its methods return (batch, 1) arrays."""
+
     def __init__(self, rows: Rows) -> None:
         self._weights = None
         if rows.weights is None:
@@ -36,7 +38,7 @@ class Sorted:
         return self.average(start, start + 1)
 
     def average(self, start: Array, end: Array) -> Array:
-        """The mean value between two places on the stretch."""
+        """The mean value between two cumulative weights."""
         covered = np.diff(np.clip(self._ends, start, end), axis=1, prepend=start)
         # Working from a value inside the window keeps ties, and large offsets, exact.
         anchor = take_each(self._values, np.argmax(covered, axis=1)[:, None])
@@ -48,23 +50,30 @@ def interpolate(low: Array, high: Array, fraction: float) -> Array:
     return low + (high - low) * fraction
 
 
+def _tied_with_next(ordered: Array) -> Array:
+    """Which sorted values equal the next but for rounding, as 0.3 − 0.1 and 0.2 do."""
+    low, high, top = ordered[:, :-1], ordered[:, 1:], ordered[:, -1:]
+    close = high - low < 1e-13 * np.minimum(abs(high), top - ordered[:, :1])
+    # A classifier's probabilities crowd up to 1, and are still in order there.
+    return (low == high) | (close & ~((top <= 1) & (low > 1 - 1e-9)))
+
+
 def weight_below_and_upto(values: Array, weights: Array) -> tuple[Array, Array]:
     """For each value, the total weight of smaller values, and of smaller or equal ones."""
     order = np.argsort(values, axis=1)
     ordered = take_each(values, order)
     size = values.shape[1]
     position = np.arange(size)
-    starts_run = np.diff(ordered, axis=1, prepend=-np.inf) != 0
-    ends_run = np.diff(ordered, axis=1, append=np.inf) != 0
+    edges = np.pad(~_tied_with_next(ordered), ((0, 0), (1, 1)), constant_values=True)
+    starts_run, ends_run = edges[:, :-1], edges[:, 1:]
     first = np.maximum.accumulate(np.where(starts_run, position, 0), axis=1)
     last = np.minimum.accumulate(np.where(ends_run, position, size)[:, ::-1], axis=1)[:, ::-1]
 
     place = np.empty_like(order)
     np.put_along_axis(place, order, position[None], axis=1)
     running = np.pad(np.cumsum(take_each(weights, order), axis=1), ((0, 0), (1, 0)))
-    return take_each(running, take_each(first, place)), take_each(
-        running, take_each(last, place) + 1
-    )
+    first, last = take_each(first, place), take_each(last, place)
+    return take_each(running, first), take_each(running, last + 1)
 
 
 def midranks(values: Array, weights: Array) -> Array:

@@ -14,6 +14,8 @@ from bootmagic.statistics.models.pruning import pruned_tree
 
 
 class Learner(Model):
+    """A model that is trained on one resample at a time."""
+
     intercept = False
     parametric = False
     costly = True

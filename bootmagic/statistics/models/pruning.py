@@ -13,6 +13,7 @@ from bootmagic.base.arrays import Array
 
 # Penalties for each leaf, as shares of the root's loss; largest first, so ties go to small trees.
 _PENALTIES = np.geomspace(1, 1e-4, 41)
+_TIED = 1 + 1e-9  # losses within this ratio are equal
 
 
 @dataclass
@@ -20,7 +21,7 @@ class PrunedTree:
     grown: Any
     summaries: Array  # for each node: the mean response, or the class probabilities
     decisions: Array  # for each node: its prediction
-    stops: Array  # (nodes, penalties): the node at which a row bound for this one now stops
+    stops: Array  # (nodes, penalties): its ancestor, or itself, that is a leaf once pruned
     chosen: int = 0
 
     def _nodes(self, x: Array) -> Array:
@@ -36,7 +37,7 @@ class PrunedTree:
 def pruned_tree(
     x: Array, y: Array, weights: Array, costs: Array | None, min_leaf: int, folds: int
 ) -> PrunedTree:
-    """Copies of a row share its weight, and so its fold: none is scored on its own twin."""
+    """The tree at its best cross-validated size. Copies of a row are one weight, in one fold."""
     tree = _grow(x, y, weights, costs, min_leaf)
     fold = np.random.default_rng(0).permutation(len(y)) % folds
     loss = np.zeros(len(_PENALTIES))
@@ -44,7 +45,7 @@ def pruned_tree(
         part = _grow(x[~held], y[~held], weights[~held], costs, min_leaf)
         guesses, truth = part.decisions[part.stops[part.grown.apply(x[held])]], y[held, None]
         loss += weights[held] @ ((guesses - truth) ** 2 if costs is None else costs[truth, guesses])
-    tree.chosen = int(np.argmin(loss))
+    tree.chosen = int(_first_least(loss))
     return tree
 
 
@@ -53,29 +54,35 @@ def _grow(x: Array, y: Array, weights: Array, costs: Array | None, min_leaf: int
 
     settings = {"min_samples_leaf": min_leaf, "random_state": 0}
     if costs is None:
-        grown = DecisionTreeRegressor(**settings).fit(x, y - y.mean(), weights)
-        means = grown.tree_.value[:, 0, 0] + y.mean()
-        risk = grown.tree_.impurity * grown.tree_.weighted_n_node_samples
-        return PrunedTree(grown, means, means, _stops(grown.tree_, risk))
-    # Weighting each class by the cost of missing it steers the splits; see Breiman's altered
-    # priors.
+        # On a fixed grid, the response's last bits cannot choose between equally good splits.
+        steps = np.round((y - y.min()) / (np.ptp(y) or 1) * 2**30)
+        grown = DecisionTreeRegressor(**settings).fit(x, steps, weights)
+        sizes = grown.tree_.weighted_n_node_samples
+        means = grown.decision_path(x).T @ (weights * y) / sizes
+        return PrunedTree(grown, means, means, _stops(grown.tree_, grown.tree_.impurity * sizes))
+    # Weighting each class by the cost of missing it steers the splits (Breiman's altered priors).
     stakes = costs.sum(axis=1) + 1e-9 * costs.max()
     grown = DecisionTreeClassifier(**settings).fit(x, y, weights * stakes[y])
     counts = grown.decision_path(x).T @ (weights[:, None] * np.eye(len(costs))[y])
     expected = counts @ costs
     shares = counts / counts.sum(axis=1, keepdims=True)
-    return PrunedTree(grown, shares, expected.argmin(axis=1), _stops(grown.tree_, expected.min(1)))
+    return PrunedTree(grown, shares, _first_least(expected), _stops(grown.tree_, expected.min(1)))
+
+
+def _first_least(losses: Array) -> Array:
+    """The first position on the last axis that ties for the least loss."""
+    return np.argmax(losses <= losses.min(axis=-1, keepdims=True) * _TIED, axis=-1)
 
 
 def _stops(nodes: Any, risk: Array) -> Array:
-    """Prune at every penalty. Children are numbered after their parents."""
+    """`PrunedTree.stops`, from each node's risk. Children are numbered after their parents."""
     left, right = nodes.children_left, nodes.children_right
     branches = np.flatnonzero(left >= 0)
     best = risk[:, None] + _PENALTIES * risk[0]
     collapsed = np.ones(best.shape, bool)
     for node in branches[::-1]:
         split = best[left[node]] + best[right[node]]
-        collapsed[node] = best[node] <= split
+        collapsed[node] = best[node] <= split * _TIED
         best[node] = np.minimum(best[node], split)
     stops = np.zeros(best.shape, np.intp)
     for node in branches:

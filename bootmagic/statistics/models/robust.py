@@ -6,7 +6,7 @@ from math import comb
 import numpy as np
 
 from bootmagic.base import algebra
-from bootmagic.base.arrays import BATCH_ELEMENTS, Array, slices
+from bootmagic.base.arrays import BATCH_ELEMENTS, Array, middle, slices
 from bootmagic.base.errors import BootError
 from bootmagic.base.parameters import Parameter, inner_probability
 from bootmagic.statistics.models.declaration import Fitted, ModelData, ModelNames, failed, model
@@ -42,7 +42,8 @@ class _Minimax:
 class LeastMedianOfSquares(LinearPredictor):
     """Least median of squares, which ignores up to half of the rows.
 
-    It is exact up to 20,000 subsets of p + 1 rows, and a seeded search of 3,000 beyond.
+    It is exact up to 20,000 subsets of p + 1 rows, and a seeded search of 3,000 beyond. Of
+    equally good fits it takes the one with the least absolute residuals.
     """
 
     name = "lms"
@@ -58,6 +59,8 @@ class LeastMedianOfSquares(LinearPredictor):
         self._q = self.basis.rotate(self._x)
         self._shared = _Minimax(self._q, self._subsets(len(self._q)))
         self._exact = comb(len(self._q), len(self.names) + 1) <= _EXACT_SUBSETS
+        y = original.one(0)[1]
+        self._rounding = 1e-9 * middle(abs(y - middle(y))) + 1e-13 * middle(abs(y))
 
     def _subsets(self, rows: int) -> Array:
         size = len(self.names) + 1
@@ -83,13 +86,27 @@ class LeastMedianOfSquares(LinearPredictor):
             return np.full(len(self.names), np.nan)
         batches = slices(len(candidates), 16 * BATCH_ELEMENTS // len(y))
         spread = [_reach(abs(y - candidates[batch] @ q.T), weights, half) for batch in batches]
-        return candidates[np.argmin(np.concatenate(spread))]
+        spreads = np.concatenate(spread)
+        slack = 1e-9 * spreads.min() + self._rounding
+        tied = candidates[spreads <= spreads.min() + slack]
+        return tied[0 if len(tied) == 1 else _break_tie(y - tied @ q.T, weights, slack)]
+
+
+def _break_tie(residuals: Array, weights: Array, slack: float) -> int:
+    """The fit with the least mean absolute residual; then the least residual, row by row."""
+    slack = slack + 1e-14 * abs(residuals).max()
+    left = np.arange(len(residuals))
+    for key in (abs(residuals) @ weights / weights.sum(), *residuals.T):
+        left = left[key[left] <= key[left].min() + slack]
+        if np.ptp(residuals[left], axis=0).max() <= slack:
+            break
+    return left[0]
 
 
 def _through_heavy_rows(q: Array, y: Array, weights: Array, half: float) -> Array:
     """Exact fits, where as few as p rows were drawn so often that they make up half."""
     size = q.shape[1]
-    heaviest = np.argsort(-weights)[: size + 3]
+    heaviest = np.argsort(-weights, kind="stable")[: size + 3]
     if len(y) < size or weights[heaviest[:size]].sum() < half:
         return np.empty((0, size))
     rows = np.array(list(combinations(heaviest, size)))
@@ -110,7 +127,10 @@ def _reach(distances: Array, weights: Array, count: float) -> Array:
 
 @model
 class QuantileRegression(LinearPredictor):
-    """Linear regression for the q-th quantile of the response."""
+    """Linear regression for the q-th quantile of the response.
+
+    Where a range of fits is equally good, it takes their centre.
+    """
 
     name = "quantreg"
     example = 'bootstrap quantreg(improvement ~ compliance, 0.5) data="cholesterol" B=999'
@@ -159,7 +179,33 @@ def _interior_point(x: Array, y: Array, weights: Array, share: float) -> Array:
         changes = [np.where(moving & (weights > 0), change, 0) for change in raw]
         values = a, room, above, below
         steepest = np.max([(-d / v).max(axis=1) for d, v in zip(changes, values, strict=True)], 0)
-        length = moving * np.minimum(1, 0.995 / np.maximum(steepest, 1e-9))[:, None]
+        length = np.where(moving, 0.995 / np.maximum(steepest, 0.995)[:, None], 0)
         coefficients += length * step
         a, room, above, below = (v + length * d for v, d in zip(values, changes, strict=True))
-    return coefficients
+    exact = _centre_of_face(x, y, weights, coefficients, below / a + above / room < 1)
+    residuals = y - np.stack([algebra.combine(x, fit) for fit in (coefficients, exact)])
+    before, after = np.sum(shares * residuals * (share - (residuals < 0)), axis=2, keepdims=True)
+    return np.where(after <= before + 1e-13, exact, coefficients)
+
+
+def _centre_of_face(x: Array, y: Array, weights: Array, near: Array, on_fit: Array) -> Array:
+    """The fit through the rows `on_fit` that maximizes Σ w·log|residual| over the other rows.
+
+    That is the end of the central path. Where the best fit is not unique, the path's equations
+    turn singular short of it, at a point that rounding decides.
+    """
+    through = np.where(on_fit, weights, 0)
+    gram = algebra.gram(x, through)
+    inverse = np.linalg.pinv(gram, 1e-11, hermitian=True)
+    pull = algebra.project(x, through * (y - algebra.combine(x, near)))
+    fit = near + algebra.combine(inverse, pull)
+    pinned = inverse @ gram
+    loose = np.flatnonzero(np.trace(pinned, axis1=1, axis2=2) < x.shape[2] - 0.5)
+    part, pinned = ModelData(x, y, weights - through).take(loose), pinned[loose]
+    free = part.x - part.x @ pinned
+    for _ in range(8 if len(loose) else 0):  # damped Newton steps, which stay within the face
+        residuals = np.where(part.weights > 0, part.y - algebra.combine(part.x, fit[loose]), 1)
+        slope = algebra.project(free, part.weights / residuals)
+        step = algebra.solve(algebra.gram(free, part.weights / residuals**2) + pinned, slope)
+        fit[loose] -= step / np.sqrt(1 + np.sum(step * slope, axis=1, keepdims=True))
+    return fit
