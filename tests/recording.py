@@ -181,11 +181,14 @@ def record(statement):
             columns[name] = [str(first[name].iloc[row]) for row in rows]
         else:
             values = np.array([table[name] for table in tables])
-            fixed = np.full(len(first), exact or name in FIXED)
-            if name in ("lower", "upper"):
-                fixed |= (first["method"] == "abc").to_numpy()
+            fixed = exact or name in FIXED
+            # ABC's limits are not random, but its finite differences magnify rounding.
+            abc = name in ("lower", "upper") and not fixed
             columns[name] = [
-                _cell(name, values[:, r], np.nan_to_num(se[r]), fixed[r]) for r in rows
+                [float(f"{values[0, row]:.10g}"), float(f"{1e-3 * se[row]:.2g}")]
+                if abc and first["method"].iloc[row] == "abc"
+                else _cell(name, values[:, row], np.nan_to_num(se[row]), fixed)
+                for row in rows
             ]
     return {"statement": statement, "rows": len(first), "columns": columns}
 
