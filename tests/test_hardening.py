@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 import bootmagic
+from bootmagic.base.options import OPTIONS
 from bootmagic.language import manual
-from bootmagic.language.compiler.options import OPTIONS
 from bootmagic.verbs import VERBS
 
 STATISTICS = [

@@ -46,9 +46,15 @@ def slices(total: int, size: int) -> list[slice]:
     return [slice(start, min(start + size, total)) for start in range(0, total, size)]
 
 
-def thinned(values: Array, most: int) -> Array:
-    """At most `most` evenly spaced elements."""
-    return values[:: max(1, -(-len(values) // most))]
+def thinned(values: Array, most: int, axis: int = 0) -> Array:
+    """At most `most` evenly spaced elements along the first or the second axis."""
+    some = slice(None, None, max(1, -(-values.shape[axis] // most)))
+    return values[:, some] if axis else values[some]
+
+
+def repeated(values: Array, size: int) -> Array:
+    """A row for each group, repeated for each of its resamples to make `size` rows in all."""
+    return values if len(values) in (1, size) else values.repeat(size // len(values), axis=0)
 
 
 def gross(values: Array, times: float, centre: float = 0.0) -> Array:

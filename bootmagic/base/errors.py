@@ -17,6 +17,7 @@ class BootError(Exception):
         super().__init__(message.strip())
         self.message = message.strip()
         self._span = span
+        self._options: tuple[str, ...] = ()
         self._user_traceback = ""
 
     @property
@@ -62,3 +63,14 @@ def located(span: Span) -> Iterator[None]:
     except BootError as error:
         error._span = error._span or span
         raise
+
+
+def option_error(option: str | tuple[str, ...], message: str) -> BootError:
+    """An error in an option, or in one of several. The compiler points it at the text."""
+    error = BootError(message)
+    error._options = (option,) if isinstance(option, str) else option
+    return error
+
+
+class UnbatchableError(Exception):
+    """Groups of by= cannot share one batch. It is caught where they can be taken apart."""

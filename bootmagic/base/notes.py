@@ -43,6 +43,9 @@ class Note:
         return self.text
 
 
+GroupNote = tuple[int, Note]  # with the number of its group of by=
+
+
 def dropped_missing(rows: str) -> Note:
     return Note(
         "dropped_missing",

@@ -35,6 +35,11 @@ class Span:
         """One character of text that could not be cleaned."""
         return cls(Source(text, text, range(len(text))), offset, offset + 1)
 
+    @classmethod
+    def of(cls, text: str) -> "Span":
+        """All of a text, for a node that is built without the parser."""
+        return cls(Source(text, text, range(len(text))), 0, len(text))
+
     @property
     def text(self) -> str:
         return self.source.clean[self.start : self.end]

@@ -4,29 +4,45 @@ So a seed gives the same replicates however many workers share the chunks.
 """
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Any, Protocol
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields
+from functools import cache, cached_property
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
 from bootmagic.base.arrays import BATCH_ELEMENTS, Array, slices
+from bootmagic.base.errors import UnbatchableError
 
 
 @dataclass(frozen=True)
 class Stream:
-    """A seed and a path below it. Different paths are independent."""
+    """A seed and a path below it, for each of some groups. Different ones are independent."""
 
     seed: int
     path: tuple[int, ...] = ()
+    groups: tuple[int, ...] = ()
 
     def child(self, *steps: int) -> "Stream":
-        return Stream(self.seed, self.path + steps)
+        return Stream(self.seed, self.path + steps, self.groups)
+
+    def of_groups(self, numbers: tuple[int, ...]) -> "Stream":
+        return Stream(self.seed, self.path, numbers)
+
+    def generators(self) -> list[np.random.Generator]:
+        """One for each group, so that what a group draws does not depend on the others."""
+        keys = [(number, *self.path) for number in self.groups] or [self.path]
+        sequences = (np.random.SeedSequence(self.seed, spawn_key=key) for key in keys)
+        return [np.random.Generator(np.random.SFC64(sequence)) for sequence in sequences]
 
     def generator(self) -> np.random.Generator:
-        sequence = np.random.SeedSequence(self.seed, spawn_key=self.path)
-        return np.random.Generator(np.random.SFC64(sequence))
+        return _only(self.generators())
+
+
+def _only(generators: list[np.random.Generator]) -> np.random.Generator:
+    if len(generators) > 1:
+        raise UnbatchableError
+    return generators[0]
 
 
 # For random choices that must not depend on the statement's seed or on B.
@@ -47,8 +63,13 @@ class Chunk:
         return np.arange(self.start, self.start + self.size)
 
     @cached_property
+    def rngs(self) -> list[np.random.Generator]:
+        """One for each group."""
+        return self.stream.child(0, self.index).generators()
+
+    @property
     def rng(self) -> np.random.Generator:
-        return self.stream.child(0, self.index).generator()
+        return _only(self.rngs)
 
     @cached_property
     def inner_rng(self) -> np.random.Generator:
@@ -69,42 +90,61 @@ def cut(stream: Stream, total: int, stride: int) -> list[Chunk]:
     return [Chunk(stream, i, s.start, s.stop - s.start, stride, total) for i, s in parts]
 
 
-@dataclass
+@dataclass(kw_only=True)
 class Output:
-    """What chunks return: `stacked` is joined in chunk order, `summed` is added up."""
+    """What a chunk returns; each job adds fields. Arrays and lists are joined in chunk order along
+    their first axis, except for those declared `summed`.
+    """
 
-    stacked: dict[str, Any] = field(default_factory=dict)  # arrays or lists
-    summed: dict[str, Array] = field(default_factory=dict)
-    causes: Counter[str] = field(default_factory=Counter)
-
-    def __getitem__(self, name: str) -> Any:
-        return self.stacked[name]
+    causes: Counter[str] = field(default_factory=Counter)  # of failed replicates
 
 
-def merge(outputs: Iterable[Output]) -> Output:
-    merged = Output()
-    parts: dict[str, list[Any]] = {}
+Out = TypeVar("Out", bound=Output)
+Out_co = TypeVar("Out_co", bound=Output, covariant=True)
+
+
+def summed() -> Any:
+    """A field of an `Output` that is added up over chunks: an array, or a list of them."""
+    return field(default=None, metadata={"summed": True})
+
+
+@cache
+def _summed_fields(kind: type) -> list[str]:
+    return [own.name for own in fields(kind) if own.metadata]
+
+
+def move_totals(output: Output, into: dict[str, Any]) -> None:
+    """Take the summed fields out of `output`, and add them to running totals."""
+    for name in _summed_fields(type(output)):  # type: ignore[arg-type]
+        if (values := getattr(output, name)) is not None:
+            setattr(output, name, None)
+            into[name] = _added(into[name], values) if name in into else values
+
+
+def _added(total: Any, values: Any) -> Any:
+    return list(map(np.add, total, values)) if isinstance(total, list) else total + values
+
+
+def merge(outputs: Sequence[Out], totals: dict[str, Any] | None = None) -> Out:
+    """One output for all. `totals` holds the summed fields that have been moved out already."""
+    totals = {} if totals is None else totals
     for output in outputs:
-        for name, values in output.stacked.items():
-            parts.setdefault(name, []).append(values)
-        add_totals(merged, output)
-        merged.causes.update(output.causes)
-    merged.stacked = {name: _join(pieces) for name, pieces in parts.items()}
-    return merged
-
-
-def add_totals(into: Output, output: Output) -> None:
-    for name, values in output.summed.items():
-        into.summed[name] = into.summed[name] + values if name in into.summed else values
+        move_totals(output, totals)
+    joined = {name: _join([vars(output)[name] for output in outputs]) for name in vars(outputs[0])}
+    return type(outputs[0])(**joined | totals)
 
 
 def _join(pieces: Sequence[Any]) -> Any:
+    if pieces[0] is None or len(pieces) == 1:
+        return pieces[0]
+    if isinstance(pieces[0], Counter):
+        return sum(filter(None, pieces), Counter())
     if isinstance(pieces[0], list):
         return [item for piece in pieces for item in piece]
-    return pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
+    return np.concatenate(pieces)
 
 
-class Job(Protocol):
+class Job(Protocol[Out_co]):
     @property
     def chunk_size(self) -> int: ...
 
@@ -112,4 +152,4 @@ class Job(Protocol):
     def threadable(self) -> bool:
         """Whether its time goes to array operations, which release the interpreter's lock."""
 
-    def __call__(self, chunk: Chunk) -> Output: ...
+    def __call__(self, chunk: Chunk) -> Out_co: ...

@@ -3,12 +3,13 @@
 import pickle
 import time
 import uuid
+from contextlib import closing
 from typing import Any
 
 import numpy as np
 
 from bootmagic.engine import remote
-from bootmagic.engine.chunks import Chunk, Job, Output
+from bootmagic.engine.chunks import Chunk, Job
 
 _START_SECONDS = 3.0  # to start processes, and for them to import and unpack what they need
 _DISPATCH_SECONDS = 0.1
@@ -44,9 +45,11 @@ def on_processes(job: Job, chunks: list[Chunk], workers: int, pace: float) -> re
     )
     _last_used, _forgone = -np.inf, 0.0  # an interrupt ends the processes
     with parallel_config("loky", inner_max_num_threads=1):
-        yield from Parallel(workers, return_as="generator_unordered", batch_size=1)(tasks)
+        finished = Parallel(workers, return_as="generator_unordered", batch_size=1)(tasks)
+        with closing(finished):
+            yield from (task[:2] for task in finished)
     _last_used = time.monotonic()
 
 
-def _run_task(token: str, payload: Any, chunks: list[Chunk]) -> tuple[list[Chunk], Output]:
+def _run_task(token: str, payload: Any, chunks: list[Chunk]) -> remote.Task:
     return remote.run_task(token, lambda: pickle.loads(payload), chunks)

@@ -18,6 +18,7 @@ from bootmagic.engine.threads import stop_if_asked, stopping_when
 
 Finished = Iterator[tuple[list[Chunk], Output]]
 
+Task = tuple[list[Chunk], Output, float]  # finished chunks, their output and their seconds
 _TASK_SECONDS = 0.25
 _loaded: dict[str, Job] = {}  # on a worker: the job that it last unpacked
 _stopped: set[str] = set()  # on a worker: the tokens of the runs that were interrupted
@@ -72,9 +73,7 @@ def pack(value: Any, reference_to: Callable[[Any], Any] | None = None) -> bytes:
     return file.getvalue()
 
 
-def run_task(
-    token: str, unpack: Callable[[], Job], chunks: list[Chunk]
-) -> tuple[list[Chunk], Output]:
+def run_task(token: str, unpack: Callable[[], Job], chunks: list[Chunk]) -> Task:
     job = _loaded.get(token)
     if job is None:
         _loaded.clear()
@@ -83,9 +82,8 @@ def run_task(
     kernels.expect(getattr(job, "kernel_rows", 0) * sum(chunk.size for chunk in chunks))
     started = time.perf_counter()
     with as_task(token), warnings.catch_warnings(action="ignore"):
-        output = merge(_heeding_stop(job, chunk) for chunk in chunks)
-    output.summed["seconds"] = np.array(time.perf_counter() - started)
-    return chunks, output
+        output = merge([_heeding_stop(job, chunk) for chunk in chunks])
+    return chunks, output, time.perf_counter() - started
 
 
 def _heeding_stop(job: Job, chunk: Chunk) -> Output:

@@ -13,7 +13,7 @@ import numpy as np
 
 from bootmagic.base.arrays import keep_temporaries
 from bootmagic.engine import processes, threads
-from bootmagic.engine.chunks import Chunk, Job, Output, Stream, add_totals, cut, merge
+from bootmagic.engine.chunks import Chunk, Job, Out, Output, Stream, cut, merge, move_totals
 from bootmagic.engine.dask.cluster import Cluster
 from bootmagic.engine.progress import Progress
 
@@ -29,27 +29,27 @@ class Runner:
     progress: Progress = field(default_factory=Progress)
     interrupted: bool = False
 
-    def run(self, job: Job, stream: Stream, total: int, keep: int | None = None) -> Output:
+    def run(self, job: Job[Out], stream: Stream, total: int, keep: int | None = None) -> Out:
         """With `keep`, an interrupt after that many returns them, and sets `interrupted`."""
         if self.interrupted:
             raise KeyboardInterrupt
-        outputs: dict[int, Output] = {}
-        totals, done = Output(), 0
+        outputs: dict[int, Any] = {}
+        totals, done = dict[str, Any](), 0
         try:
             with (
                 self.progress.stage(total, keeps=keep is not None) as update,
                 closing(self._finish(job, cut(stream, total, job.chunk_size))) as finished,
             ):
                 for chunks, output in finished:
-                    add_totals(totals, output)  # at once, as each may be as large as the data
-                    outputs[chunks[0].index] = Output(output.stacked, {}, output.causes)
+                    move_totals(output, totals)  # at once, as each may be as large as the data
+                    outputs[chunks[0].index] = output
                     done += sum(chunk.size for chunk in chunks)
                     update(done)
         except KeyboardInterrupt:
             self.interrupted = True
             if keep is None or done < keep:
                 raise
-        return merge([*(outputs[index] for index in sorted(outputs)), totals])
+        return merge([outputs[index] for index in sorted(outputs)], totals)
 
     @cached_property
     def _cluster(self) -> Cluster:

@@ -2,9 +2,9 @@
 falls below with probability p; two-sided and one-sided intervals and p-values all come from it.
 """
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from enum import Enum, auto
 from typing import Any, TypeVar
 
 import numpy as np
@@ -12,11 +12,22 @@ import scipy
 
 from bootmagic.base.arrays import Array
 from bootmagic.base.registry import Registry, help_of
+from bootmagic.inference.distribution import Distribution, Limit
 from bootmagic.inference.normal import norm_cdf, norm_pdf, norm_ppf
-from bootmagic.inference.replicates import Distribution, Limit, Replicates
+from bootmagic.inference.replicates import Quadratic, Replicates
 
-Limits = Callable[[float], Limit]
+Limits = Callable[[Array], Limit]  # from p of shape (k, cells) or (k, 1)
 F = TypeVar("F", bound=Callable[[Replicates], Limits])
+
+
+class Ingredient(Enum):
+    """What a method needs beside the replicates."""
+
+    ACCELERATION = auto()
+    SE = auto()  # of each replicate
+    DERIVATIVES = auto()
+    PILOT = auto()  # a small double bootstrap
+    INNER = auto()  # nested replicates of each replicate
 
 
 @dataclass(frozen=True)
@@ -25,7 +36,7 @@ class IntervalMethod:
     limits: Callable[[Replicates], Limits]
     help: str
     example: str
-    needs: str = ""  # "acceleration", "se", "derivatives", "pilot" or "inner"
+    needs: Ingredient | None = None
     transforms: bool = False  # whether building it on another scale changes it
 
 
@@ -45,12 +56,14 @@ def interval(name: str, **traits: Any) -> Callable[[F], F]:
 
 
 def _in_standard_errors(
-    r: Replicates, multiple: Callable[[float], float], bias: bool = False
+    r: Replicates, multiple: Callable[[Array], Array], unbiased: bool = False
 ) -> Limits:
-    def limit(p: float) -> Limit:
-        z = float(multiple(p))
-        mc = math.hypot(z * r.mc_of_se, bias * r.se / math.sqrt(r.distribution.draws))
-        return Limit(r.estimate - bias * r.bias + z * r.se, mc)
+    centre = r.estimate - r.bias if unbiased else r.estimate
+    mc_of_centre = r.se / np.sqrt(r.distribution.draws) if unbiased else 0
+
+    def limit(p: Array) -> Limit:
+        z = multiple(p)
+        return Limit.at(centre + z * r.se, np.hypot(z * r.mc_of_se, mc_of_centre))
 
     return limit
 
@@ -64,7 +77,7 @@ def standard(r: Replicates) -> Limits:
 @interval("normal", transforms=True)
 def normal(r: Replicates) -> Limits:
     """The standard interval, moved to take out the bootstrap's estimate of bias."""
-    return _in_standard_errors(r, norm_ppf, bias=True)
+    return _in_standard_errors(r, norm_ppf, unbiased=True)
 
 
 @interval("student", transforms=True)
@@ -77,7 +90,7 @@ def student(r: Replicates) -> Limits:
 def basic(r: Replicates) -> Limits:
     """The percentile limits reflected about the estimate. The one for subsamples and extremes."""
 
-    def limit(p: float) -> Limit:
+    def limit(p: Array) -> Limit:
         mirror = r.distribution.limit(1 - p)
         return mirror._replace(value=2 * r.estimate - mirror.value)
 
@@ -90,21 +103,34 @@ def percentile(r: Replicates) -> Limits:
     return r.distribution.limit
 
 
-def _corrected(r: Replicates, acceleration: float, deviate: Callable[[float], float]) -> Limits:
+def _corrected(
+    r: Replicates, acceleration: Array | float, deviate: Callable[[Array], Array]
+) -> Limits:
     z0, share = r.z0, r.share_below
 
-    def limit(p: float) -> Limit:
-        shifted = z0 + float(deviate(p))
+    def limit(p: Array) -> Limit:
+        shifted = z0 + deviate(p)
         stretch = 1 - acceleration * shifted
-        if stretch <= 0:  # past the pole, where the formula would turn back
-            return r.distribution.limit(float(shifted > 0))
         z = z0 + shifted / stretch
         level = norm_cdf(z)
         # The level is itself estimated, through z₀, from the same replicates.
         slope = norm_pdf(z) * (1 + stretch**-2) / norm_pdf(z0)
         variance = level * (1 - level) + slope**2 * share * (1 - share)
-        variance -= 2 * slope * (min(level, share) - level * share)
+        variance -= 2 * slope * (np.minimum(level, share) - level * share)
+        past = stretch <= 0  # the pole, beyond which the formula would turn back
+        level, variance = np.where(past, shifted > 0, level), np.where(past, 0, variance)
         return r.distribution.limit(level, variance / r.distribution.size)
+
+    return limit
+
+
+def _each_cell(limits: list[Limits]) -> Limits:
+    """From the limits of single cells."""
+
+    def limit(p: Array) -> Limit:
+        p = np.broadcast_to(p, (len(p), len(limits)))
+        parts = (own(p[:, [cell]]) for cell, own in enumerate(limits))
+        return Limit(*map(np.hstack, zip(*parts, strict=True)))
 
     return limit
 
@@ -115,76 +141,82 @@ def bias_corrected(r: Replicates) -> Limits:
     return _corrected(r, 0.0, norm_ppf)
 
 
-@interval("bca", needs="acceleration")
+@interval("bca", needs=Ingredient.ACCELERATION)
 def accelerated(r: Replicates) -> Limits:
     """The percentile interval corrected for median bias and skewness. Accurate in large samples."""
-    return _corrected(r, r.acceleration, norm_ppf)
+    return _corrected(r, r.usable_acceleration, norm_ppf)
 
 
-@interval("expanded", needs="acceleration")
+@interval("expanded", needs=Ingredient.ACCELERATION)
 def expanded(r: Replicates) -> Limits:
     """BCa widened by Student's t and by √(n/(n − 1)), to undo the narrowness of small samples."""
-    widening = math.sqrt(1 + 1 / max(r.size - 1, 1))
-    return _corrected(r, r.acceleration, lambda p: widening * scipy.special.stdtrit(r.df, p))
+    widening, acceleration = np.sqrt(1 + 1 / np.maximum(r.df, 1)), r.usable_acceleration
+    return _corrected(r, acceleration, lambda p: widening * scipy.special.stdtrit(r.df, p))
 
 
-@interval("abc", needs="derivatives")
+@interval("abc", needs=Ingredient.DERIVATIVES)
 def approximate(r: Replicates) -> Limits:
     """An analytic approximation to BCa from the statistic's derivatives. For smooth statistics."""
-    assert r.quadratic is not None
-    acceleration, bias, curvature, along = r.quadratic
-    z0 = float(norm_ppf(2 * norm_cdf(acceleration) * norm_cdf(curvature - bias)))
+    return _each_cell([_along(quadratic) for quadratic in np.asarray(r.quadratics)])
 
-    def limit(p: float) -> Limit:
-        shifted = z0 + float(norm_ppf(p))
-        stretch = 1 - acceleration * shifted
-        return Limit(
-            along(shifted / stretch**2) if stretch > 0 and acceleration * shifted > -1 else math.nan
-        )
+
+def _along(q: Quadratic) -> Limits:
+    z0 = norm_ppf(2 * norm_cdf(q.acceleration) * norm_cdf(q.curvature - q.bias))
+
+    def limit(p: Array) -> Limit:
+        shifted = z0 + norm_ppf(p)
+        values, reached = np.full(p.shape, np.nan), abs(q.acceleration * shifted) < 1
+        if reached.any():
+            values[reached] = q.along((shifted / (1 - q.acceleration * shifted) ** 2)[reached])
+        return Limit.at(values)
 
     return limit
 
 
-@interval("t", needs="se", transforms=True)
+@interval("t", needs=Ingredient.SE, transforms=True)
 def studentized(r: Replicates) -> Limits:
     """The bootstrap-t, which learns the distribution of (estimate − truth)/se. On a suitable scale
     it covers best in small samples; see se= and transform=.
     """
-    se, pivots = r.se if r.pivot_se is None else r.pivot_se, r.pivots
-    finite = pivots[np.isfinite(pivots)]
-    # An infinite pivot keeps its rank but takes the outermost finite value, so limits stay finite.
-    reach = (finite.min(), finite.max()) if len(finite) and se > 0 else (math.nan, math.nan)
-    distribution = Distribution(np.clip(pivots, *reach), r.probabilities)
+    se, pivots = np.where(r.estimate_se > 0, r.estimate_se, np.nan), r.pivots
+    mc_of_se = np.where(np.isnan(np.asarray(r.pivot_se)), r.mc_of_se, 0)
+    if (infinite := np.isinf(pivots)).any():
+        # An infinite pivot keeps its rank but takes the outermost finite value, so that limits
+        # stay finite.
+        finite = np.where(infinite, np.nan, pivots)
+        pivots = np.clip(pivots, *(f.reduce(finite, 1, keepdims=True) for f in (np.fmin, np.fmax)))
+    distribution = Distribution(pivots, r.probabilities)
 
-    def limit(p: float) -> Limit:
+    def limit(p: Array) -> Limit:
         pivot = distribution.limit(1 - p)
-        mc = math.hypot(pivot.mc * se, pivot.value * r.mc_of_se * (r.pivot_se is None))
+        mc = np.hypot(pivot.mc * se, pivot.value * mc_of_se)
         return Limit(r.estimate - pivot.value * se, mc, pivot.outermost)
 
     return limit
 
 
-@interval("stabilized", needs="pilot")
+@interval("stabilized", needs=Ingredient.PILOT)
 def stabilized(r: Replicates) -> Limits:
     """The basic interval on a scale, learnt from nested resamples, on which the se is constant."""
-    centres, ses = r.extra["pilot"], r.extra["pilot_se"]
+    return _each_cell([_stabilized(r.take(np.array([cell]))) for cell in range(len(r))])
+
+
+def _stabilized(r: Replicates) -> Limits:
+    centres, ses, _ = np.asarray(r.pilot)[0]
     usable = np.isfinite(centres) & np.isfinite(ses)
-    finite = r.values[np.isfinite(r.values)]
     if usable.sum() < 2 or not ses[usable].any():
-        return lambda _: Limit(math.nan)
-    low, high = min(finite.min(), r.estimate), max(finite.max(), r.estimate)
+        return lambda p: Limit.at(p * np.nan)
+    finite = np.append(r.values[np.isfinite(r.values)], r.estimate)
+    low, high = finite.min(), finite.max()
     grid = np.linspace(low - 3 * (high - low), high + 3 * (high - low), 2801)
     steepness = 1 / _smoothed(centres[usable], ses[usable], grid)
     scale = np.append(0, np.cumsum((steepness[1:] + steepness[:-1]) / 2))
 
-    def reflect(value: float) -> float:
-        return float(
-            np.interp(
-                2 * np.interp(r.estimate, grid, scale) - np.interp(value, grid, scale), scale, grid
-            )
-        )
+    def reflect(values: Array) -> Array:
+        mirrored = 2 * np.interp(r.estimate, grid, scale) - np.interp(values, grid, scale)
+        return np.interp(mirrored, scale, grid)
 
-    def limit(p: float) -> Limit:
+    def limit(p: Array) -> Limit:
         mirror = r.distribution.limit(1 - p)
         mc = abs(reflect(mirror.value - mirror.mc) - reflect(mirror.value + mirror.mc)) / 2
         return Limit(reflect(mirror.value), mc, mirror.outermost)
@@ -207,12 +239,12 @@ def _smoothed(x: Array, y: Array, grid: Array) -> Array:
     return np.interp(grid, knots, np.maximum(weights * (1 - tilt) @ y, y.mean() / 10))
 
 
-@interval("calibrated", needs="inner")
+@interval("calibrated", needs=Ingredient.INNER)
 def calibrated(r: Replicates) -> Limits:
     """The percentile interval, with each tail's level adjusted by a double bootstrap."""
-    levels = Distribution(r.extra["inner_below"], r.probabilities)
+    levels = Distribution(np.asarray(r.inner_below), r.probabilities)
 
-    def limit(p: float) -> Limit:
+    def limit(p: Array) -> Limit:
         level = levels.limit(p)
         own = level.value * (1 - level.value) / r.distribution.size
         return r.distribution.limit(level.value, own + level.mc**2)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from bootmagic.base.arrays import BATCH_ELEMENTS, Array, slices
 
 @dataclass
 class JackknifeSummary:
-    """For each term. `freedom` is Welch and Satterthwaite's, from the strata's shares."""
+    """For each cell. `freedom` is Welch and Satterthwaite's, from the strata's shares."""
 
     bias: Array
     se: Array
@@ -18,13 +19,15 @@ class JackknifeSummary:
     df: Array
 
 
-def summarize(strata: Iterable[tuple[Array, Array | None, float]]) -> JackknifeSummary:
-    """Each stratum is (changes, the count of each, its size). Undefined changes are left out."""
+def summarize(strata: Iterable[tuple[Array, Array | None, Any]]) -> JackknifeSummary:
+    """Each stratum is its changes (units, cells), the count of each unit, and its size in each
+    cell. Undefined changes are left out.
+    """
     biases, sizes, scales, squares, cubes = [], [], [], [], []
     for changes, counts, size in strata:
         mean, scale, second, third = _central_sums(changes, counts)
         biases.append((size - 1) * mean)
-        sizes.append([size])
+        sizes.append(size + 0 * scale)
         scales.append(scale)
         squares.append(second)
         cubes.append(-third)
@@ -43,26 +46,27 @@ def summarize(strata: Iterable[tuple[Array, Array | None, float]]) -> JackknifeS
 def welch_df(variances: Array, sizes: Array) -> Array:
     shares = variances / variances.sum(axis=0)
     df = 1 / np.sum(shares**2 / np.maximum(sizes - 1, 1), axis=0)
-    return np.where(np.isfinite(df), df, max(np.sum(sizes - 1), 1))
+    return np.where(np.isfinite(df), df, np.maximum(np.sum(sizes - 1, axis=0), 1))
 
 
 def _central_sums(changes: Array, counts: Array | None) -> tuple[Array, Array, Array, Array]:
     """The mean, a scale, and the sums of squares and cubes on that scale."""
+    weights = None if counts is None else counts[:, None]
     if not np.isfinite(changes.sum()):
-        if changes.shape[1] > 1:
-            each = [_central_sums(column[:, None], counts) for column in changes.T]
-            mean, scale, second, third = np.concatenate(np.array(each), axis=1)
-            return mean, scale, second, third
-        kept = np.isfinite(changes[:, 0])
-        changes, counts = changes[kept], None if counts is None else counts[kept]
-        if not len(changes):
-            return np.zeros(1), np.zeros(1), np.zeros(1), np.zeros(1)
-    mean = changes.mean(axis=0) if counts is None else counts @ changes / counts.sum()
+        finite = np.isfinite(changes)
+        weights = finite if weights is None else finite * weights
+        # With no weight, a stand-in for an undefined change need only lie within the range.
+        defined = np.nan_to_num(np.fmax.reduce(np.where(finite, changes, np.nan)))
+        changes = np.where(finite, changes, defined)
+    if weights is None:
+        mean = changes.mean(axis=0)
+    else:
+        mean = np.sum(weights * changes, axis=0) / np.maximum(weights.sum(axis=0), 1e-300)
     spread = changes.max(axis=0) - changes.min(axis=0)
     scale = np.where(spread > 1e-12 * abs(mean), spread, 0)
     second = third = np.zeros(changes.shape[1])
     for part in slices(len(changes), BATCH_ELEMENTS):  # no temporary as large as the data
         deviations = (changes[part] - mean) / np.where(scale > 0, scale, np.inf)
-        squared = deviations * deviations * (1 if counts is None else counts[part, None])
+        squared = deviations * deviations * (1 if weights is None else weights[part])
         second, third = second + squared.sum(axis=0), third + (squared * deviations).sum(axis=0)
     return mean, scale, second, third

@@ -1,13 +1,14 @@
 """P-values: from a null distribution, and by inverting an interval."""
 
-import math
 from collections.abc import Callable
-from typing import NamedTuple
+from functools import reduce
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
 
 from bootmagic.base.arrays import Array
+from bootmagic.inference.distribution import Limit
 from bootmagic.inference.normal import norm_cdf
 
 RULES = {
@@ -20,82 +21,89 @@ _DOUBT = 0.0005  # the chance, at each look, that B=auto stops on the wrong side
 
 
 class PValue(NamedTuple):
-    p: float
-    mc: float
-    draws: int  # the resamples that it rests on, the observed one included if they are sampled
+    p: Array
+    mc: Array
+    draws: Array  # the resamples that it rests on, the observed one included if they are sampled
     sides: int
 
     def decides(self, alpha: float) -> bool:
         """Whether more resamples are very unlikely to move p across alpha."""
         k = self.p / self.sides * self.draws
-        low = scipy.special.betaincinv(max(k - 1, 1e-9), self.draws - k + 1, _DOUBT)
-        high = scipy.special.betaincinv(k, max(self.draws - k, 1e-9), 1 - _DOUBT)
-        return bool(not low * self.sides <= alpha <= high * self.sides)
+        low = scipy.special.betaincinv(np.maximum(k - 1, 1e-9), self.draws - k + 1, _DOUBT)
+        high = scipy.special.betaincinv(k, np.maximum(self.draws - k, 1e-9), 1 - _DOUBT)
+        return not np.any((low * self.sides <= alpha) & (alpha <= high * self.sides))
 
 
 class NullDistribution:
-    """A statistic's replicates under the null hypothesis, about a centre of 0."""
+    """A statistic's replicates under the null hypothesis, about a centre of 0.
+
+    `values` has shape (…, B); `observed` and `tolerance` have its leading shape, such as (groups,).
+    """
 
     def __init__(
-        self, observed: float, values: Array, alternative: str, exact: bool, tolerance: float
+        self, observed: Any, values: Array, alternative: str, exact: bool, tolerance: Any
     ) -> None:
-        self._alternative, self._exact, self._tolerance = alternative, exact, tolerance
-        self._observed = observed
+        self._alternative, self._exact = alternative, exact
+        self._observed, self._tolerance = (np.asarray(a)[..., None] for a in (observed, tolerance))
         # An enumeration holds the observed arrangement already.
-        self._values = values if exact else np.append(values, observed)
-        self._sorted = np.sort(self._folded(self._values[~np.isnan(self._values)]))
+        self._values = values if exact else np.concatenate([values, self._observed], axis=-1)
+        if alternative == "abs":
+            self._observed, self._values = abs(self._observed), abs(self._values)
+        self._size = np.sum(~np.isnan(self._values), axis=-1)
 
-    def _folded(self, values: Array) -> Array:
-        return abs(values) if self._alternative == "abs" else values
-
-    def _p(self, values: Array) -> Array:
-        values, size = self._folded(values), len(self._sorted)
-        above = size - np.searchsorted(self._sorted, values - self._tolerance)
-        below = np.searchsorted(self._sorted, values + self._tolerance, "right")
+    def _p(self, above: Array, below: Array, size: Array) -> Array:
         if self._alternative == "two_sided":
             return np.minimum(1, 2 * np.maximum(np.minimum(above, below), 1) / size)
         return np.maximum(below if self._alternative == "less" else above, 1) / size
 
     def p_value(self) -> PValue:
-        p, size = float(self._p(np.array([self._observed]))[0]), len(self._sorted)
-        sides = 1 + (self._alternative == "two_sided")
-        mc = sides * math.sqrt(p / sides * (1 - p / sides) / max(size - 1, 1))
-        return PValue(p, 0.0 if self._exact else mc, size, sides)
+        above = np.sum(self._values >= self._observed - self._tolerance, axis=-1)
+        below = np.sum(self._values <= self._observed + self._tolerance, axis=-1)
+        p, sides = self._p(above, below, self._size), 2 if self._alternative == "two_sided" else 1
+        mc = sides * np.sqrt(p / sides * (1 - p / sides) / np.maximum(self._size - 1, 1))
+        return PValue(p, 0 * mc if self._exact else mc, self._size, sides)
 
     def each_p(self) -> Array:
-        """The p-value that each resample would have had."""
-        return np.where(np.isnan(self._values), 1, self._p(self._values))
+        """(groups, B): the p-value that each resample would have had."""
+        each = np.ones(self._values.shape)
+        for p, values, size, tie in zip(
+            each, self._values, self._size, self._tolerance, strict=True
+        ):
+            order = np.argsort(values)[:size]
+            ordered = values[order]
+            above = size - ordered.searchsorted(ordered - tie)
+            p[order] = self._p(above, ordered.searchsorted(ordered + tie, "right"), size)
+        return each
 
 
-def adjusted(distributions: list[NullDistribution]) -> list[float]:
-    """Compare each p-value with the distribution of the smallest one in each permutation."""
-    smallest = distributions[0].each_p()
-    for distribution in distributions[1:]:
-        smallest = np.minimum(smallest, distribution.each_p())
+def adjusted(distributions: list[NullDistribution]) -> Array:
+    """(terms, groups): each p-value against the distribution of the smallest in a permutation."""
+    smallest = reduce(np.minimum, (distribution.each_p() for distribution in distributions))
     own = [distribution.p_value().p for distribution in distributions]
-    return [max(p, float(np.mean(smallest <= p * (1 + 1e-12)))) for p in own]
+    return np.maximum(own, [np.mean(smallest <= p[:, None] * (1 + 1e-12), axis=1) for p in own])
 
 
-def inverted(limit: Callable[[float], float], null: float, alternative: str, floor: float) -> float:
+def inverted(
+    limits: Callable[[Array], Limit], null: Array, alternative: str, floor: Array
+) -> Array:
     """The p-value that is below 1 − level exactly when that level's interval leaves out the null.
 
-    `floor` stands for a tail beyond every limit.
+    `null` and `floor`, which stands for a tail beyond every limit, have a value for each cell.
     """
+    sides = np.array({"greater": [1], "less": [-1]}.get(alternative, [1, -1]))[:, None]
 
-    def has_passed(p: float, side: int) -> bool:
-        """Whether the lower (side 1) or upper (−1) limit with tail p leaves out the null."""
-        value = limit(p if side > 0 else 1 - p)
+    def has_passed(z: Array) -> Array:
+        """Whether the lower (side 1) or upper (−1) limit with tail Φ(z) leaves out the null."""
+        tail = norm_cdf(z)
+        value = limits(np.where(sides > 0, tail, 1 - tail)).value
         # Far out, ABC has no limit: that counts as the widest or the narrowest interval.
-        return p > 0.5 if math.isnan(value) else side * (value - null) > 0
+        return np.where(np.isnan(value), z > 0, sides * (value - null) > 0)
 
-    def tail(side: int) -> float:
-        low, high = -7.0, 7.0  # in normal deviates
-        if has_passed(norm_cdf(low), side):
-            return floor
-        for _ in range(44):
-            middle = (low + high) / 2
-            low, high = (low, middle) if has_passed(norm_cdf(middle), side) else (middle, high)
-        return norm_cdf(high) if high < 7 else 1.0
-
-    sides = {"greater": [1], "less": [-1]}.get(alternative, [1, -1])
-    return min(1.0, len(sides) * min(map(tail, sides)))
+    low, high = (np.full((len(sides), len(null)), z) for z in (-7.0, 7.0))
+    beyond = has_passed(low)
+    for _ in range(44):
+        middle = (low + high) / 2
+        passed = has_passed(middle)
+        low, high = np.where(passed, low, middle), np.where(passed, middle, high)
+    tails = np.where(beyond, floor, np.where(high < 7, norm_cdf(high), 1))
+    return np.minimum(1, len(sides) * tails.min(axis=0))

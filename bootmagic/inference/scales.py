@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from bootmagic.inference.replicates import Limit, Replicates
+from bootmagic.inference.distribution import Limit
+from bootmagic.inference.replicates import Replicates
 from bootmagic.statistics.declaration import CORRELATION, NOT_NEGATIVE, SHARE, Bounds
 
 
@@ -19,27 +20,24 @@ class Scale:
     slope: Callable[[Any], Any]
     domain: Bounds
 
-    def holds(self, value: float) -> bool:
-        return self.domain[0] < value < self.domain[1]
+    def holds(self, values: Any) -> Any:
+        return (self.domain[0] < values) & (values < self.domain[1])
 
-    def apply(self, replicates: Replicates) -> Replicates:
+    def apply(self, r: Replicates) -> Replicates:
         """A replicate beyond the domain's edge counts as lying on it."""
-        values = np.clip(replicates.values, *self.domain)
-        extra, pivot_se = dict(replicates.extra), replicates.pivot_se
-        if "se" in extra:
-            extra["se"] = np.where(replicates.zero_se, 0, extra["se"] * self.slope(values))
+        values = np.clip(r.values, *self.domain)
         return replace(
-            replicates,
-            estimate=float(self.forward(replicates.estimate)),
+            r,
+            estimate=self.forward(r.estimate),
             values=self.forward(values),
-            rounding=0.0,
-            pivot_se=pivot_se and pivot_se * float(self.slope(replicates.estimate)),
-            extra=extra,
+            rounding=np.zeros(len(r)),
+            ses=None if r.ses is None else np.where(r.zero_se, 0, r.ses * self.slope(values)),
+            pivot_se=None if r.pivot_se is None else r.pivot_se * self.slope(r.estimate),
         )
 
     def restore(self, limit: Limit) -> Limit:
-        low, value, high = self.back(limit.value + np.array([-1, 0, 1]) * limit.mc)
-        return Limit(float(value), float(high - low) / 2, limit.outermost)
+        mc = (self.back(limit.value + limit.mc) - self.back(limit.value - limit.mc)) / 2
+        return Limit(self.back(limit.value), mc, limit.outermost)
 
 
 SCALES = {

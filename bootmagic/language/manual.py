@@ -12,10 +12,10 @@ import pandas as pd
 from bootmagic import datasets
 from bootmagic.base.errors import BootError
 from bootmagic.base.notes import CODES
+from bootmagic.base.options import OPTIONS, Option
 from bootmagic.base.wording import listed, suggestion
 from bootmagic.inference.intervals import INTERVALS
 from bootmagic.language.compiler.modelling import QUANTITIES
-from bootmagic.language.compiler.options import OPTIONS, Option
 from bootmagic.resampling.schemes.built_in import SCHEMES
 from bootmagic.results.result import Result
 from bootmagic.statistics import STATISTICS

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import secrets
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager
@@ -13,28 +12,17 @@ import pandas as pd
 
 from bootmagic.base.errors import BootError, located
 from bootmagic.base.notes import Note
+from bootmagic.base.options import OPTIONS
 from bootmagic.base.source import Span
-from bootmagic.base.wording import listed, nearest
-from bootmagic.engine.chunks import Stream
 from bootmagic.engine.progress import Progress, TerminalProgress
-from bootmagic.engine.runner import Runner, tuned_process
 from bootmagic.language import manual, tree
-from bootmagic.language.compiler.options import OPTIONS, Options, by_name
-from bootmagic.language.compiler.request import Request
+from bootmagic.language.compiler.options import by_name
 from bootmagic.language.compiler.scope import Scope
+from bootmagic.language.compiler.statement import Statement
 from bootmagic.language.parser import parse
 from bootmagic.results.result import Result
-from bootmagic.verbs import VERBS
-from bootmagic.verbs.declaration import Verb
 
 _Settings = dict[str, tree.Setting]
-_OTHER_VERBS = {
-    "boot": "bootstrap",
-    "cv": "validate",
-    "crossvalidate": "validate",
-    "permutation": "permute",
-    "shuffle": "permute",
-}
 
 
 class Interrupted(KeyboardInterrupt):
@@ -79,27 +67,18 @@ class _CommandStep(Step):
     ) -> None:
         self.target, self.silent = command.target.name if command.target else None, command.silent
         self._command, self._lets, self._warnings = command, lets, list[warnings.WarningMessage]()
-        kind = _verb_named(command)
-        self.options = Options(_own_settings(command, kind), inherited, kind.options, scope)
+        self.statement, self._checking = Statement(command, scope, inherited), progress
         with self._guarded():
-            self._seed = self.options.get("seed", secrets.randbelow(10**9))
-            self._client = self.options.get("on")
-            self._jobs = self.options.get("jobs") if self._client is None else None
-            request = Request(command, self.options, scope, self._runner(progress))
-            self._verb = kind.planned(request)
-            request.finish()
-        self._plots: list[str] | None = None
-        if not self._verb.calls_user_code:
+            self._verb = self.statement.planned(progress)
+        if not self._verb.study.calls_user_code:
             self.prepare()
-
-    def _runner(self, progress: Progress) -> Runner:
-        return Runner(None if self._jobs == "auto" else self._jobs, self._client, progress)
 
     @contextmanager
     def _guarded(self) -> Iterator[None]:
         """Locate errors, and keep warnings and NumPy's complaints from reaching the user raw."""
         with (
             located(self._command.span),
+            self.statement.blaming_options(),
             np.errstate(all="ignore"),
             warnings.catch_warnings(record=True) as caught,
         ):
@@ -115,31 +94,18 @@ class _CommandStep(Step):
         self._warnings += caught
 
     def prepare(self) -> None:
-        if self._plots is None:
-            with self._guarded():
-                self._verb.prepare()
-                self._plots = self._verb.shown_plots()
+        with self._guarded():
+            self._verb.prepare(self._checking)
 
     def run(self, progress: Callable[[], Progress] = TerminalProgress) -> Result:
         if self._command.explain:
             with self._guarded():
-                return _explanation(self._verb.explain(), self._spec())
-        runner = self._runner(progress())
-        try:
-            with self._guarded(), tuned_process():
-                result = self._verb.run(runner, Stream(self._seed))
-                result._evidence.update({"plots": self._plots or [], "available": self._verb.plots})
-        finally:
-            runner.progress.close()
-        result.spec, result.seed = self._spec(), self._seed
+                return _explanation(self._verb.explain(), self._text())
+        with closing(progress()) as shown, self._guarded():
+            result = self._verb.run(shown)
+        result.spec = self._text()
         result.notes += self._warning_notes()
-        if runner.interrupted:
-            result.partial = True
-            text = (
-                "Interrupted: this is a partial result, from the work that had finished. Run it "
-                "again for the full one, perhaps with a smaller B=."
-            )
-            result.notes.insert(0, Note("partial", text))
+        if result.partial:
             raise Interrupted(result)
         return result
 
@@ -149,7 +115,7 @@ class _CommandStep(Step):
             for w in self._warnings
             if not any(own in w.filename for own in ("/distributed/", "/dask/", "/joblib/"))
         ]
-        if not theirs or not self._verb.calls_user_code:
+        if not theirs or not self._verb.study.calls_user_code:
             return []
         first = str(theirs[0].message).strip().split("\n")[0]
         return [
@@ -160,19 +126,21 @@ class _CommandStep(Step):
             )
         ]
 
-    def _spec(self) -> str:
+    def _text(self) -> str:
         """The seed is written as a number, since a variable that held it may change."""
         command = self._command
         end = command.terms[-1].span.end
         own = [s.span.text for s in command.settings if s.name.name.lower() != "seed"]
         inherited = [
-            s.span.text for name, s in self.options.inherited_in_use.items() if name != "seed"
+            s.span.text
+            for name, s in self.statement.in_use.items()
+            if name != "seed" and name not in self.statement.own
         ]
         statement = [
             Span(command.span.source, command.span.start, end).text,
             *own,
             *inherited,
-            f"seed={self._seed}",
+            f"seed={self._verb.seed}",
         ]
         return "\n".join([*(let.span.text for let in self._lets), " ".join(statement)])
 
@@ -180,31 +148,6 @@ class _CommandStep(Step):
 def _explanation(steps: dict[str, str], spec: str) -> Result:
     table = pd.DataFrame({"step": list(steps), "plan": list(steps.values())})
     return Result("explain", table, pd.DataFrame(), pd.DataFrame(), [], steps["samples"], spec)
-
-
-def _verb_named(command: tree.Command) -> type[Verb]:
-    word = command.verb.name.casefold()
-    if word in VERBS:
-        return VERBS[word]
-    match = _OTHER_VERBS.get(word) or nearest(word, [*VERBS, "let", "explain", "help"])
-    advice = f"Did you mean {match}?" if match else f"The verbs are {listed(VERBS)}."
-    if command.span.text[len(command.verb.span.text) :].startswith("(") and not match:
-        advice = f"A statement starts with one, as in: bootstrap {command.span.text[:60]}"
-    raise BootError(f"{command.verb.name} is not a verb. {advice}", command.verb.span)
-
-
-def _own_settings(command: tree.Command, kind: type[Verb]) -> _Settings:
-    settings = by_name(command.settings)
-    for name, setting in settings.items():
-        if name not in kind.options:
-            takers = [verb.name for verb in VERBS.values() if name in verb.options]
-            meant = {"method": "ci", "n": "B", "ci": "level"}.get(name)
-            advice = f" Did you mean {meant}=?" if meant in kind.options else ""
-            raise BootError(
-                f"{name}= has no effect under {kind.name}; it is for {listed(takers)}.{advice}",
-                setting.name.span,
-            )
-    return settings
 
 
 def parse_defaults(text: str) -> _Settings:
@@ -251,9 +194,7 @@ def _steps(
 
 def _check_header(header: _Settings, commands: list[_CommandStep]) -> None:
     for name, setting in header.items():
-        if commands and not any(
-            name in s.options.inherited_in_use or s.options.is_own(name) for s in commands
-        ):
+        if commands and not any(name in step.statement.in_use for step in commands):
             applies = OPTIONS[name].applies
             advice = f"It applies {applies}." if applies else "Drop it."
             raise BootError(

@@ -7,8 +7,8 @@ from typing import Any
 
 from bootmagic import datasets
 from bootmagic.base import parameters
+from bootmagic.base.options import OPTIONS, Option
 from bootmagic.language import manual
-from bootmagic.language.compiler.options import OPTIONS, Option
 from bootmagic.notebook.cursor import Cursor, locate
 from bootmagic.verbs import VERBS
 

@@ -2,72 +2,95 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import count
 
 import numpy as np
 
 from bootmagic.base.arrays import Array, tally
-from bootmagic.engine.chunks import Chunk, Output
+from bootmagic.base.errors import BootError
+from bootmagic.base.notes import keep_small_groups
+from bootmagic.engine import kernels
+from bootmagic.engine.chunks import Chunk, Job, Output, Stream, merge, summed
+from bootmagic.engine.runner import Runner
 from bootmagic.resampling.schemes.cases import Enumerated
 from bootmagic.resampling.schemes.sampler import Sampler
 from bootmagic.resampling.shortcuts.planner import batch_size, quickest
 from bootmagic.resampling.shortcuts.sums import Sums
 from bootmagic.resampling.standard_errors import StandardError, inner_replicates
-from bootmagic.statistics.graph.problem import Evaluation, Problem
+from bootmagic.statistics.graph.problem import Evaluation, Problem, Term
 from bootmagic.statistics.graph.sample import Draw, Sample
 from bootmagic.statistics.graph.traits import Traits
+
+_FEWEST_KEPT = 2  # replicates that are worth a partial result
+_FIRST_ROUND, _MOST_AUTOMATIC = 999, 250_000
 
 
 @dataclass(frozen=True)
 class Needs:
-    spread: StandardError | None = None
+    """What to compute of each resample beside the statistics."""
+
+    se: StandardError | None = None
     inner: int = 0  # nested resamples of each resample
     absences: bool = False  # totals over the resamples that lack each unit
     mean_resample: bool = False  # for the better estimate of bias
 
 
+@dataclass
+class Draws(Output):
+    """Arrays are (resamples, cells), and lists have an entry for each sample."""
+
+    replicates: Array
+    ses: Array | None = None  # only of the cells that `Needs.se` is for
+    inner_se: Array | None = None
+    inner_mean: Array | None = None
+    inner_below: Array | None = None  # the share of nested replicates under the estimate
+    log_probability: Array | None = None  # (resamples,), if they are enumerated
+    held: list[Array] | None = summed()  # the total of the resamples' counts or sums
+    absent: list[Array] | None = summed()  # see `_absences`
+
+
 class Resampling:
-    """Its output stacks "replicates", and as needed "se", "inner_se", "inner_mean",
-    "inner_below" (the share of inner replicates under the estimate) and "log_probability".
-    """
+    """The job. `samplers` are those that it draws with: shortcuts, where there are any."""
 
     def __init__(self, problem: Problem, samplers: list[Sampler], needs: Needs) -> None:
         self.problem, self._plain, self._needs = problem, samplers, needs
-        spread = needs.spread.kind if needs.spread else None
+        kind, part = (needs.se.kind, needs.se.part) if needs.se else (None, None)
         self.samplers = samplers
-        whole = needs.spread is None or (spread == "delta" and needs.spread.part is None)
-        if whole and not needs.inner and not needs.absences:
+        if kind in (None, "delta") and part is None and not needs.inner and not needs.absences:
             self.samplers = [
-                quickest(problem, i, s, spread == "delta") for i, s in enumerate(samplers)
+                quickest(problem, i, s, kind == "delta") for i, s in enumerate(samplers)
             ]
-        linear = Traits.of((needs.spread and needs.spread.part) or problem).linearizable
-        by_units = spread == "jackknife" or (spread == "delta" and not linear)
-        self.evaluations = 1 + needs.inner + by_units * sum(s.units for s in problem.samples)
+        if not all(sampler.takes_groups for sampler in self.samplers):
+            problem.require_one_group()
+        self.evaluations = 1 + needs.inner
+        if kind == "jackknife" or (kind == "delta" and not Traits.of(part or problem).linearizable):
+            self.evaluations += sum(sample.design.units for sample in problem.samples)
         self.chunk_size = batch_size(problem, self.samplers, self.evaluations)
-        if spread == "delta" and any(sampler.gathers for sampler in self.samplers):
+        if kind == "delta" and any(sampler.gathers for sampler in self.samplers):
             self.chunk_size = max(2, self.chunk_size // (1 + len(problem.terms) // 8) // 2 * 2)
         self.threadable = not problem.calls_singly and all(s.threadable for s in samplers)
         self.kernel_rows = sum(sampler.kernel_rows for sampler in self.samplers)
 
-    def __call__(self, chunk: Chunk) -> Output:
-        run = Evaluation(self.problem, [sampler.draw(chunk) for sampler in self.samplers])
-        terms = run.terms()
-        output = Output({"replicates": terms}, causes=run.explain_failures(terms))
-        needs = self._needs
-        if needs.spread:
-            output.stacked["se"] = needs.spread.of(run, self._plain)
+    def __call__(self, chunk: Chunk) -> Draws:
+        problem, needs = self.problem, self._needs
+        run = Evaluation(problem, [sampler.draw(chunk) for sampler in self.samplers])
+        terms, pairs = run.terms(), list(zip(self.samplers, run.draws, strict=True))
+        output = Draws(problem.by_cell(terms), causes=run.explain_failures(terms))
+        if needs.se:
+            output.ses = problem.by_cell(needs.se.of(run, self._plain))
         if needs.inner:
             inner = inner_replicates(run, self._plain, needs.inner, chunk.inner_rng)
-            output.stacked |= _summarize_inner(inner, self.problem.estimate, self.problem.rounding)
-        pairs = list(zip(self.samplers, run.draws, strict=True))
+            output.inner_se, output.inner_mean, output.inner_below = _summarize_inner(
+                inner, problem
+            )
         if exact := [s.log_probability(draw) for s, draw in pairs if isinstance(s, Enumerated)]:
-            output.stacked["log_probability"] = sum(exact)
-        for index, (sampler, draw) in enumerate(pairs):
-            if needs.mean_resample:
-                held = draw.linear.state if draw.linear else _unit_counts(sampler.sample, draw)
-                output.summed[f"held {index}"] = held.sum(axis=0)
-            if needs.absences:
-                output.summed[f"absent {index}"] = self._absences(sampler.sample, draw, terms)
+            output.log_probability = np.sum(exact, axis=0)
+        if needs.mean_resample:
+            output.held = [_held(sampler.sample, draw) for sampler, draw in pairs]
+        if needs.absences:
+            output.absent = [self._absences(sampler.sample, draw, terms) for sampler, draw in pairs]
         return output
 
     def _absences(self, sample: Sample, draw: Draw, terms: Array) -> Array:
@@ -77,29 +100,81 @@ class Resampling:
         absent = (_unit_counts(sample, draw) == 0).T.astype(float)
         return absent @ np.stack([finite, deviations, deviations**2])
 
-    def at_mean_resample(self, output: Output) -> Array:
-        """The terms at the average of the resamples' weights."""
+    def at_mean_resample(self, output: Draws) -> Array:
+        """The cells at the average of the resamples' weights."""
         draws = []
-        for index, sampler in enumerate(self.samplers):
-            held = output.summed[f"held {index}"][None] / len(output["replicates"])
+        for index, (sampler, total) in enumerate(
+            zip(self.samplers, output.held or (), strict=True)
+        ):
+            held = total / len(output.replicates)
             if sampler.gathers:
                 draws.append(sampler.sample.counted(held))
             else:
-                sums = Sums.of(self.problem, index, self._needs.spread is not None)
+                sums = Sums.of(self.problem, index, self._needs.se is not None)
                 assert sums is not None
-                draws.append(Draw(known=sums.values_from(held)))
-        return self.problem.evaluate(draws)[0]
+                draws.append(Draw(len(held), known=sums.values_from(held)))
+        return self.problem.evaluate(draws).ravel()
+
+
+def _held(sample: Sample, draw: Draw) -> Array:
+    columns = (draw.linear.state if draw.linear else _unit_counts(sample, draw)).T
+    return columns.reshape(len(columns), len(sample.design.groups), -1).sum(axis=2).T
 
 
 def _unit_counts(sample: Sample, draw: Draw) -> Array:
     return sample.counts_of(draw) if draw.rows is None else tally(draw.rows, sample.rows)
 
 
-def _summarize_inner(inner: Array, estimate: Array, rounding: float) -> dict[str, Array]:
-    deviations = inner - estimate
+def _summarize_inner(inner: Array, problem: Problem) -> tuple[Array, Array, Array]:
+    """The se and the mean of nested replicates, and their share under the estimate."""
+    deviations = inner - problem.estimate
     usable = np.sum(~np.isnan(deviations), axis=1)
     mean = np.nansum(deviations, axis=1) / usable
     se = np.sqrt(np.nansum((deviations - mean[:, None]) ** 2, axis=1) / np.maximum(usable - 1, 0))
-    tie = (1e-10 * se + np.minimum(16 * rounding, 1e-4 * se))[:, None]
+    tie = (1e-10 * se + np.minimum(16 * problem.rounding, 1e-4 * se))[:, None]
     below = (np.sum(deviations < -tie, axis=1) + np.sum(deviations <= tie, axis=1)) / 2 / usable
-    return {"inner_se": se, "inner_mean": mean + estimate, "inner_below": below}
+    return se, mean + problem.estimate, below
+
+
+def run_in_rounds(
+    job: Job[Draws],
+    runner: Runner,
+    stream: Stream,
+    resamples: int | str,
+    settled: Callable[[Draws], bool],
+) -> Draws:
+    """B resamples; or for B=auto, twice as many each round until the answer is `settled`."""
+
+    def run(stream: Stream, size: int, keep: int) -> Draws:
+        kernels.expect(size * getattr(job, "kernel_rows", 0))
+        return runner.run(job, stream, size, keep)
+
+    if isinstance(resamples, int):
+        return run(stream.child(0), resamples, _FEWEST_KEPT)
+    output = run(stream.child(0, 0), _FIRST_ROUND, _FEWEST_KEPT)
+    for number in count(1):
+        done = len(output.replicates)
+        if runner.interrupted or 2 * done > _MOST_AUTOMATIC or settled(output):
+            break
+        try:
+            output = merge([output, run(stream.child(0, number), done + 1, 1)])
+        except KeyboardInterrupt:
+            break
+    return output
+
+
+def require_most_defined(terms: Sequence[Term], output: Draws) -> None:
+    """`terms` are those of one group's cells."""
+    values = output.replicates
+    if np.isfinite(values.sum()):
+        return
+    failed = np.isnan(values).sum(axis=0)
+    for cell in np.flatnonzero(
+        (2 * failed > len(values)) | ~np.isfinite(values).any(axis=0)
+    ).tolist():
+        cause = next(iter(output.causes), "it was not finite")
+        raise BootError(
+            f"{terms[cell % len(terms)].name} was undefined in {failed[cell] or len(values):,} of "
+            f"{len(values):,} resamples, too many for the rest to mean anything. The first cause: "
+            f"{cause}. {keep_small_groups('resamples')}"
+        )

@@ -17,7 +17,7 @@ from bootmagic.resampling.schemes.sampler import Sampler
 from bootmagic.resampling.schemes.scores import Scores
 from bootmagic.resampling.shortcuts.planner import batch_size
 from bootmagic.statistics.graph.problem import Problem
-from bootmagic.statistics.graph.sample import Draw
+from bootmagic.statistics.graph.sample import Draw, Role
 from bootmagic.statistics.graph.traits import Traits
 
 _Block = tuple[int, Scores]  # a sample's number, and the scores of one of its strata
@@ -35,13 +35,13 @@ def _quadratics(
 
     def one(term: int) -> Quadratic:
         if not se[term] > 0:
-            return Quadratic(0.0, 0.0, 0.0, lambda _: float(problem.estimate[term]))
+            return Quadratic(0.0, 0.0, 0.0, lambda at: problem.estimate[term] + 0 * at)
         down, up = along(term, np.array([-step, step])) - problem.estimate[term]
         return Quadratic(
             acceleration[term],
             bias[term] / se[term],
             (up + down) / (2 * se[term] * step**2),
-            lambda distance: float(along(term, np.array([distance]))[0]),
+            lambda distances: along(term, distances),
         )
 
     return [one(term) for term in range(len(se))]
@@ -53,14 +53,14 @@ def of_weights(problem: Problem, runner: Runner) -> list[Quadratic]:
     slopes, variance, third, bias = [], 0.0, 0.0, 0.0
     for index, sample in enumerate(problem.samples):
         # A small step sees only the kinks of a median; a whole row at least sees its neighbours.
-        step = 0.001 if smooth else 1 / (sample.size + 1)
+        step = 0.001 if smooth else 1 / (sample.design.size + 1)
         up, down = (
-            runner.run(Perturbations(problem, index, h), FIXED_STREAM, sample.units)["changes"]
+            runner.run(Perturbations(problem, index, h), FIXED_STREAM, sample.design.units).changes
             for h in (step, -step)
         )
-        strata = sample.unit_strata
-        sizes = sample.stratum_sizes[0 if strata is None else strata][..., None]
-        slope, counts = (up - down) / (2 * step * sizes), sample.counts_of(None)[0]
+        strata = sample.design.unit_strata
+        sizes = sample.design.stratum_sizes[0 if strata is None else strata][..., None]
+        slope, counts = (up - down) / (2 * step * sizes), sample.design.counts[0]
         slopes.append(slope)
         variance, third = variance + counts @ slope**2, third + counts @ slope**3
         bias = bias + counts @ ((up + down) / (step * sizes) ** 2) / 2
@@ -69,7 +69,7 @@ def of_weights(problem: Problem, runner: Runner) -> list[Quadratic]:
     def along(term: int, distances: Array) -> Array:
         draws = [
             sample.counted(
-                sample.counts_of(None) * (1 + distances[:, None] * slope[:, term] / se[term])
+                sample.design.counts * (1 + distances[:, None] * slope[:, term] / se[term])
             )
             for sample, slope in zip(problem.samples, slopes, strict=True)
         ]
@@ -99,6 +99,12 @@ def _skewness_over_six(blocks: list[_Block], slopes: Array) -> Array:
 
 
 @dataclass
+class _Scored(Output):
+    scores: Array
+    replicates: Array
+
+
+@dataclass
 class _WithScores:
     problem: Problem
     samplers: list[Sampler]
@@ -112,10 +118,10 @@ class _WithScores:
     def threadable(self) -> bool:
         return not self.problem.calls_singly
 
-    def __call__(self, chunk: Chunk) -> Output:
+    def __call__(self, chunk: Chunk) -> _Scored:
         draws = [sampler.draw(chunk) for sampler in self.samplers]
         scores = np.hstack([block.total(draws[index]) for index, block in self.blocks])
-        return Output({"scores": scores, "replicates": self.problem.evaluate(draws)})
+        return _Scored(scores, self.problem.evaluate(draws))
 
 
 def parametric_acceleration(problem: Problem, samplers: list[Sampler], runner: Runner) -> Array:
@@ -128,9 +134,9 @@ def parametric_acceleration(problem: Problem, samplers: list[Sampler], runner: R
         return np.full(len(problem.terms), np.nan)
     size = max(500 if problem.calls_singly else 2000, 20 * sum(b.dimension for _, b in blocks))
     output = runner.run(_WithScores(problem, samplers, blocks), FIXED_STREAM, size)
-    design = np.column_stack([output["scores"], np.ones(size)])
+    design = np.column_stack([output.scores, np.ones(size)])
     slopes = []
-    for values in (output["replicates"] - problem.estimate).T:
+    for values in (output.replicates - problem.estimate).T:
         usable = np.isfinite(values) & np.isfinite(design).all(axis=1)
         slopes.append(np.linalg.lstsq(design[usable], values[usable], rcond=None)[0][:-1])
     return _skewness_over_six(blocks, np.array(slopes).T)
@@ -145,8 +151,10 @@ def sufficient_terms(problem: Problem, samplers: Sequence[Sampler]) -> Array:
     for index, sample in enumerate(problem.samples):
         spans = [block.per_row for i, block in blocks if i == index]
         if any(span is None for span in spans):  # a regression: true of what its own fit gives
-            return sufficient & (problem.aggregates_of(index) == [sample.roles["model"]])
-        constants = [np.isin(np.arange(sample.rows), group)[:, None] for group in sample.groups]
+            return sufficient & (problem.aggregates_of(index) == [sample.roles[Role.MODEL]])
+        constants = [
+            np.isin(np.arange(sample.rows), group)[:, None] for group in sample.design.stratum_units
+        ]
         design = np.hstack(
             [*(s / abs(s).max(axis=0).clip(1e-300) for s in spans if s is not None), *constants]
         )

@@ -1,7 +1,8 @@
-"""The jackknife's deletions: of each unit, of groups of units, and of subsets."""
+"""The jackknife's deletions: of each unit, of sets of units, and of subsets of size d."""
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,93 +10,111 @@ import numpy as np
 
 from bootmagic.base.arrays import EPSILON, Array, positions_by_code
 from bootmagic.engine.arrangements import arrangements
-from bootmagic.engine.chunks import FIXED_STREAM, Chunk, Output, chunk_size_for
+from bootmagic.engine.chunks import FIXED_STREAM, Chunk, chunk_size_for
 from bootmagic.engine.counts import random_subsets
 from bootmagic.engine.runner import Runner
-from bootmagic.resampling.perturbations import Perturbations
+from bootmagic.inference.jackknife import JackknifeSummary, summarize
+from bootmagic.resampling.perturbations import Changes, Perturbations
 from bootmagic.resampling.shortcuts.sums import Sums
 from bootmagic.statistics.graph.problem import Problem
-from bootmagic.statistics.graph.sample import Draw, Sample
+from bootmagic.statistics.graph.sample import Draw
 from bootmagic.statistics.graph.traits import Traits
 
 _MOST_SLOW_DELETIONS = 2000
-_GROUPS = 500
+_SETS = 500
 _FEW_UNITS = 64
 
 
 @dataclass
-class GroupDeletions:
-    """A job that deletes groups of units, for statistics too costly to refit once for each unit."""
+class SetDeletions:
+    """A job that deletes sets of units, for statistics too costly to refit once for each unit."""
 
     problem: Problem
     index: int
-    groups: Array  # the group of each unit
+    sets: Array  # the set of each unit
     chunk_size: int = 1
 
     @property
     def threadable(self) -> bool:
         return not Traits.of(self.problem).costly
 
-    def __call__(self, chunk: Chunk) -> Output:
+    def __call__(self, chunk: Chunk) -> Changes:
         sample = self.problem.samples[self.index]
-        counts = sample.counts_of(None)
-        counts = counts - np.minimum(counts, 1) * (self.groups == chunk.numbers[:, None])
+        counts = sample.design.counts
+        counts = counts - np.minimum(counts, 1) * (self.sets == chunk.numbers[:, None])
         terms = self.problem.changing(self.index, sample.counted(counts)).terms()
-        return Output({"changes": terms - self.problem.estimate})
+        return Changes(terms - self.problem.estimate)
 
 
 @dataclass
 class Deleted:
-    """The changes in the terms when each unit of one sample, or each group of units, is deleted."""
+    """The changes in the terms when each unit of one sample, or each set of units, is deleted."""
 
-    changes: Array  # (units, terms)
+    changes: Array  # (units, cells)
     strata: Array | None
     counts: Array | None  # how many identical units each stands for
-    grouped: bool = False
+    sizes: Array | None = None  # with several groups, the units behind each cell
+    in_sets: bool = False
     cause: str = ""  # of the first NaN
 
-    def parts(self) -> list[tuple[Any, Array | None, float]]:
+    def parts(self) -> Iterator[tuple[Any, Array | None, Any]]:
         """For each stratum: its units, their counts, and its size."""
-        groups: list[Any] = [slice(None)] if self.strata is None else positions_by_code(self.strata)
-        counts = [None if self.counts is None else self.counts[group] for group in groups]
-        return [
-            (group, own, len(self.changes[group]) if own is None else own.sum())
-            for group, own in zip(groups, counts, strict=True)
-        ]
+        members: list[Any] = (
+            [slice(None)] if self.strata is None else positions_by_code(self.strata)
+        )
+        for units in members:
+            counts = None if self.counts is None else self.counts[units]
+            size = len(self.changes[units]) if counts is None else counts.sum()
+            yield units, counts, size if self.sizes is None else self.sizes
+
+    def influence(self) -> Array:
+        """(units, cells): (n − 1)(t₍·₎ − t₍ᵢ₎) within each stratum."""
+        values = np.empty_like(self.changes)
+        for units, counts, size in self.parts():
+            changes = self.changes[units]
+            weights = np.isfinite(changes) * (1 if counts is None else counts[:, None])
+            mean = np.nansum(changes * weights, axis=0) / weights.sum(axis=0)
+            values[units] = (size - 1) * (mean - changes)
+        return values
+
+
+def summarized(deletions: Sequence[Deleted]) -> JackknifeSummary:
+    return summarize(
+        (d.changes[u], counts, size) for d in deletions for u, counts, size in d.parts()
+    )
 
 
 def delete_each(
-    problem: Problem, index: int, runner: Runner, may_group: bool = False, reweight: bool = False
+    problem: Problem, index: int, runner: Runner, in_summary: bool = False, reweight: bool = False
 ) -> Deleted:
-    """With `may_group` only a summary is wanted, so units need not be told apart."""
-    if may_group and (alike := _delete_distinct(problem, index)):
+    """With `in_summary` only a summary is wanted, so units need not be told apart."""
+    if in_summary and (alike := _delete_distinct(problem, index)):
         return alike
-    sample, job = problem.samples[index], Perturbations(problem, index, reweight=reweight)
-    if may_group and not job.quick and sample.units > _MOST_SLOW_DELETIONS:
-        groups, strata = _random_groups(sample)
-        output = runner.run(GroupDeletions(problem, index, groups), FIXED_STREAM, len(strata))
-        return Deleted(output["changes"], strata, None, grouped=True)
+    design, job = problem.samples[index].design, Perturbations(problem, index, reweight=reweight)
+    if in_summary and not job.quick and design.units > _MOST_SLOW_DELETIONS:
+        sets, strata = design.deletion_sets(FIXED_STREAM.generator(), _SETS)
+        output = runner.run(SetDeletions(problem, index, sets), FIXED_STREAM, len(strata))
+        return Deleted(output.changes, strata, None, in_sets=True)
     # Arithmetic on sums is not worth sending anywhere.
-    output = (Runner(jobs=1) if job.quick and may_group else runner).run(
-        job, FIXED_STREAM, sample.units
+    output = (Runner(jobs=1) if job.quick and in_summary else runner).run(
+        job, FIXED_STREAM, job.total
     )
-    changes = output["changes"]
+    changes, cause = output.changes, next(iter(output.causes), "")
     if not job.quick:  # a statistic that no deletion moves may come back a rounding error away
         changes[:, (abs(changes) <= 4 * EPSILON * abs(problem.estimate)).all(axis=0)] = 0
-    return Deleted(
-        changes, sample.unit_strata, sample.base_counts, cause=next(iter(output.causes), "")
-    )
+    sizes = problem.per_cell(design.sizes) if len(design.groups) > 1 else None
+    return Deleted(changes, design.unit_strata, design.base_counts, sizes, cause=cause)
 
 
 def pools_strata(problem: Problem, index: int) -> bool:
     """Whether a statistic reads several strata at once, so that a deletion changes their shares."""
     sample, run = problem.samples[index], problem.original
-    if sample.strata is None:
+    if sample.design.strata is None:
         return False
     inputs = (arg for aggregate in problem.aggregates_of(index) for arg in aggregate.inputs[:1])
     weights = (run.weights(arg) for arg in inputs if run.sample(arg) is sample)
     return any(
-        np.ptp(sample.strata if w is None else sample.strata[w[0] > 0])
+        np.ptp(sample.design.strata if w is None else sample.design.strata[w[0] > 0])
         for w in weights
         if w is None or w.any()
     )
@@ -106,14 +125,19 @@ def _delete_distinct(problem: Problem, index: int) -> Deleted | None:
     once.
     """
     sample, sums = problem.samples[index], Sums.of(problem, index)
-    if sums is None or sample.strata is not None or sample.base_counts is not None:
+    if (
+        sums is None
+        or len(problem.groups) > 1
+        or sample.design.strata is not None
+        or sample.design.base_counts is not None
+    ):
         return None
     ((values, counts),) = sums.strata
-    if counts is None and sample.units <= _FEW_UNITS:
-        counts = np.ones(sample.units)
+    if counts is None and sample.design.units <= _FEW_UNITS:
+        counts = np.ones(sample.design.units)
     if (
         counts is None
-        or len(counts) > _GROUPS
+        or len(counts) > _SETS
         or len(sums.aggregates) < len(problem.aggregates_of(index))
     ):
         return None
@@ -121,17 +145,6 @@ def _delete_distinct(problem: Problem, index: int) -> Deleted | None:
     known = sums.values_from(np.column_stack([left.sum(axis=1), left @ values.T]))
     terms = problem.changing(index, Draw(len(counts), known=known)).terms()
     return Deleted(terms - problem.estimate, None, counts)
-
-
-def _random_groups(sample: Sample) -> tuple[Array, Array]:
-    """Groups of nearly equal size within each stratum, and each group's stratum."""
-    rng = FIXED_STREAM.generator()
-    groups, strata = np.empty(sample.units, np.intp), list[int]()
-    for stratum, units in enumerate(sample.groups):
-        count = min(len(units), max(2, round(_GROUPS * len(units) / sample.units)))
-        groups[rng.permutation(units)] = len(strata) + np.arange(len(units)) % count
-        strata += [stratum] * count
-    return groups, np.array(strata)
 
 
 def influence_of_units(problem: Problem, index: int) -> Array:
@@ -159,11 +172,11 @@ class SubsetDeletions:
         rows = self.problem.samples[self.index].rows
         return chunk_size_for(rows, self.threadable)
 
-    def __call__(self, chunk: Chunk) -> Output:
+    def __call__(self, chunk: Chunk) -> Changes:
         sample, size = self.problem.samples[self.index], len(self.units)
-        counts = np.repeat(sample.counts_of(None), chunk.size, axis=0)
-        if sample.base_counts is not None:
-            held = sample.base_counts[self.units].astype(np.int64)
+        counts = np.repeat(sample.design.counts, chunk.size, axis=0)
+        if sample.design.base_counts is not None:
+            held = sample.design.base_counts[self.units].astype(np.int64)
             counts[:, self.units] -= chunk.rng.multivariate_hypergeometric(held, self.d, chunk.size)
         elif self.exhaustive:
             counts[:, self.units] -= arrangements(chunk.numbers, (size - self.d, self.d))
@@ -174,6 +187,4 @@ class SubsetDeletions:
             counts[:, self.units] *= (left + self.d) / left
         run = self.problem.changing(self.index, sample.counted(counts))
         terms = run.terms()
-        return Output(
-            {"changes": terms - self.problem.estimate}, causes=run.explain_failures(terms)
-        )
+        return Changes(terms - self.problem.estimate, causes=run.explain_failures(terms))

@@ -52,19 +52,19 @@ def unit_effects(run: Evaluation, index: int) -> Array:
         linear = aggregate.linear(run)
         assert linear.features is not None
         effects = effects + linear.features @ np.stack(_slopes(run, linear), axis=1)
-    return run.problem.samples[index].by_unit(effects)
+    return run.problem.samples[index].design.by_unit(effects)
 
 
 def cancels(problem: Problem, sums: Sums) -> bool:
     """Whether a term varies so much less than the sums it is made of that `variance_from_sums`
     would leave mostly rounding error, as the difference of two nearly equal columns does.
     """
-    values = sums.values[: sums.width]
-    totals = np.concatenate([[values.shape[1]], values.sum(axis=1)])[None]
-    slopes = np.vstack(_slopes(problem.original, Linear(totals, sums.values_from), first=1))
-    centred = values - totals[0, 1:, None] / values.shape[1]
-    apart = abs(slopes.T) @ abs(centred).max(axis=1)
-    return bool(np.any(abs(slopes.T @ centred).max(axis=1) < _CANCELLED * apart))
+    totals = sums.totals
+    slopes = np.stack(_slopes(problem.original, Linear(totals, sums.values_from), first=1), axis=2)
+    values = sums.sample.design.groups.padded(sums.values[: sums.width]).swapaxes(0, 1)
+    centred = values - (totals[:, 1:] / totals[:, :1])[:, :, None]  # (groups, sums, units)
+    apart = abs(slopes) @ abs(centred).max(axis=2, keepdims=True)
+    return bool(np.any(abs(slopes @ centred).max(axis=2, keepdims=True) < _CANCELLED * apart))
 
 
 def variance_from_sums(run: Evaluation, linear: Linear) -> Array:

@@ -13,7 +13,7 @@ from bootmagic.base.arrays import BATCH_ELEMENTS, Array, slices
 from bootmagic.base.errors import BootError
 from bootmagic.engine.threads import stop_if_asked
 from bootmagic.resampling.linearization import unit_effects, variance_from_sums
-from bootmagic.resampling.schemes.sampler import Sampler, spread_of_effects
+from bootmagic.resampling.schemes.sampler import Sampler
 from bootmagic.statistics.graph.nodes import Node
 from bootmagic.statistics.graph.problem import Evaluation, Problem
 from bootmagic.statistics.graph.traits import Traits
@@ -23,11 +23,15 @@ _SMALL_COUNT = 1e-4
 
 @dataclass(frozen=True)
 class StandardError:
+    """A way to find each term's standard error in a batch: (batch, terms)."""
+
     kind: Literal["delta", "jackknife", "textbook", "expression"]
     expressions: tuple[Node, ...] = ()
     part: Problem | None = None  # the statistics that it is for, if not all
 
     def of(self, run: Evaluation, samplers: Sequence[Sampler]) -> Array:
+        if self.kind != "delta" or self.part is not None:
+            run.problem.require_one_group()
         if self.kind == "expression":
             return self._given(run)
         if self.part is not None:
@@ -57,7 +61,7 @@ class StandardError:
         draw = run.draws[index]
         if self.kind == "jackknife":
             counts = sampler.sample.counts_of(draw)
-            return spread_of_effects(sampler.sample, _moved(run, index, -1.0), counts, deleted=True)
+            return sampler.sample.design.variance(_moved(run, index, -1.0), counts, deleted=True)
         if draw.linear is not None:
             return variance_from_sums(run, draw.linear)
         if Traits.of(run.problem).linearizable:
@@ -68,7 +72,7 @@ class StandardError:
 def _moved(run: Evaluation, index: int, amount: float) -> Array:
     """The change in the terms per unit of count, moving each unit of each resample in turn."""
     sample = run.problem.samples[index]
-    counts = np.broadcast_to(sample.counts_of(run.draws[index]), (run.size, sample.units))
+    counts = np.broadcast_to(sample.counts_of(run.draws[index]), (run.size, sample.design.units))
     resamples, units = np.nonzero(counts)
     steps = np.maximum(amount, -counts[resamples, units])
     effects, before = np.zeros((*counts.shape, len(run.problem.terms))), run.terms()
@@ -77,7 +81,7 @@ def _moved(run: Evaluation, index: int, amount: float) -> Array:
         moved = counts[resamples[part]]
         moved[np.arange(len(moved)), units[part]] += steps[part]
         draws = [draw.take(resamples[part]) for draw in run.draws]
-        draws[index] = replace(draws[index], counts=moved, weights=sample.weights_for(moved))
+        draws[index] = replace(draws[index], counts=moved, weights=sample.design.weights_for(moved))
         change = run.problem.evaluate(draws) - before[resamples[part]]
         effects[resamples[part], units[part]] = change / steps[part, None]
     return effects

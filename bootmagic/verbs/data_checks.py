@@ -1,103 +1,76 @@
-"""Notes on data that resampling does not suit: too little, wild values, or dependent rows."""
+"""Notes on data that resampling does not suit: too little of it, or wild values."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Iterator
-from itertools import chain, islice
 
 import numpy as np
 
 from bootmagic.base.arrays import Array, gross, middle
-from bootmagic.base.notes import Note
+from bootmagic.base.notes import GroupNote, Note
 from bootmagic.base.wording import counted, listed, percent
-from bootmagic.inference.dependence import autocovariances
 from bootmagic.statistics.graph.fits import Coefficients, Fit
 from bootmagic.statistics.graph.nodes import (
     Aggregate,
     Column,
     Element,
-    Frame,
-    is_binary,
-    unfiltered,
 )
 from bootmagic.statistics.graph.problem import Evaluation, Problem
 from bootmagic.statistics.graph.sample import Sample
-from bootmagic.statistics.graph.summary import Summary, statistic_name
+from bootmagic.statistics.graph.summary import statistic_name
+from bootmagic.statistics.graph.support import smallest_sample, support_of
 from bootmagic.statistics.graph.traits import Traits
 from bootmagic.statistics.models.declaration import ModelData
 from bootmagic.statistics.models.linear import LinearPredictor
-from bootmagic.verbs.bootstrap.automatic import smallest_sample
 
 _FEW_CLUSTERS = 15
 _FEW_EVENTS = 5
-_SERIES_ROWS = 5000
 _WILD = 1e6
 _VISIBLE = 0.2
 
 
-def too_little_data(problem: Problem, level: float) -> Iterator[Note]:
-    clustered = [sample.units for sample in problem.samples if sample.clusters is not None]
+def too_little_data(problem: Problem, level: float) -> list[GroupNote]:
+    """At most one note for each group. With a `level` of 0, only clusters are counted."""
+    clustered = [sample.design.units for sample in problem.samples if sample.design.clustered]
     if clustered and min(clustered) < _FEW_CLUSTERS:
-        yield Note(
-            "few_clusters",
+        text = (
             f"There are only {counted(min(clustered), 'cluster')}, and they are the sample size "
             "that counts: the uncertainty is probably understated. For a regression, try "
-            "scheme=wild signs=webb; otherwise only more clusters help.",
+            "scheme=wild signs=webb; otherwise only more clusters help."
         )
-        return
-    if level:
-        traits = Traits.of(problem)
-        support = np.array(
-            [
-                support_of(problem.original, aggregate)
-                for aggregate in traits.aggregates
-                if aggregate.inputs
-            ]
-        )
-        support[:, 0] = smallest_sample(problem, traits)
-        quantiles = (p for s in traits.summaries for p in s.probabilities if 0 < p < 1)
-        outer = max((max(p, 1 - p) for p in quantiles), default=0.5)
-        notes = chain(
-            _setting_as_data(problem, traits),
-            too_few_values(support, level, outer),
-            _small_strata(problem),
-        )
-        yield from islice(notes, 1)
+        return problem.in_each_group([Note("few_clusters", text)])
+    if not level:
+        return []
+    traits = Traits.of(problem)
+    support = np.array([support_of(problem.original, a) for a in traits.aggregates if a.inputs])
+    support[:, 0] = smallest_sample(problem, traits)
+    notes = [
+        *problem.in_each_group(_setting_as_data(problem, traits)),
+        *too_few_values(problem, support, level),
+        *problem.in_each_group(_small_strata(problem)),
+    ]
+    return list(dict(reversed(notes)).items())
 
 
-def support_of(run: Evaluation, aggregate: Aggregate) -> tuple[float, float, float]:
-    """How many rows it reads; and if it is an average of 0s and 1s, how many of each, or else NaN.
-    These add up over parts of the data.
-    """
-    values, weights = run.value(aggregate.inputs[0])[0], run.weights(aggregate.inputs[0])
-    rows = len(values) if weights is None else weights.sum()
-    location = isinstance(aggregate, Summary) and aggregate.statistic.location
-    if not (location and is_binary(values[:100]) and is_binary(values)):
-        return rows, math.nan, math.nan
-    ones = values.sum() if weights is None else values @ weights[0]
-    return rows, ones, rows - ones
-
-
-def too_few_values(support: Array, level: float, outer: float = 0.5) -> Iterator[Note]:
-    """`support` has a row from `support_of` for each reader; `outer` is the farthest quantile."""
-    size, rarer = support[:, 0].min(), support[:, 1:].min(axis=1)
-    events = rarer[rarer > 0].min(initial=np.inf)
+def too_few_values(problem: Problem, support: Array, level: float) -> Iterator[GroupNote]:
+    """`support` stacks what `support_of` gives for each aggregate."""
+    quantiles = (p for s in Traits.of(problem).summaries for p in s.probabilities if 0 < p < 1)
+    outer = max((max(p, 1 - p) for p in quantiles), default=0.5)
+    sizes, rarer = support[:, 0].min(axis=0), support[:, 1:].min(axis=1)
+    events = np.where(rarer > 0, rarer, np.inf).min(axis=0)
     # Even the whole range of n values misses the p-th quantile with probability pⁿ on one side.
-    if outer**size > (1 - level) / 2:
-        yield Note(
-            "small_n",
-            f"{counted(size, 'value')} cannot support a level of {percent(level)} here: resamples "
-            "never go beyond the data, so the uncertainty is probably understated. Lower level=, "
-            "or use scheme=parametric.",
+    short = outer**sizes > (1 - level) / 2
+    for group in np.flatnonzero(short | (events < _FEW_EVENTS)):
+        text = (
+            f"{counted(sizes[group], 'value')} cannot support a level of {percent(level)} here: "
+            "resamples never go beyond the data, so the uncertainty is probably understated. Lower "
+            "level=, or use scheme=parametric."
+            if short[group]
+            else f"The rarer of two outcomes occurs only {counted(events[group], 'time')}, too few "
+            "for the bootstrap to be accurate. Check it with coverage … from=bernoulli(p), or use "
+            "an exact binomial method."
         )
-    elif events < _FEW_EVENTS:
-        yield Note(
-            "small_n",
-            f"The rarer of two outcomes occurs only {counted(events, 'time')}, too few for the "
-            "bootstrap to be accurate. Check it with coverage … from=bernoulli(p), or use an "
-            "exact binomial method.",
-        )
+        yield problem.groups.numbers[group], Note("small_n", text)
 
 
 def _setting_as_data(problem: Problem, traits: Traits) -> Iterator[Note]:
@@ -112,7 +85,11 @@ def _setting_as_data(problem: Problem, traits: Traits) -> Iterator[Note]:
 
 
 def _small_strata(problem: Problem) -> Iterator[Note]:
-    strata = (sample.stratum_sizes for sample in problem.samples if sample.strata is not None)
+    strata = (
+        sample.design.stratum_sizes
+        for sample in problem.samples
+        if sample.design.strata is not None
+    )
     if any(sizes.min() == 1 or np.median(sizes) < 5 for sizes in strata):
         yield Note(
             "small_n",
@@ -129,15 +106,15 @@ def lone_units(problem: Problem) -> Iterator[Note]:
     run = problem.original
     for fit in Traits.of(problem).fits:
         model, sample = fit.model(run), run.sample(fit)
-        if not (isinstance(model, LinearPredictor) and fit.smooth and sample.freq is None):
+        if not (isinstance(model, LinearPredictor) and fit.smooth and sample.design.freq is None):
             continue
         if not (used := _coefficients_used(problem, fit)):
             continue
         hidden = np.array(model.names)[_visible_shares(model, fit.cases(run), sample) < _VISIBLE]
         if names := [name for name in hidden.tolist() if name in used]:
-            unit = "row" if sample.clusters is None else "cluster"
+            unit = sample.design.unit
             yield Note(
-                "small_n" if sample.clusters is None else "few_clusters",
+                "few_clusters" if sample.design.clustered else "small_n",
                 f"The coefficient of {listed(names, most=4)} rests on a single {unit}, whose own "
                 "noise the fit absorbs, so its uncertainty is far understated. Merge that level "
                 "with another; or, if all rows are equally noisy and independent, use "
@@ -149,11 +126,11 @@ def _visible_shares(model: LinearPredictor, cases: ModelData, sample: Sample) ->
     """Of each coefficient's variance under equal noise, the share that the residuals would show."""
     q = model.basis.rotate(cases.x[0]) * (cases.weights[0, :, None] > 0) / model.basis.rows**0.5
     pulls = q @ model.basis.to_coefficients.T  # of each row on each coefficient
-    if sample.clusters is None:
+    if not sample.design.clustered:
         absorbed = np.sum(q**2, axis=1) @ pulls**2
     else:
         absorbed = sum(
-            np.sum(sample.by_unit((column[:, None] * pulls)[None])[0] ** 2, axis=0)
+            np.sum(sample.design.by_unit((column[:, None] * pulls)[None])[0] ** 2, axis=0)
             for column in q.T
         )
     return 1 - absorbed / np.sum(pulls**2, axis=0)
@@ -197,73 +174,3 @@ def _multiplied_columns(run: Evaluation, aggregate: Aggregate) -> Iterable[tuple
         )
     columns = aggregate.inputs if statistic_name(aggregate).startswith("pca_") else ()
     return ((column.span.text, run.value(column)[0]) for column in columns)
-
-
-def serial_dependence(problem: Problem, remedy: str = "use scheme=stationary") -> Iterator[Note]:
-    for index, sample in enumerate(problem.samples):
-        if sample.clusters is not None or sample.freq is not None or sample.rows < 20:
-            continue
-        # Among many groups, chance alone must rarely reach it in any.
-        deviate = 4.6 if sample.one_of_many else 3.3
-        for aggregate in problem.aggregates_of(index)[:4]:
-            for series in _series(problem, aggregate, sample):
-                variance, lagged = autocovariances(series, 1)
-                if variance > 0 and lagged / variance > max(0.2, deviate / np.sqrt(len(series))):
-                    yield Note(
-                        "autocorrelated",
-                        f"Neighbouring rows of {sample.name} are alike (lag-1 correlation "
-                        f"{lagged / variance:.2f}) but were treated as independent. If they are "
-                        f"in time order, the uncertainty is understated: {remedy}. If they come "
-                        "in groups, use cluster=.",
-                    )
-                    return
-
-
-def _series(problem: Problem, aggregate: Aggregate, sample: Sample) -> Iterator[Array]:
-    """What the reader sees of the sample's first rows, unless they have merely been sorted."""
-    run, head = problem.original, slice(_SERIES_ROWS)
-    for arg in aggregate.inputs[:1] if isinstance(aggregate, Fit) else aggregate.inputs[:2]:
-        if (
-            run.sample(arg) is not sample
-            or isinstance(unfiltered(arg), Frame)
-            or arg.anchor.levels is not None
-        ):
-            continue
-        values, weights = run.value(arg)[0, head], run.weights(arg)
-        if isinstance(aggregate, Fit):
-            if not aggregate.kind.parametric:
-                continue
-            values = values - run.value(aggregate).predict(run.value(aggregate.matrix)[:, head])[0]
-        kept = (
-            np.isfinite(values) if weights is None else np.isfinite(values) & (weights[0, head] > 0)
-        )
-        sources = [
-            sample.columns[a.anchor][head][kept]
-            for a in aggregate.inputs
-            if a.anchor in sample.columns
-        ]
-        if kept.sum() < 20 or (
-            not isinstance(aggregate, Fit) and any(_is_sorted(v) for v in sources)
-        ):
-            continue
-        strata = None if sample.strata is None else sample.strata[head][kept]
-        yield _without_ranking(_centred(values[kept], strata))
-
-
-def _centred(values: Array, strata: Array | None) -> Array:
-    if strata is None:
-        return values - values.sum() / len(values)
-    return values - (np.bincount(strata, values) / np.maximum(np.bincount(strata), 1))[strata]
-
-
-def _without_ranking(series: Array) -> Array:
-    """Rows ranked by something related drift steadily, which is no dependence between them."""
-    place = np.arange(len(series)) * (2 / (len(series) - 1)) - 1
-    if not abs(series @ place) > 0.55 * math.sqrt(series @ series) * math.sqrt(place @ place):
-        return series
-    return series - np.polyval(np.polyfit(place, series, 3), place)
-
-
-def _is_sorted(values: Array) -> bool:
-    steps = values[1:] - values[:-1]
-    return bool((steps >= 0).all() or (steps <= 0).all())

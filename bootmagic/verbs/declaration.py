@@ -1,200 +1,129 @@
 """What a verb declares, and what all verbs do alike."""
 
-from __future__ import annotations
-
-import os
-from bisect import bisect
-from collections.abc import Callable, Iterator, Mapping, Sequence
+import secrets
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, ClassVar
+from typing import Any, ClassVar, Generic, Protocol, TypeVar
 
-from bootmagic.base.errors import BootError
+import numpy as np
+
+from bootmagic.base.errors import option_error
+from bootmagic.base.notes import GroupNote, Note
+from bootmagic.base.options import options_of
 from bootmagic.base.registry import Registry
 from bootmagic.base.wording import listed
-from bootmagic.engine.chunks import Chunk, Output, Stream
-from bootmagic.engine.remote import WorkersError
-from bootmagic.engine.runner import Runner
-from bootmagic.resampling.partitioned.table import COLLECT, PartitionedTable
-from bootmagic.resampling.study.layout import MANY_GROUPS, Layout
+from bootmagic.engine.chunks import Stream
+from bootmagic.engine.progress import Progress
+from bootmagic.engine.runner import Runner, tuned_process
+from bootmagic.resampling.study.layout import lay_out
+from bootmagic.resampling.study.study import Work
 from bootmagic.results.result import Result
 from bootmagic.statistics.graph.problem import Problem
-from bootmagic.statistics.graph.traits import Traits
 from bootmagic.verbs.data_checks import wild_values
-from bootmagic.verbs.report import Finding
+from bootmagic.verbs.requirements import require_two_units
+from bootmagic.verbs.spec import Spec
 
-if TYPE_CHECKING:
-    from bootmagic.language.compiler.request import Request
-
-COMMON_OPTIONS = ("data", "seed", "missing", "plot", "jobs", "on")
-DESIGN_OPTIONS = ("by", "compare", "ref", "effect", "paired", "strata", "cluster")
-DEFAULT_B = 9999
-
-_THREADED_ROWS = 1000
-Analyse = Callable[[Problem, Runner, Stream], Finding]
-_Numbered = tuple[int, Problem]
-_Attempted = tuple[int, Finding | BootError]  # a group's number, and what came of it
+_PARTIAL = Note(
+    "partial",
+    "Interrupted: this is a partial result, from the work that had finished. Run it again for the "
+    "full one, perhaps with a smaller B=.",
+)
 
 
-class Verb:
-    """A statement, planned. Making one checks it, and calls none of the user's statistics."""
+class _HasNotes(Protocol):
+    notes: list[GroupNote]
+
+
+S = TypeVar("S", bound=Spec)
+T = TypeVar("T", bound=_HasNotes)
+V = TypeVar("V", bound=type["Verb[Any]"])
+
+
+class Verb(Generic[S]):
+    """A spec, with its data laid out. Making one calls none of the user's statistics."""
 
     name: ClassVar[str]
     example: ClassVar[str]
     help: ClassVar[str]
-    options: ClassVar[tuple[str, ...]]
+    takes: ClassVar[type[Spec]]
+    options: ClassVar[tuple[str, ...]]  # those of its spec
 
-    layout: Layout
-
-    def __init__(self, request: Request) -> None:
-        self._plots: tuple[str, ...] = request.options.get("plot", ("auto",))
-        self._plot_error = lambda message: request.options.error("plot", message)
-
-    @classmethod
-    def planned(cls, request: Request) -> Verb:
-        data = request.binder.data
-        return (
-            cls.on_partitions(request, data) if isinstance(data, PartitionedTable) else cls(request)
-        )
+    def __init__(self, spec: S) -> None:
+        spec.check()
+        self.spec, self.seed = spec, secrets.randbelow(10**9) if spec.seed is None else spec.seed
+        self.study = lay_out(spec.statistics, spec.structure, spec.sources, spec.roles, spec.series)
+        self._shown: list[str] | None = None
 
     @classmethod
-    def on_partitions(cls, request: Request, table: PartitionedTable) -> Verb:
-        """The verb for a Dask DataFrame, if it has one."""
-        raise request.options.error("data", f"{cls.name} needs the rows in memory: {COLLECT}.")
+    def of(cls, spec: S) -> "Verb[S]":
+        """The verb for this spec: this one, unless it hands some specs on."""
+        return cls(spec)
 
-    def _plots_offered(self) -> list[str]:
-        raise NotImplementedError
+    # For a verb to define
 
-    @cached_property
-    def plots(self) -> list[str]:
-        """The kinds that it can draw, with its own choice first."""
-        return self._plots_offered()
-
-    def shown_plots(self) -> list[str]:
-        available = self.plots
-        for kind in set(self._plots) - {"auto", "none", *available}:
-            raise self._plot_error(
-                f"This result has no {kind} plot. It can draw {listed(available, most=12)}."
-            )
-        return list(
-            dict.fromkeys(available[0] if k == "auto" else k for k in self._plots if k != "none")
-        )
-
-    @property
-    def calls_user_code(self) -> bool:
-        problem = self.layout.groups[0].problem
-        roles = Traits(node for sample in problem.samples for node in sample.roles.values())
-        return any(traits.calls or traits.costly for traits in (Traits.of(problem), roles))
-
-    def prepare(self) -> None:
+    def check(self, progress: Progress) -> None:
         """Compute the estimates, and make the checks that depend on them."""
+        self.study.check(require_two_units, progress)
+
+    def result(self, runner: Runner, stream: Stream) -> Result:
         raise NotImplementedError
+
+    def plots_offered(self) -> list[str]:
+        """The kinds that it can draw, with its own choice first."""
+        return ["hist", "qq", "ecdf", "box"]
 
     def explain(self) -> dict[str, str]:
-        raise NotImplementedError
+        """The steps of its plan, by name; "samples" holds the design sentence."""
+        return {"samples": self.study.sentence("resampled", drawn=True)}
 
-    def run(self, runner: Runner, stream: Stream) -> Result:
-        raise NotImplementedError
+    # Common to all
 
-    def over_groups(
-        self,
-        analyse: Analyse,
-        runner: Runner,
-        stream: Stream,
-        done: Mapping[int, Finding] | None = None,
-    ) -> list[Finding]:
-        """Under by=, a group that fails is left out, so long as another one remains. `done` holds
-        the findings that are at hand already, by their groups' numbers.
-        """
-        attempts: list[_Attempted] = list((done or {}).items())
-        left = [(n, g.problem) for n, g in enumerate(self.layout.groups) if n not in (done or ())]
-        try:
-            for attempted in self._attempt_groups(left, _Attempt(analyse, stream), runner):
-                attempts.append(attempted)
-        except KeyboardInterrupt:
-            runner.interrupted = True
-            if not attempts:
-                raise
-        attempts.sort(key=lambda attempt: attempt[0])
-        errors = {number: found for number, found in attempts if isinstance(found, BootError)}
-        if len(errors) == len(attempts):
-            raise KeyboardInterrupt if runner.interrupted else next(iter(errors.values()))
-        self.layout.leave_out(errors)
-        left_out = sorted(errors)
-        return [
-            found.in_group(number - bisect(left_out, number))
-            for number, found in attempts
-            if isinstance(found, Finding)
-        ]
-
-    def _attempt_groups(
-        self, groups: list[_Numbered], attempt: _Attempt, runner: Runner
-    ) -> Iterator[_Attempted]:
-        """A few groups take turns to use all the workers; many groups are shared among them."""
-        if len(groups) >= MANY_GROUPS:
-            # A small group's time goes to Python, which only processes can share.
-            large = sum(problem.rows for _, problem in groups) >= _THREADED_ROWS * len(groups)
-            job = _EachGroup(groups, attempt, large and not self.calls_user_code)
-            yield from runner.run(job, attempt.stream, len(groups), keep=1)["attempts"]
+    def prepare(self, progress: Progress) -> None:
+        """Make every check, once."""
+        if self._shown is not None:
             return
-        for number, problem in groups:
-            if not runner.interrupted:
-                yield attempt(number, problem, runner)
+        self.check(progress)
+        wanted, offered = [kind for kind in self.spec.plots if kind != "none"], self._offered
+        for kind in (kind for kind in wanted if kind not in ("auto", *offered)):
+            message = f"This result has no {kind} plot. It can draw {listed(offered, most=12)}."
+            raise option_error("plot", message)
+        self._shown = list(dict.fromkeys(offered[0] if k == "auto" else k for k in wanted))
+
+    @cached_property
+    def _offered(self) -> list[str]:
+        return self.plots_offered()
+
+    def run(self, progress: Progress | None = None) -> Result:
+        """After an interrupt, the result is `partial`."""
+        runner = self.spec.runner(progress or Progress())
+        with np.errstate(all="ignore"), tuned_process():
+            self.prepare(runner.progress)
+            result = self.result(runner, Stream(self.seed))
+        result._evidence.update({"plots": self._shown or [], "available": self._offered})
+        result.seed, result.partial = self.seed, runner.interrupted
+        if result.partial:
+            result.notes.insert(0, _PARTIAL)
+        return result
+
+    def over_groups(self, work: Work[T], runner: Runner, stream: Stream) -> list[T]:
+        """`work` may be sent to other processes, so it should not hold the verb or its spec."""
+        return self.study.map(_Checked(work), runner, stream)
 
 
 @dataclass
-class _Attempt:
-    analyse: Analyse
-    stream: Stream
+class _Checked(Generic[T]):
+    work: Work[T]
 
-    def __call__(self, number: int, problem: Problem, runner: Runner) -> _Attempted:
-        try:
-            finding = self.analyse(problem, runner, self.stream.child(number))
-        except WorkersError:
-            raise
-        except BootError as error:
-            return number, error
-        finding.notes += wild_values(problem)
-        return number, finding
+    def __call__(self, problem: Problem, runner: Runner, stream: Stream) -> T:
+        found = self.work(problem, runner, stream)
+        found.notes += problem.in_each_group(wild_values(problem))
+        return found
 
 
-@dataclass
-class _EachGroup:
-    groups: Sequence[_Numbered]
-    attempt: _Attempt
-    threadable: bool
-    chunk_size: int = 1
-
-    def __call__(self, chunk: Chunk) -> Output:
-        runner = Runner(jobs=1)
-        attempted = self.attempt(*self.groups[chunk.start], runner)
-        if runner.interrupted:
-            raise KeyboardInterrupt
-        return Output({"attempts": [attempted]})
+VERBS: Registry[type[Verb[Any]]] = Registry("verb")
 
 
-VERBS: Registry[type[Verb]] = Registry("verb")
-verb = VERBS.declare
-
-
-def require_two_units(problem: Problem) -> None:
-    for sample in problem.samples:
-        if sample.size < 2:
-            unit = sample.noun if sample.clusters is None else "cluster"
-            span = next(iter(sample.columns)).span
-            raise BootError(
-                f"{sample.name} has only one {unit}, which cannot show how the statistic varies.",
-                span,
-            )
-
-
-def require_memory(values: float) -> None:
-    """Replicates are held about four times over while they are joined, sorted and tabled."""
-    known = hasattr(os, "sysconf") and "SC_PHYS_PAGES" in os.sysconf_names
-    memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") if known else 16e9
-    if 32 * values > memory:
-        raise BootError(
-            "The replicates would not fit in memory: there would be "
-            f"{float(min(values, 1e300)):.3g}, and the limit on this machine is "
-            f"{memory / 32:.3g}. Lower B=."
-        )
+def verb(declared: V) -> V:
+    """Declare the class as a verb. Its docstring is its help."""
+    declared.options = tuple(dict.fromkeys(options_of(declared.takes)))
+    return VERBS.declare(declared)

@@ -1,15 +1,16 @@
 """Copies of the little data that plots show beside the results."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pandas as pd
 
-from bootmagic.base.arrays import Array, thinned
+from bootmagic.base.arrays import Array, positions_by_code, thinned
 from bootmagic.results.result import Comparison, Curve, Influence
 from bootmagic.statistics.graph.fits import FittedValues
 from bootmagic.statistics.graph.nodes import Aggregate, Frame, Node, unfiltered, walk
 from bootmagic.statistics.graph.problem import Problem, Statistic
+from bootmagic.verbs.findings import Exhibits
 
 _MOST_POINTS = 1000
 
@@ -28,7 +29,7 @@ def drawn_curve(problem: Problem, statistic: Statistic) -> FittedValues | None:
     return curve if curve and len(terms_of(problem, statistic)) == curve.points else None
 
 
-def curves(problem: Problem) -> list[Curve]:
+def _curves(problem: Problem) -> list[Curve]:
     found, run = [], problem.original
     for statistic in problem.statistics:
         curve = drawn_curve(problem, statistic)
@@ -100,46 +101,76 @@ def sides_of(problem: Problem, statistic: Statistic) -> list[tuple[str, Node]]:
     return sides if len(sides) == len(inputs) > 1 else []
 
 
-def comparisons(problem: Problem) -> list[Comparison]:
-    found: dict[str, Comparison] = {}
+def of_statistics(problem: Problem) -> dict[int, Exhibits]:
+    """The curves, and the raw values behind contrasts, by group."""
+    compared: dict[str, tuple[str, set[int], dict[str, Node]]] = {}
     for statistic in problem.statistics:
         for name, node in sides_of(problem, statistic):
             variable = unfiltered(node).span.text if statistic.sides else "value"
-            comparison = found.setdefault(
-                statistic.label, Comparison(terms=[], name=variable, groups={})
-            )
-            comparison["terms"] = sorted({*comparison["terms"], *terms_of(problem, statistic)})
-            comparison["groups"].setdefault(name, _points(problem, node))
-    return list(found.values())
+            _, terms, sides = compared.setdefault(statistic.label, (variable, set(), {}))
+            terms.update(terms_of(problem, statistic))
+            sides.setdefault(name, node)
+
+    def comparisons(group: int) -> Iterator[Comparison]:
+        for name, terms, sides in compared.values():
+            points = {side: _points(problem, node, group) for side, node in sides.items()}
+            yield Comparison(terms=sorted(terms), name=name, groups=points)
+
+    found = _curves(problem)
+    numbers = enumerate(problem.groups.numbers if found or compared else ())
+    return {number: Exhibits(found, list(comparisons(group))) for group, number in numbers}
 
 
-def _points(problem: Problem, node: Node) -> Array:
-    values, weights = problem.original.value(node)[0], problem.original.weights(node)
+def _points(problem: Problem, node: Node, group: int) -> Array:
+    values, weights = problem.original.value(node)[group], problem.original.weights(node)
     if weights is None:
         return thinned(values, _MOST_POINTS).copy()
-    reached = np.cumsum(weights[0])
+    reached = np.cumsum(weights[group])
     count = int(min(_MOST_POINTS, round(reached[-1])))
     return values[np.searchsorted(reached, (np.arange(count) + 0.5) / max(count, 1) * reached[-1])]
 
 
-def unit_index(problem: Problem) -> pd.Index:
-    """The labels of every sample's units, in turn."""
-    if len(problem.samples) == 1:
-        return problem.samples[0].unit_labels.copy(deep=True)
-    if all(sample.level is not None for sample in problem.samples):
-        return problem.samples[0].unit_labels.append([s.unit_labels for s in problem.samples[1:]])
-    return pd.Index([f"{s.name}[{label}]" for s in problem.samples for label in s.unit_labels])
+def units_of(problem: Problem) -> tuple[pd.Index, Array]:
+    """The labels of every sample's units in turn, and the place of each one's group."""
+    first, *others = samples = problem.samples
+    designs, places = [s.design for s in samples], np.arange(len(problem.groups))
+    groups = np.concatenate([places.repeat(d.sizes if d.simple else d.units) for d in designs])
+    if not others:
+        return first.unit_labels.copy(deep=True), groups
+    if all(design.arm is not None for design in designs):
+        return first.unit_labels.append([sample.unit_labels for sample in others]), groups
+    return pd.Index([f"{s.name}[{label}]" for s in samples for label in s.unit_labels]), groups
 
 
-def influence(
-    labels: Sequence[object] | pd.Index, values: Array, se_without: Array | None = None
-) -> Influence:
-    kept = np.flatnonzero(np.isfinite(values))
-    if len(kept) > 2 * _MOST_POINTS:
-        largest = kept[np.argpartition(-abs(values[kept]), _MOST_POINTS)[:_MOST_POINTS]]
-        kept = np.union1d(largest, thinned(kept, _MOST_POINTS))
-    return Influence(
-        labels=[str(label) for label in pd.Index(labels)[kept]],
-        influence=values[kept],
-        se_without=None if se_without is None else se_without[kept],
+def by_unit(problem: Problem, per_sample: Iterable[Array]) -> Array:
+    """From each sample's (units of a group, cells) to (units, terms), as `units_of` orders them."""
+    shape = (-1, len(problem.groups), len(problem.terms))
+    pairs = zip(problem.samples, per_sample, strict=True)
+    return np.concatenate(
+        [s.design.groups.unpadded(v.reshape(shape).swapaxes(0, 1)) for s, v in pairs]
     )
+
+
+def add_influence(
+    exhibits: dict[int, Exhibits], problem: Problem, values: Array, se_without: Array | None = None
+) -> None:
+    """The arrays are (units, terms)."""
+    labels, groups = units_of(problem)
+    few = len(labels) <= 2 * _MOST_POINTS * len(problem.groups)
+    names = labels.to_numpy(object) if few else labels  # an Index is slow to take from
+    for number, units in zip(problem.groups.numbers, positions_by_code(groups), strict=True):
+        for term in range(values.shape[1]):
+            kept = units[_most_influential(values[units, term])]
+            exhibits.setdefault(number, Exhibits()).influence[term] = Influence(
+                labels=[str(label) for label in names[kept]],
+                influence=values[kept, term],
+                se_without=None if se_without is None else se_without[kept, term],
+            )
+
+
+def _most_influential(values: Array) -> Array:
+    kept = np.flatnonzero(np.isfinite(values))
+    if len(kept) <= 2 * _MOST_POINTS:
+        return kept
+    largest = kept[np.argpartition(-abs(values[kept]), _MOST_POINTS)[:_MOST_POINTS]]
+    return np.union1d(largest, thinned(kept, _MOST_POINTS))

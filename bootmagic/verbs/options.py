@@ -1,17 +1,15 @@
-"""Every option. A verb lists those that it takes."""
+"""The options that several verbs take. A verb's folder declares those that are its own."""
 
 from typing import Any
 
 from bootmagic.base import parameters
+from bootmagic.base.options import Reads, declare
 from bootmagic.base.registry import Words
 from bootmagic.inference.intervals import INTERVALS
 from bootmagic.inference.pvalues import RULES
 from bootmagic.inference.scales import SCALES
-from bootmagic.language.compiler.options import OPTIONS, Option
 from bootmagic.resampling.schemes.built_in import SCHEMES
 from bootmagic.resampling.schemes.families import FAMILIES, family_of
-from bootmagic.verbs.validate.losses import LOSSES
-from bootmagic.verbs.validate.methods import METHODS
 
 PLOTS = {
     "auto": "The plot that answers the verb's question.",
@@ -34,12 +32,7 @@ PLOTS = {
 _MOUSE = 'bootstrap mean(days) data="mouse"'
 _ARMS = f"{_MOUSE} compare=group"
 _DEVICES = 'bootstrap ols(amount ~ hours) data="hormone"'
-_VALIDATE = 'validate ols(amount ~ lot + hours) data="hormone"'
 _COVERAGE = "coverage mean(x) from=exponential(1) n=20 trials=200"
-
-
-def _declare(name: str, text: str, example: str, **traits: Any) -> None:
-    OPTIONS.add(Option(name, text, example, **traits))
 
 
 def _level(value: Any) -> float:
@@ -60,13 +53,6 @@ def _distribution(value: Any) -> Any:
     return family_of(value)
 
 
-def _loss(value: Any) -> Any:
-    try:
-        return value if callable(value) else parameters.cost_matrix(value)
-    except ValueError as wanted:
-        raise ValueError(f"a function of (truth, prediction), {wanted}") from None
-
-
 def _client(value: Any) -> Any:
     if not all(hasattr(value, name) for name in ("submit", "nthreads")):
         raise ValueError("a Dask Client")
@@ -75,15 +61,16 @@ def _client(value: Any) -> Any:
     return value
 
 
-_declare(
+declare(
     "data",
     "A pandas, Polars or Dask frame, a dict of columns, or a bundled data set in quotes. Its "
     "columns can then be named alone.",
     'bootstrap corr(LSAT, GPA) data="law"',
     applies="when the statement names one of its columns",
     mistaken_as=("df", "frame", "dataset"),
+    reads=Reads.TABLE,
 )
-_declare(
+declare(
     "B",
     "The number of resamples: 9999 by default, 999 under coverage and 200 under validate.",
     f"{_MOUSE} B=2000",
@@ -107,14 +94,14 @@ _declare(
         "permutations",
     ),
 )
-_declare(
+declare(
     "seed",
     "Fixes the random draws. By default a fresh one, which the result shows.",
     f"{_MOUSE} seed=1",
     check=parameters.whole(0),
     mistaken_as=("random_state", "rng"),
 )
-_declare(
+declare(
     "level",
     "The confidence level, as 0.95, 95 or 95%; a list gives several.",
     f"{_MOUSE} level=90%,99%",
@@ -123,7 +110,7 @@ _declare(
     applies="to intervals, and to tests with B=auto",
     mistaken_as=("conf", "confidence", "confidence_level", "alpha", "conf_level"),
 )
-_declare(
+declare(
     "ci",
     "The kind of interval; a list gives several.",
     f"{_MOUSE} ci=bca,t",
@@ -144,7 +131,7 @@ _declare(
     several=True,
     mistaken_as=("type", "interval"),
 )
-_declare(
+declare(
     "se",
     "How a studentized method finds each resample's standard error: a word, or an expression for "
     "each term. By default delta for smooth statistics and nested for others.",
@@ -160,8 +147,9 @@ _declare(
     },
     several=True,
     applies="to ci=t, and to test with under=shift",
+    reads=Reads.STATISTICS,
 )
-_declare(
+declare(
     "inner",
     "The number of nested resamples of each resample: 50 for se=nested, 25 for ci=stabilized and "
     "249 for ci=calibrated.",
@@ -169,7 +157,7 @@ _declare(
     check=parameters.whole(2, 10**6),
     applies="to se=nested, ci=stabilized and ci=calibrated",
 )
-_declare(
+declare(
     "transform",
     "Build the interval on this scale and map it back.",
     'bootstrap corr(LSAT, GPA) data="law" ci=t transform=atanh',
@@ -182,7 +170,7 @@ _declare(
     },
     applies="to ci=t, basic, standard, normal and student; the others are the same on any scale",
 )
-_declare(
+declare(
     "null",
     "The value under the null hypothesis. Under bootstrap it adds the p-value that matches the "
     "interval; for modes it is a list of counts.",
@@ -192,7 +180,7 @@ _declare(
     applies="to a test of a value; under permute, to sign flips",
     mistaken_as=("mu", "h0", "popmean", "value"),
 )
-_declare(
+declare(
     "alternative",
     "The side of the alternative. Under bootstrap, less or greater gives a one-sided limit.",
     f"{_ARMS} alternative=greater null=0",
@@ -201,29 +189,30 @@ _declare(
     applies="to intervals and tests",
     mistaken_as=("tail", "side", "sided"),
 )
-_declare(
+declare(
     "by",
     "A separate analysis for each group of one or more columns.",
     f"{_MOUSE} by=group",
-    columns=True,
+    reads=Reads.COLUMN,
     several=True,
     mistaken_as=("group", "groupby", "group_by", "groups"),
 )
-_declare(
+declare(
     "compare",
     "Contrast each level of this column with ref=, resampling within levels.",
     _ARMS,
-    columns=True,
+    reads=Reads.COLUMN,
 )
-_declare(
+declare(
     "ref",
     "The level to compare with: by default the first in sorted or categorical order.",
     f'{_ARMS} ref="control"',
     words={"all": "Every pair of levels."},
     applies="with compare=",
     mistaken_as=("reference", "control", "baseline"),
+    reads=Reads.LEVEL,
 )
-_declare(
+declare(
     "effect",
     "The contrast between levels.",
     f"{_ARMS} effect=lift",
@@ -235,46 +224,46 @@ _declare(
     synonyms={"difference": "diff"},
     applies="with compare=",
 )
-_declare(
+declare(
     "paired",
     "Whether columns are resampled together by row, where the expression leaves a choice.",
     'bootstrap mean(new) - mean(old) data="patch" paired=false',
     check=parameters.flag,
 )
-_declare(
+declare(
     "strata",
     "Resample, permute or split within these groups, keeping their sizes.",
     f"{_MOUSE} strata=group",
-    columns=True,
+    reads=Reads.COLUMN,
     several=True,
     mistaken_as=("stratify", "stratum"),
 )
-_declare(
+declare(
     "cluster",
     "Draw, delete, permute or hold out these groups of rows whole.",
     'bootstrap mean(amount) data="hormone" cluster=lot',
-    columns=True,
+    reads=Reads.COLUMN,
     several=True,
     mistaken_as=("id", "subject"),
 )
-_declare(
+declare(
     "weights",
     "Unequal drawing probabilities; the estimate is the weighted one. For survey weights, which "
     "stay with their rows, use wmean.",
     'bootstrap mean(amount) data="hormone" weights=hours',
-    columns=True,
     several=True,
     mistaken_as=("w", "prob", "sample_weight"),
+    reads=Reads.NUMBERS,
 )
-_declare(
+declare(
     "freq",
     "How many cases each row stands for. The table is never expanded.",
     "bootstrap mean([1, 2, 3, 4, 5]) freq=[40, 10, 25, 300, 625]",
-    columns=True,
     several=True,
     mistaken_as=("counts", "count", "frequency"),
+    reads=Reads.NUMBERS,
 )
-_declare(
+declare(
     "missing",
     "What to do with rows that have a missing value in a column in use.",
     f"{_MOUSE} missing=error",
@@ -284,7 +273,7 @@ _declare(
     },
     mistaken_as=("nan_policy", "na_rm", "dropna", "na"),
 )
-_declare(
+declare(
     "scheme",
     "The way to resample.",
     f"{_MOUSE} scheme=balanced",
@@ -293,7 +282,7 @@ _declare(
     applies="to bootstrap, coverage, and test with under=shift",
     mistaken_as=("sim",),
 )
-_declare(
+declare(
     "block",
     "The length of a block, or its mean under scheme=stationary.",
     'bootstrap mean(level) data="luteinizing" scheme=circular block=4',
@@ -302,7 +291,7 @@ _declare(
     applies="with scheme=block, circular or stationary",
     mistaken_as=("l", "block_size", "block_length"),
 )
-_declare(
+declare(
     "h",
     "The bandwidth of the noise: in the data's units for one column, in sds for several.",
     'bootstrap median(inches) data="rainfall" scheme=smooth h=3',
@@ -310,7 +299,7 @@ _declare(
     applies="with scheme=smooth",
     mistaken_as=("bandwidth", "bw"),
 )
-_declare(
+declare(
     "m",
     "The size of a resample; with several samples, that of the smallest.",
     'bootstrap max(inches) data="rainfall" m=20',
@@ -318,7 +307,7 @@ _declare(
     applies="with scheme=cases or subsample",
     mistaken_as=("size",),
 )
-_declare(
+declare(
     "dist",
     "The distribution to fit: a named family, a scipy.stats distribution (a frozen one is used as "
     "it is), or a function of (data, rng) that returns new data.",
@@ -329,20 +318,21 @@ _declare(
     applies="with scheme=parametric",
     mistaken_as=("distribution", "family"),
 )
-_declare(
+declare(
     "model",
     "The model that generates the resamples, where the statistic has none or several.",
     'bootstrap corr(amount, hours) data="hormone" scheme=residual model=ols(amount ~ hours)',
     applies="with scheme=residual, wild or parametric",
+    reads=Reads.MODEL,
 )
-_declare(
+declare(
     "scale",
     "A column that the errors' spread is proportional to.",
     'bootstrap ols(log(survival) ~ 0 + dose) data="cell" scheme=residual scale=dose',
-    columns=True,
     applies="to a regression with scheme=residual",
+    reads=Reads.NUMBERS,
 )
-_declare(
+declare(
     "covariates",
     "Whether the predictors are resampled along with the residuals.",
     f"{_DEVICES} scheme=residual covariates=resampled",
@@ -352,7 +342,7 @@ _declare(
     },
     applies="to a regression with scheme=residual",
 )
-_declare(
+declare(
     "residuals",
     "Which residuals to resample.",
     f"{_DEVICES} scheme=residual residuals=leverage",
@@ -362,7 +352,7 @@ _declare(
     },
     applies="with scheme=residual or wild",
 )
-_declare(
+declare(
     "signs",
     "The random multipliers of the wild bootstrap.",
     f"{_DEVICES} scheme=wild signs=webb",
@@ -373,84 +363,21 @@ _declare(
     },
     applies="with scheme=wild, and to test of least-squares coefficients",
 )
-_declare(
+declare(
     "jab",
     "Jackknife-after-bootstrap: the standard error of the standard error, and the rows behind it.",
     'bootstrap mean(y)/mean(z) data="patch" jab=true',
     check=parameters.flag,
 )
-_declare(
-    "d",
-    "Delete d rows at a time: every subset if there are at most B, else B random ones. It repairs "
-    "the jackknife of a median, for d between √n and n.",
-    'jackknife median(days) data="mouse" d=6',
-    check=parameters.whole(1),
-)
-_declare(
+declare(
     "shuffle",
     "The column to shuffle against all the others.",
     'permute mean(days[group == "treatment"]) - mean(days[group == "control"]) data="mouse" '
     "shuffle=group",
-    columns=True,
+    reads=Reads.COLUMN,
     applies="to one sample, under permute or test with under=pooled",
 )
-_declare(
-    "under",
-    "How the null hypothesis is imposed.",
-    'test mean(days) data="mouse" compare=group under=pooled',
-    words={
-        "shift": "Studentize, so that samples may differ in spread and shape; the default.",
-        "pooled": "Draw every sample from the pooled values, as one distribution.",
-    },
-)
-_declare(
-    "method",
-    "The estimate of prediction error; a list gives several.",
-    f"{_VALIDATE} method=loo,b632",
-    words=Words(METHODS, all="Every method that is valid here."),
-    synonyms={"cv": "kfold", "loocv": "loo", "632": "b632", ".632": "b632"},
-    several=True,
-)
-_declare(
-    "k",
-    "The number of folds, 10 by default. A holdout keeps back 1/k of the rows, by default a "
-    "quarter.",
-    f"{_VALIDATE} k=5",
-    check=parameters.whole(2),
-    applies="to method=kfold and holdout, without folds=",
-    mistaken_as=("cv", "n_splits"),
-)
-_declare(
-    "folds",
-    "A column that gives each row's fold, in place of random folds.",
-    'validate ols(amount ~ hours) data="hormone" folds=lot',
-    columns=True,
-    applies="to method=kfold",
-)
-_declare(
-    "repeats",
-    "How many times to split afresh.",
-    f"{_VALIDATE} repeats=20",
-    check=parameters.whole(1, 10**5),
-    applies="to method=kfold and holdout, without folds=",
-)
-_declare(
-    "loss",
-    "The cost of a prediction: a word, a cost matrix with a row for each true class, or a function "
-    "of (truth, prediction). By default squared, or misclass for a classifier.",
-    f"{_VALIDATE} loss=absolute",
-    check=_loss,
-    words=Words(LOSSES),
-    synonyms={"mse": "squared", "mae": "absolute", "log_loss": "logloss"},
-    mistaken_as=("scoring", "metric", "cost"),
-)
-_declare(
-    "breakdown",
-    "Also give the error within each group of this column, from the same fits.",
-    f"{_VALIDATE} method=loo breakdown=lot",
-    columns=True,
-)
-_declare(
+declare(
     "from",
     "The distribution to simulate from: normal(mean, sd), exponential(mean), lognormal(mean, sd "
     "of the log), uniform(min, max), gamma(shape, scale), beta(a, b), t(df), chisq(df), "
@@ -460,29 +387,30 @@ _declare(
     _COVERAGE,
     several=True,
     mistaken_as=("population",),
+    reads=Reads.DISTRIBUTIONS,
 )
-_declare(
+declare(
     "n",
     "The size of each simulated sample, in clusters under cluster=; a list gives several.",
     "coverage mean(x) from=exponential(1) n=10,40 trials=200",
     check=parameters.whole(2, 10**8),
     several=True,
 )
-_declare(
+declare(
     "truth",
     "The population value of each term, where it cannot be found from the population itself.",
     f"{_COVERAGE} truth=1",
     check=parameters.number,
     several=True,
 )
-_declare(
+declare(
     "trials",
     "The number of simulated samples, 1000 by default.",
     _COVERAGE,
     check=parameters.whole(2),
     mistaken_as=("simulations", "sims"),
 )
-_declare(
+declare(
     "plot",
     "The plot to show; a list gives several.",
     f"{_MOUSE} plot=qq,convergence",
@@ -490,7 +418,7 @@ _declare(
     synonyms={"false": "none", "true": "auto", "histogram": "hist"},
     several=True,
 )
-_declare(
+declare(
     "jobs",
     "The number of local workers. By default, as many as pay off. It never changes the result.",
     f"{_MOUSE} jobs=1",
@@ -500,7 +428,7 @@ _declare(
     applies="without on=",
     mistaken_as=("n_jobs", "ncpus", "workers", "parallel", "cores"),
 )
-_declare(
+declare(
     "on",
     "A Dask Client whose workers run the resamples. The result is the same as locally.",
     f"{_MOUSE} on=client",

@@ -1,10 +1,7 @@
-"""Join what was found in each group into a Result."""
-
-from __future__ import annotations
+"""Join the findings of all blocks into a Result, in the order of the groups."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -12,115 +9,150 @@ import pandas as pd
 
 from bootmagic.base.arrays import Array
 from bootmagic.base.notes import Note, condensed
-from bootmagic.resampling.study.layout import Layout
-from bootmagic.results.result import Comparison, Curve, Density, Influence, PlotData, Result
-from bootmagic.statistics.graph.problem import Term
-
-Row = dict[str, Any]
-
-
-@dataclass
-class TermFinding:
-    name: str
-    statistic: str
-    element: str | None
-    rows: list[Row]  # of the table
-    details: Row
-    replicates: Array
-    influence: Influence | None = None
-
-    @classmethod
-    def of(cls, term: Term, rows: list[Row], details: Row, replicates: Array) -> TermFinding:
-        return cls(
-            term.name,
-            term.statistic.label + term.statistic.suffix,
-            term.element,
-            rows,
-            details,
-            replicates,
-        )
-
-
-@dataclass
-class Finding:
-    """For one group. Curves and comparisons number its own terms from 0."""
-
-    terms: list[TermFinding]
-    notes: list[Note] = field(default_factory=list)
-    method: list[str] = field(default_factory=list)
-    curves: list[Curve] = field(default_factory=list)
-    comparisons: list[Comparison] = field(default_factory=list)
-    densities: list[Density] = field(default_factory=list)
-    frames: dict[str, pd.DataFrame] = field(
-        default_factory=dict
-    )  # further attributes of the Result
-    probabilities: Array | None = None
-    index: pd.Index | None = None  # of the replicates
-    group: int = 0
-
-    def in_group(self, number: int) -> Finding:
-        self.group = number
-        return self
+from bootmagic.resampling.study.study import Study
+from bootmagic.results.result import PlotData, Result
+from bootmagic.verbs.findings import Columns, Findings, GroupedFrame, joined, spread
 
 
 def report(
     verb: str,
-    layout: Layout,
-    findings: Sequence[Finding],
+    study: Study,
+    findings: Sequence[Findings],
     design: str,
-    evidence: PlotData | None = None,
+    shown: PlotData | None = None,
 ) -> Result:
-    keys, tags = _group_names(layout, findings)
-    terms = [
-        (key, tag, term)
-        for key, tag, f in zip(keys, tags, findings, strict=True)
-        for term in f.terms
-    ]
-    names = [f"{term.name} ({tag})" if tag else term.name for _, tag, term in terms]
-    index = None if layout.by else findings[0].index
+    """`shown` adds to what the tables and plots are told."""
+    parts = _Parts(study, findings)
+    notes = sorted((note for found in findings for note in found.notes), key=lambda note: note[0])
+    tagged = (Note(n.code, f"[{parts.tag(g)}] {n.text}") if study.by else n for g, n in notes)
     result = Result(
         verb,
-        partial(_frame, [key | {"term": t.name} | row for key, _, t in terms for row in t.rows]),
-        partial(_padded, names, [term.replicates for *_, term in terms], index),
-        partial(_frame, [key | {"term": term.name} | term.details for key, _, term in terms]),
-        condensed([*layout.all_notes(), *_tagged_notes(findings, tags)]),
+        parts.table,
+        parts.replicates,
+        parts.details,
+        condensed([*study.all_notes(), *tagged]),
         design,
-        probabilities=_probabilities(findings, bool(layout.by)),
-        _evidence={**_evidence(findings, tags, list(keys[0])), **(evidence or {})},
+        probabilities=parts.probabilities(),
+        _evidence={**parts.plot_data(), **(shown or {})},
     )
     for name in findings[0].frames:
-        setattr(result, name, _with_keys(keys, [finding.frames[name] for finding in findings]))
+        setattr(result, name, parts.keyed([found.frames[name] for found in findings]))
     return result
 
 
-def _group_names(layout: Layout, findings: Sequence[Finding]) -> tuple[list[Row], list[str]]:
-    """Each group's cells in the table, and its name in text."""
-    rows = (row for term in findings[0].terms for row in (*term.rows, term.details))
-    taken = {"term", *(name for row in rows for name in row)}
-    columns = [f"{name} (group)" if name in taken else name for name in layout.by]
-    keys = [layout.groups[finding.group].key for finding in findings]
-    tags = [", ".join(f"{n} = {v}" for n, v in zip(layout.by, key, strict=True)) for key in keys]
-    return [dict(zip(columns, key, strict=True)) for key in keys], tags
+class _Parts:
+    """It outlives the statement, to build frames on demand, so it keeps none of the data."""
+
+    def __init__(self, study: Study, findings: Sequence[Findings]) -> None:
+        self._by, self._keys, self._findings = study.by, study.keys, findings
+        cells = [cell for found in findings for cell in found.cells]
+        self._order = np.argsort([cell.group for cell in cells], kind="stable")
+        self._cells = [cells[place] for place in self._order.tolist()]
+        self._sizes = [len(found.cells) for found in findings]
+        self._heights = [max(_height(column) for column in f.table.values()) for f in findings]
+        taken = {"term", *(name for f in findings for name in (*f.table, *f.details))}
+        self._key_names = [f"{name} (group)" if name in taken else name for name in study.by]
+
+    def tag(self, group: int) -> str:
+        return ", ".join(f"{n} = {v}" for n, v in zip(self._by, self._keys[group], strict=True))
+
+    def _suffix(self, group: int) -> str:
+        return f" ({self.tag(group)})" if self._by else ""
+
+    @cached_property
+    def _cell_of_row(self) -> Array:
+        """For the table's rows in the order of the findings."""
+        return np.argsort(self._order).repeat(np.repeat(self._heights, self._sizes))
+
+    def table(self) -> pd.DataFrame:
+        shapes = list(zip(self._heights, self._sizes, strict=True))
+        parts = [
+            {name: spread(values, shape).T.ravel() for name, values in found.table.items()}
+            for found, shape in zip(self._findings, shapes, strict=True)
+        ]
+        order = np.argsort(self._cell_of_row, kind="stable")
+        columns = joined(parts, [height * size for height, size in shapes])
+        return self._frame(self._cell_of_row[order].tolist(), columns, order)
+
+    def details(self) -> pd.DataFrame:
+        columns = joined([found.details for found in self._findings], self._sizes)
+        return self._frame(range(len(self._cells)), columns, self._order)
+
+    def _frame(self, places: Sequence[int], columns: Columns, order: Array) -> pd.DataFrame:
+        cells = [self._cells[place] for place in places]
+        keys = [[self._keys[cell.group][i] for cell in cells] for i in range(len(self._by))]
+        values = [c[order].tolist() if c.dtype == object else c[order] for c in columns.values()]
+        parts = dict(enumerate([*keys, [cell.name for cell in cells], *values]))
+        frame = pd.DataFrame(parts, pd.RangeIndex(len(cells)), copy=False)
+        frame.columns = header([*self._key_names, "term", *columns])
+        return frame
+
+    def _padded(self, parts: Iterable[Iterable[Array]], fill: float) -> Array:
+        rows = [row for part in parts for row in part]
+        values = np.full((len(rows), max(map(len, rows))), fill)
+        for into, place in zip(values, self._order, strict=True):
+            into[: len(rows[place])] = rows[place]
+        return values.T
+
+    def replicates(self) -> pd.DataFrame:
+        names = [cell.name + self._suffix(cell.group) for cell in self._cells]
+        values = self._padded((found.replicates for found in self._findings), np.nan)
+        return pd.DataFrame(
+            values, None if self._by else self._findings[0].index, names, copy=False
+        )
+
+    def probabilities(self) -> Array | None:
+        """Groups have different resamples, so under by= there is a column for each term."""
+        parts = [found.probabilities for found in self._findings if found.probabilities is not None]
+        if not parts:
+            return None
+        return self._padded(parts, 0.0) if self._by else parts[0][0].copy()
+
+    def keyed(self, parts: list[GroupedFrame]) -> pd.DataFrame:
+        """The groups' frames, one below another, after columns that name the groups."""
+        if not self._by:
+            return parts[0].frame
+        parts = sorted(parts, key=lambda part: part.groups.min())
+        groups = np.concatenate([part.groups for part in parts])
+        order = np.argsort(groups, kind="stable")
+        frame = pd.concat([part.frame for part in parts]).iloc[order]
+        present, places = np.unique(groups[order], return_inverse=True)
+        for column, name in enumerate(self._key_names):
+            keys = pd.Series([self._keys[group][column] for group in present])
+            frame.insert(column, name, keys.array.take(places), allow_duplicates=True)
+        return frame
+
+    def plot_data(self) -> PlotData:
+        data = PlotData(
+            groups=self._key_names,
+            term_of_row=sorted(self._cell_of_row.tolist()),
+            statistics=[cell.statistic for cell in self._cells],
+            elements=[cell.element for cell in self._cells],
+            method=" ".join(dict.fromkeys(text for f in self._findings for text in f.method)),
+            influence={},
+            curves=[],
+            comparisons=[],
+            densities=[],
+        )
+        firsts = {cell.group: place for place, cell in reversed(list(enumerate(self._cells)))}
+        exhibits = {g: own for found in self._findings for g, own in found.exhibits.items()}
+        for group, own in sorted(exhibits.items()):
+            first, suffix = firsts[group], self._suffix(group)
+            data["influence"] |= {first + term: values for term, values in own.influence.items()}
+            data["curves"] += [_placed(curve, "label", suffix, first) for curve in own.curves]
+            data["comparisons"] += [_placed(c, "name", suffix, first) for c in own.comparisons]
+            data["densities"] += [_placed(d, "label", suffix, first) for d in own.densities]
+        return data
 
 
-def _tagged_notes(findings: Sequence[Finding], tags: list[str]) -> list[Note]:
-    return [
-        Note(note.code, f"[{tag}] {note.text}") if tag else note
-        for tag, finding in zip(tags, findings, strict=True)
-        for note in finding.notes
-    ]
+def _height(column: Any) -> int:
+    return len(column) if np.ndim(column) == 2 else 1
 
 
-def _frame(rows: list[Row]) -> pd.DataFrame:
-    names = dict.fromkeys(name for row in rows for name in row)
-    columns = {name: [row.get(name, np.nan) for row in rows] for name in names}
-    # Arrays spare pandas from guessing the type of each column.
-    typed = {
-        n: np.array(c) if all(isinstance(v, float) for v in c) else c for n, c in columns.items()
-    }
-    frame = pd.DataFrame(dict(enumerate(typed.values())), pd.RangeIndex(len(rows)), copy=False)
-    frame.columns = header(names)
-    return frame
+def _placed(exhibit: Any, title: str, suffix: str, first: int) -> Any:
+    """With its group in its title, and its terms numbered among those of all groups."""
+    terms = {"terms": [first + term for term in exhibit["terms"]]} if "terms" in exhibit else {}
+    return {**exhibit, **terms, title: exhibit[title] + suffix}
 
 
 def header(names: Iterable[str]) -> pd.Index:
@@ -131,66 +163,3 @@ def header(names: Iterable[str]) -> pd.Index:
 @lru_cache(maxsize=64)
 def _remembered_header(names: tuple[str, ...]) -> pd.Index:
     return pd.Index(names)
-
-
-def _padded(names: list[str], columns: list[Array], index: pd.Index | None) -> pd.DataFrame:
-    values = np.full((len(columns), max(map(len, columns))), np.nan)
-    for row, column in zip(values, columns, strict=True):
-        row[: len(column)] = column
-    return pd.DataFrame(values.T, index, names, copy=False)
-
-
-def _probabilities(findings: Sequence[Finding], grouped: bool) -> Array | None:
-    """Groups have different resamples, so under by= there is a column for each term."""
-    columns = [f.probabilities for f in findings for _ in f.terms if f.probabilities is not None]
-    if not columns or not grouped:
-        return findings[0].probabilities
-    return _padded([""] * len(columns), columns, None).fillna(0).to_numpy()
-
-
-def _with_keys(keys: list[Row], frames: list[pd.DataFrame]) -> pd.DataFrame:
-    """The groups' frames, one below another, after columns that name the groups."""
-    joined = pd.concat(frames) if len(frames) > 1 else frames[0]
-    for place, name in enumerate(keys[0]):
-        cells = pd.Series([key[name] for key in keys]).repeat([len(frame) for frame in frames])
-        joined.insert(place, name, cells.array, allow_duplicates=True)
-    return joined
-
-
-def _evidence(findings: Sequence[Finding], tags: list[str], by: list[str]) -> PlotData:
-    terms = [term for finding in findings for term in finding.terms]
-    evidence = PlotData(
-        groups=by,
-        term_of_row=[number for number, term in enumerate(terms) for _ in term.rows],
-        statistics=[term.statistic for term in terms],
-        elements=[term.element for term in terms],
-        method=" ".join(dict.fromkeys(sentence for f in findings for sentence in f.method)),
-        influence={number: term.influence for number, term in enumerate(terms) if term.influence},
-        curves=[],
-        comparisons=[],
-        densities=[],
-    )
-    first = 0
-    for finding, tag in zip(findings, tags, strict=True):
-        suffix = f" ({tag})" if tag else ""
-        for curve in finding.curves:
-            evidence["curves"].append(
-                {
-                    **curve,
-                    "terms": [first + t for t in curve["terms"]],
-                    "label": curve["label"] + suffix,
-                }
-            )
-        for comparison in finding.comparisons:
-            evidence["comparisons"].append(
-                {
-                    **comparison,
-                    "terms": [first + t for t in comparison["terms"]],
-                    "name": comparison["name"] + suffix,
-                }
-            )
-        evidence["densities"] += [
-            {**density, "label": density["label"] + suffix} for density in finding.densities
-        ]
-        first += len(finding.terms)
-    return evidence

@@ -16,11 +16,11 @@ def x(rng):
 
 
 def test_quantiles_are_order_statistics_interpolated_on_the_normal_scale():
-    normal = Distribution(stats.norm.ppf(np.arange(1, 100) / 100))
-    assert [normal.quantile(p) for p in (0.025, 0.5, 0.953)] == pytest.approx(
-        stats.norm.ppf([0.025, 0.5, 0.953]), abs=1e-12
-    )
-    assert normal.limit(0.001) == (normal.values[0], pytest.approx(0.22, abs=0.01), True)
+    normal = Distribution(stats.norm.ppf(np.arange(1, 100) / 100)[None])
+    p = np.array([[0.025], [0.5], [0.953]])
+    assert normal.quantile(p) == pytest.approx(stats.norm.ppf(p), abs=1e-12)
+    limit = [part.item() for part in normal.limit(np.array([[0.001]]))]
+    assert limit == [normal.values[0, 0], pytest.approx(0.22, abs=0.01), True]
 
 
 @pytest.mark.parametrize("method", ["percentile", "basic", "bca"])

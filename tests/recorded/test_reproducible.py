@@ -68,7 +68,5 @@ def test_numba_changes_only_the_rounding(statement, monkeypatch):
         "bootstrap spread(long) ci=bca B=199",
     ],
 )
-def test_a_plot_changes_nothing(statement, plot, request):
-    if plot == "influence" and ("trim_mean(long" in statement or "spread" in statement):
-        request.applymarker(pytest.mark.xfail(reason="the plot replaces the grouped jackknife"))
+def test_a_plot_changes_nothing(statement, plot):
     assert_same(run(f"{statement} plot=none"), run(f"{statement} plot={plot}"))

@@ -12,7 +12,7 @@ import numpy as np
 
 from bootmagic.base.arrays import Array
 from bootmagic.engine import remote
-from bootmagic.engine.chunks import Chunk, Job, Output
+from bootmagic.engine.chunks import Chunk, Job
 
 _WORTH_SHARING = 1024  # bytes
 _TASKS_PER_THREAD = 3
@@ -43,8 +43,8 @@ class Cluster:
                     return
                 for future in finished(client, running):
                     running.remove(future)
-                    task, output = future.result()
-                    pace = float(output.summed["seconds"]) / len(task)
+                    task, output, seconds = future.result()
+                    pace = seconds / len(task)
                     yield task, output
                 threads = max(threads, sum(client.nthreads().values()))  # some may have joined
         finally:
@@ -110,7 +110,7 @@ def abandon(client: Any, futures: Collection[Any], token: str) -> None:
 
 def _run_task(
     stage: str, packed: bytes, arrays: Mapping[str, bytes], chunks: list[Chunk]
-) -> tuple[list[Chunk], Output]:
+) -> remote.Task:
     return remote.run_task(stage, lambda: _unpack(packed, arrays), chunks)
 
 

@@ -38,12 +38,14 @@ class PartitionedTable(Table):
         super().__init__(pilot, name)
         self._levels: dict[Hashable, pd.CategoricalDtype] = {}
         self._all_seen: Sequence[Hashable] = ()
+        self.scouted = False  # whether its pilot took a pass to find
 
     def with_pilot(self, pilot: pd.DataFrame, all_seen: Sequence[Hashable]) -> PartitionedTable:
         """`all_seen` names the columns of which this pilot holds every level."""
         other = copy(self)
         Table.__init__(other, pilot, self.name)
         other._all_seen = [label for label in all_seen if label not in self._levels]
+        other.scouted = True
         return other
 
     def series(self, label: Hashable) -> pd.Series:
@@ -67,7 +69,7 @@ class PartitionedTable(Table):
 
 
 @dataclass
-class Reading:
+class PartitionReader:
     """How to read a partition. A cell is a combination of the `grouping` columns' values."""
 
     columns: Sequence[Column]
@@ -88,7 +90,7 @@ class Reading:
         parts = [complete[p] for p in positions_by_code(codes[complete])] if len(complete) else []
         levels = [(pd.Index(own.levels), own.values) for own in labels]
         cells = {tuple(names[own[part[0]]] for names, own in levels): part for part in parts}
-        return Sample("", columns, partition.index), cells
+        return Sample.simple(columns, partition.index), cells
 
 
 def _values(series: pd.Series, column: Column) -> tuple[Array, Array | bool]:

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 
 from bootmagic.base.errors import BootError
 from bootmagic.base.wording import listed
-from bootmagic.resampling.permutations.moves import Permutation, Reassign, Shuffle, SignFlip
+from bootmagic.resampling.permutations.permutations import Permutation, Shuffle, SignFlip
+from bootmagic.resampling.permutations.reassign import Reassign
 from bootmagic.resampling.study.pairing import columns_of
 from bootmagic.statistics.graph.fits import Coefficients
 from bootmagic.statistics.graph.nodes import (
@@ -18,6 +19,7 @@ from bootmagic.statistics.graph.nodes import (
     unfiltered,
 )
 from bootmagic.statistics.graph.problem import Problem
+from bootmagic.statistics.graph.sample import Role
 from bootmagic.statistics.graph.summary import Summary
 from bootmagic.statistics.graph.traits import Traits
 
@@ -49,10 +51,10 @@ class Chooser:
         ]
         self._each, self._all = [Traits([node]) for node in own], Traits(own)
 
-    def move(self) -> Permutation:
+    def permutation(self) -> Permutation:
         sample, roles = self._sample, self._sample.roles
         if len(self._linked) > 1:
-            if any("shuffle" in self._problem.samples[index].roles for index in self._linked):
+            if any(Role.SHUFFLE in self._problem.samples[index].roles for index in self._linked):
                 raise BootError(
                     "Independent samples are reassigned whole, so shuffle= would have no effect. "
                     "If they are matched row by row, add paired=true."
@@ -60,14 +62,15 @@ class Chooser:
             return Reassign(
                 {index: self._problem.samples[index] for index in self._linked}, self._replace
             )
-        if "shuffle" in roles:
-            return self._named(roles["shuffle"])
-        if "compare" in roles and not self._replace:
+        self._problem.require_one_group()
+        if Role.SHUFFLE in roles:
+            return self._named(roles[Role.SHUFFLE])
+        if Role.COMPARE in roles and not self._replace:
             return Shuffle(
                 self._problem,
                 self._index,
-                [roles["compare"]],
-                sample.clusters,
+                [roles[Role.COMPARE]],
+                sample.design.clusters,
                 False,
                 within_clusters=True,
             )
@@ -86,7 +89,7 @@ class Chooser:
             )
         if self._replace:
             raise self._ambiguous("the statistic compares groups of rows")
-        return self._coins()
+        return self._flips_or_swaps()
 
     def _ambiguous(self, why: str) -> BootError:
         columns = [c.name for c in self._sample.columns if not isinstance(c, Frame)]
@@ -115,7 +118,7 @@ class Chooser:
                 "nothing. To compare its groups, use compare=.",
                 column.span,
             )
-        return Shuffle(self._problem, self._index, same, self._sample.strata, self._replace)
+        return Shuffle(self._problem, self._index, same, self._sample.design.strata, self._replace)
 
     def _association(self) -> Permutation:
         sides = [_sides(traits) for traits in self._each]
@@ -127,7 +130,7 @@ class Chooser:
         if not common or len(conditions) > 1:
             raise self._ambiguous("the associations share no side, or keep different rows")
         self._check_models()
-        side, strata = common[0], self._sample.strata
+        side, strata = common[0], self._sample.design.strata
         if (condition := conditions.pop()) is not None:  # rows that the filter leaves out stay out
             kept = self._problem.original.value(condition)[0] != 0
             strata = kept + 2 * (0 if strata is None else strata)
@@ -157,9 +160,9 @@ class Chooser:
         if any(len(traits.fits) > 1 for traits in self._each):
             raise self._ambiguous("the statistic compares models")
 
-    def _coins(self) -> Permutation:
+    def _flips_or_swaps(self) -> Permutation:
         several = any(
-            len(call.inputs) > (2 if self._sample.declared_pairs else 1) for call in self._all.calls
+            len(call.inputs) > (2 if self._sample.design.paired else 1) for call in self._all.calls
         )
         if several or any(isinstance(node, Frame) for node in self._all.nodes):
             raise self._ambiguous(

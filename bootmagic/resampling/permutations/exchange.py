@@ -77,6 +77,7 @@ def _recipes(problem: Problem) -> dict[Node, int]:
 
 
 def _as_columns(problem: Problem, inputs: dict[int, set[Node]]) -> Problem:
+    problem.require_one_group()
     samples, columns = list(problem.samples), {}
     for index, (node, *others) in inputs.items():
         if others or isinstance(node, Filter):

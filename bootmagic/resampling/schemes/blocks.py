@@ -3,27 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.random import Generator
 
 from bootmagic.base.arrays import BATCH_ELEMENTS, Array, gross, take_each
-from bootmagic.base.errors import BootError
+from bootmagic.base.errors import BootError, option_error
+from bootmagic.base.options import option
 from bootmagic.base.wording import listed
 from bootmagic.engine.chunks import LARGEST_CHUNK, Chunk
 from bootmagic.inference.dependence import best_block_length
 from bootmagic.resampling.linearization import unit_effects
-from bootmagic.resampling.schemes.declaration import Scheme, scheme
+from bootmagic.resampling.schemes.declaration import Abilities, Scheme, scheme
 from bootmagic.resampling.schemes.sampler import Sampler
 from bootmagic.resampling.shortcuts.sums import Sums
+from bootmagic.resampling.study.structure import Structure
 from bootmagic.statistics.graph.nodes import Frame
 from bootmagic.statistics.graph.problem import Problem
 from bootmagic.statistics.graph.sample import Draw, Sample
 from bootmagic.statistics.graph.traits import Traits
-
-if TYPE_CHECKING:
-    from bootmagic.language.compiler.request import Request
 
 _SWAMPS_PREFIX = 1e8
 
@@ -106,6 +106,7 @@ class _BlockSums(Sampler):
 
 
 @scheme
+@dataclass(frozen=True, kw_only=True)
 class MovingBlock(Scheme):
     """Join overlapping blocks of a series, cut to its length. Without block=, the length is chosen
     by the rule of Politis and White.
@@ -115,30 +116,33 @@ class MovingBlock(Scheme):
     example = 'bootstrap mean(level) data="luteinizing" scheme=block block=4'
     phrase = "resampled in moving blocks of"
     structure = ()
-    series = True
     wraps = geometric = False
 
-    def __init__(self, request: Request) -> None:
-        super().__init__(request)
-        given = request.options.get("block", "auto")
-        self._length = None if given == "auto" else given
-        if self._length and not self.geometric and not self._length.is_integer():
-            raise request.options.error("block", "A block holds a whole number of rows.")
-        self._longest_lag = max(
-            (
-                int(np.max(list(s.parameters.values())))
-                for s in request.traits.summaries
-                if s.statistic.ordered
-            ),
-            default=0,
-        )
-        if self._longest_lag:
-            # The joints between blocks weaken the replicates' dependence. That is no bias of the
-            # estimate, so only their spread is used.
-            self.default_interval, self.centred = "student", False
-            if self._length and self._length <= self._longest_lag:
-                message = f"Blocks must be longer than the lag, {self._longest_lag}, to keep it."
-                raise request.options.error("block", message)
+    block: float | str = option("block", "auto")
+
+    @property
+    def _length(self) -> float | None:
+        return None if isinstance(self.block, str) else self.block
+
+    @property
+    def _longest_lag(self) -> int:
+        ordered = (s for s in self.traits.summaries if s.statistic.ordered)
+        return max((int(np.max(list(s.parameters.values()))) for s in ordered), default=0)
+
+    @cached_property
+    def can(self) -> Abilities:
+        if not self._longest_lag:
+            return Abilities(series=True)
+        # The joints between blocks weaken the replicates' dependence. That is no bias of the
+        # estimate, so only their spread is used.
+        return Abilities(series=True, default_interval="student", centred=False)
+
+    def check(self, structure: Structure) -> None:
+        if self._length and not self.geometric and self._length % 1:
+            raise option_error("block", "A block holds a whole number of rows.")
+        if self._length and self._length <= self._longest_lag:
+            message = f"Blocks must be longer than the lag, {self._longest_lag}, to keep it."
+            raise option_error("block", message)
 
     def sampler(self, problem: Problem, index: int) -> Sampler:
         sample = problem.samples[index]

@@ -3,81 +3,48 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, ClassVar
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 import scipy
 from numpy.random import Generator
 
-from bootmagic.base.arrays import Array, take_each, tally
+from bootmagic.base.arrays import Array, tally
 from bootmagic.base.errors import BootError
+from bootmagic.base.options import option
 from bootmagic.base.wording import listed
-from bootmagic.engine import arrangements, kernels
+from bootmagic.design.design import FEW_STRATA
+from bootmagic.engine import arrangements
 from bootmagic.engine.chunks import Chunk
-from bootmagic.resampling.schemes.declaration import Scheme, scheme
+from bootmagic.resampling.schemes.declaration import Abilities, Scheme, scheme
 from bootmagic.resampling.schemes.sampler import Sampler
 from bootmagic.resampling.shortcuts.sums import Sums, UnitSums
 from bootmagic.statistics.graph.problem import Problem
 from bootmagic.statistics.graph.sample import Draw, Sample
 from bootmagic.statistics.graph.traits import Traits, grows_with_size
 
-if TYPE_CHECKING:
-    from bootmagic.language.compiler.request import Request
-
-_FEW_STRATA = 16
-
-
-def draw_units(rng: Generator, sample: Sample, size: int) -> Array:
-    """For each place, a random unit from that place's stratum."""
-
-    def places(count: int) -> Array:
-        return kernels.best().draw_below(rng, count, size * count).reshape(size, count)
-
-    strata = sample.unit_strata
-    if strata is None:
-        return places(sample.units)
-    if len(sample.groups) <= _FEW_STRATA:
-        units = np.empty((size, sample.units), np.intp)
-        for group in sample.groups:
-            units[:, group] = group.take(places(len(group)))
-        return units
-    sizes = np.bincount(strata)
-    within = rng.integers(sizes[strata], size=(size, sample.units))
-    return np.argsort(strata, kind="stable")[(np.cumsum(sizes) - sizes)[strata] + within]
-
-
-def drawn(sample: Sample, units: Array) -> Draw:
-    if sample.clusters is None:
-        return Draw(len(units), rows=units)
-    return sample.counted(tally(units, sample.units))
-
 
 class WithReplacement(Sampler):
     def __init__(self, sample: Sample) -> None:
         super().__init__(sample)
-        self.kernel_rows = sample.units if sample.base_counts is None else 0
+        self.kernel_rows = sample.design.units if sample.design.base_counts is None else 0
 
     def redraw(self, rng: Generator, parents: Draw) -> Draw:
-        sample = self.sample
-        if parents.counts is not None or sample.base_counts is not None:
-            counts = sample.counts_of(None if parents.counts is None else parents)
-            return sample.counted(self._multinomial(rng, counts, parents.size))
-        units = draw_units(rng, sample, parents.size)
-        return drawn(sample, units if parents.rows is None else take_each(parents.rows, units))
-
-    def _multinomial(self, rng: Generator, expected: Array, size: int) -> Array:
-        counts = np.empty((size, self.sample.units))
-        for group, total in zip(self.sample.groups, self.sample.stratum_sizes, strict=True):
-            shares = expected[:, group] / expected[:, group].sum(axis=1, keepdims=True)
-            counts[:, group] = rng.multinomial(round(total), shares, size=size)
-        return counts
+        drawn = self.sample.design.resample(rng, parents.size, parents.rows, parents.counts)
+        return self.sample.drawn(*drawn)
 
     def summed(self, sums: Sums) -> Sampler | None:
-        return UnitSums(self.sample, sums) if len(self.sample.groups) <= 4 * _FEW_STRATA else None
+        return (
+            UnitSums(self.sample, sums)
+            if len(self.sample.design.stratum_units) <= 4 * FEW_STRATA
+            else None
+        )
 
     @property
-    def uniform_draws(self) -> int | None:
-        return self.sample.rows if self.sample.plain and self.sample.strata is None else None
+    def uniform_draws(self) -> Array | None:
+        return self.sample.design.sizes if self.sample.design.simple else None
 
 
 class Enumerated(WithReplacement):
@@ -89,22 +56,24 @@ class Enumerated(WithReplacement):
         super().__init__(sample)
         self._before, self.kernel_rows = before, 0
         # A resample is an arrangement of its draws (0) and of the walls between the units (1).
-        sizes = zip(sample.stratum_sizes, sample.groups, strict=True)
+        sizes = zip(sample.design.stratum_sizes, sample.design.stratum_units, strict=True)
         self._labels = [(round(draws), len(group) - 1) for draws, group in sizes]
         self._counts = [arrangements.count_arrangements(labels) for labels in self._labels]
         self.total = arrangements.count_together(self._counts)
 
     def draw(self, chunk: Chunk) -> Draw:
-        counts = np.empty((chunk.size, self.sample.units))
+        counts = np.empty((chunk.size, self.sample.design.units))
         numbers = arrangements.split_numbers(chunk.numbers // self._before, self._counts)
-        for group, labels, mine in zip(self.sample.groups, self._labels, numbers, strict=True):
+        for group, labels, mine in zip(
+            self.sample.design.stratum_units, self._labels, numbers, strict=True
+        ):
             walls = arrangements.arrangements(mine, labels)
             counts[:, group] = tally(np.cumsum(walls, axis=1), len(group), 1.0 - walls)
         return self.sample.counted(counts)
 
     def log_probability(self, draw: Draw) -> Array:
-        counts, expected = self.sample.counts_of(draw), self.sample.counts_of(None)
-        sizes = self.sample.stratum_sizes
+        counts, expected = self.sample.counts_of(draw), self.sample.design.counts
+        sizes = self.sample.design.stratum_sizes
         constant = np.sum(scipy.special.gammaln(sizes + 1) - sizes * np.log(sizes))
         return constant + np.sum(
             counts * np.log(expected) - scipy.special.gammaln(counts + 1), axis=1
@@ -119,6 +88,8 @@ class Enumerated(WithReplacement):
 
 
 def enumerators(problem: Problem) -> tuple[list[Sampler], int]:
+    """The samplers for B=exact, and the number of distinct resamples."""
+    problem.require_one_group()
     samplers: list[Sampler] = []
     total = 1
     for sample in problem.samples:
@@ -134,47 +105,32 @@ class MOutOfN(Sampler):
     def __init__(self, sample: Sample, wanted: int, replace: bool) -> None:
         super().__init__(sample)
         self._replace = replace
-        self._sizes = np.maximum(1, np.round(sample.stratum_sizes * wanted / sample.size))
+        self._sizes = sample.design.allocation(wanted)
         self.m = int(self._sizes.sum())
-        if not replace and self.m >= sample.size:
+        if not replace and self.m >= sample.design.size:
             raise BootError(
-                f"A subsample must be smaller than {sample.name}, which has {sample.size}. "
+                f"A subsample must be smaller than {sample.name}, which has {sample.design.size}. "
                 "Give a smaller m=, or use scheme=cases."
             )
 
     @property
     def shrinkage(self) -> float:
         """The ratio of a mean's variance at size n to that in these resamples."""
-        return self.m / (self.sample.size - (0 if self._replace else self.m))
+        return self.m / (self.sample.design.size - (0 if self._replace else self.m))
 
     def draw(self, chunk: Chunk) -> Draw:
-        parts = list(zip(self.sample.groups, self._sizes.astype(int), strict=True))
-        if self.sample.base_counts is not None:
-            counts = np.zeros((chunk.size, self.sample.units))
-            for group, m in parts:
-                counts[:, group] = self._counts(chunk, self.sample.base_counts[group], m)
-            return self.sample.counted(counts)
-        return drawn(self.sample, np.hstack([self._units(chunk, group, m) for group, m in parts]))
-
-    def _counts(self, chunk: Chunk, expected: Array, m: int) -> Array:
-        if self._replace:
-            return chunk.rng.multinomial(m, expected / expected.sum(), chunk.size)
-        return chunk.rng.multivariate_hypergeometric(expected.astype(np.int64), m, chunk.size)
-
-    def _units(self, chunk: Chunk, group: Array, m: int) -> Array:
-        if self._replace:
-            return group[chunk.rng.integers(len(group), size=(chunk.size, m))]
-        if len(group) > 500:
-            return np.array([chunk.rng.choice(group, m, replace=False) for _ in range(chunk.size)])
-        return chunk.rng.permuted(np.tile(group, (chunk.size, 1)), axis=1)[:, :m]
+        design, wanted = self.sample.design, (chunk.rng, chunk.size, self._sizes, self._replace)
+        if design.base_counts is not None:
+            return self.sample.counted(design.draw_counts(*wanted))
+        return self.sample.drawn(*design.rows_or_counts(design.draw_units(*wanted)))
 
     @property
-    def uniform_draws(self) -> int | None:
-        simple = self._replace and self.sample.plain and self.sample.strata is None
-        return self.m if simple else None
+    def uniform_draws(self) -> Array | None:
+        return np.array([self.m]) if self._replace and self.sample.design.simple else None
 
 
 @scheme
+@dataclass(frozen=True, kw_only=True)
 class Cases(Scheme):
     """Draw rows, or whole clusters, with replacement. The default; also called pairs.
 
@@ -184,31 +140,37 @@ class Cases(Scheme):
     name = "cases"
     example = 'bootstrap mean(amount) data="hormone" scheme=cases'
     structure: ClassVar[tuple[str, ...]] = ("strata", "cluster", "weights", "freq")
-    acceleration: str | None = "jackknife"
-    replace = True
+    replace: ClassVar[bool] = True
 
-    def __init__(self, request: Request) -> None:
-        super().__init__(request)
-        self._m: int | None = request.options.get("m")
-        self.smaller = self._m is not None or not self.replace
-        if self.smaller:
-            self.acceleration, self.nests, self.studentizes = None, False, False
-            self.default_interval, self.repairs_extremes = "basic", True
+    m: int | None = option("m")
+
+    @property
+    def smaller(self) -> bool:
+        return self.m is not None or not self.replace
+
+    @cached_property
+    def can(self) -> Abilities:
+        if not self.smaller:
+            return Abilities(acceleration="jackknife")
+        return Abilities(
+            nests=False, studentizes=False, default_interval="basic", repairs_extremes=True
+        )
 
     def samplers(self, problem: Problem) -> list[Sampler]:
         if not self.smaller:
             return [WithReplacement(sample) for sample in problem.samples]
+        problem.require_one_group()
         if grows_with_size(problem):
             raise BootError(
                 "This statistic depends on the number of rows, as a total does, so smaller "
                 "resamples do not mimic it. Use scheme=cases, or a mean."
             )
         # Several samples shrink in the same proportion, so that one factor rescales them all.
-        least = min(sample.size for sample in problem.samples)
-        share = (self._m or max(1, min(round(least ** (2 / 3)), least - 1))) / least
+        least = min(sample.design.size for sample in problem.samples)
+        share = (self.m or max(1, min(round(least ** (2 / 3)), least - 1))) / least
         if share > 100:
             raise BootError(f"m= may be at most 100 times the sample's size, {least:,}.")
-        return [MOutOfN(s, round(share * s.size), self.replace) for s in problem.samples]
+        return [MOutOfN(s, round(share * s.design.size), self.replace) for s in problem.samples]
 
     def settings(self, samplers: list[Sampler]) -> Mapping[str, float]:
         return {"m": sum(s.m for s in samplers if isinstance(s, MOutOfN))} if self.smaller else {}

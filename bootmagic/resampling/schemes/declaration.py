@@ -1,50 +1,70 @@
 """What a scheme declares."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, ClassVar
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import ClassVar, Literal
 
 from bootmagic.base.arrays import Array
 from bootmagic.base.registry import Registry
 from bootmagic.resampling.schemes.sampler import Sampler
-from bootmagic.statistics.graph.nodes import Node
+from bootmagic.resampling.study.structure import Structure
+from bootmagic.statistics.data.sources import Sources
 from bootmagic.statistics.graph.problem import Problem
+from bootmagic.statistics.graph.sample import Roles
+from bootmagic.statistics.graph.traits import Traits
 
-if TYPE_CHECKING:
-    from bootmagic.language.compiler.request import Request
+
+@dataclass(frozen=True)
+class Abilities:
+    """What a scheme's resamples are like, and so which intervals and notes suit them."""
+
+    series: bool = False  # it treats the rows as a series, in order
+    fractional: bool = False  # its weights are not whole numbers
+    resamples_rows: bool = True  # its resamples hold nothing but the data's own rows
+    new_values: bool = False  # they hold numbers that never equal the data's own
+    acceleration: Literal["jackknife", "scores", None] = None
+    nests: bool = True  # its resamples can be resampled in turn
+    studentizes: bool = True  # a resample has a standard error of its own
+    intervals: tuple[str, ...] | None = None  # the only ones that make sense for it
+    default_interval: str | None = None  # what ci=auto takes, in place of the general rule
+    centred: bool = True  # its replicates are about the estimate, so that their offset is a bias
+    blurs: bool = False  # it adds noise to the values, which can move the replicates far off
+    trusts_model: bool = False  # its errors are as the textbook assumes
+    repairs_extremes: bool = False
+    credible: bool = False
 
 
+@dataclass(frozen=True, kw_only=True)
 class Scheme:
-    """A way to resample. It reads its options when made, and keeps no part of the request."""
+    """A way to resample. It is a spec: a subclass with options is a frozen dataclass too."""
 
     name: ClassVar[str]
     example: ClassVar[str]
     help: ClassVar[str]
-    phrase = "resampled"  # completes "x (9 values), …"
-
+    phrase: ClassVar[str] = "resampled"  # completes "x (9 values), …"
     structure: ClassVar[tuple[str, ...]] = ("strata",)  # the design options that it honours
-    series = False  # it treats the rows as a series, in order
-    fractional = False  # its weights are not whole numbers
-    resamples_rows = True  # its resamples hold nothing but the data's own rows
-    acceleration: str | None = None  # "jackknife" or "scores"
-    nests = True  # its resamples can be resampled in turn
-    studentizes = True  # a resample has a standard error of its own
-    intervals: tuple[str, ...] | None = None  # the only ones that make sense for it
-    default_interval: str | None = None  # what ci=auto takes, where the general rule does not apply
-    centred = True  # its replicates are about the estimate, so that their offset is a bias
-    blurs = False  # it adds noise to the values, which can move the replicates far off
-    trusts_model = False  # its errors are as the textbook assumes, so the textbook se is efficient
-    repairs_extremes = False
-    credible = False
+    usual: ClassVar[Abilities] = Abilities()
 
-    def __init__(self, request: Request) -> None:
-        self.extras: dict[str, Node] = {}  # what it needs from the data besides the statistics
+    traits: Traits = field(default=Traits([]))  # of the statistics; the verb's spec fills it in
+
+    @cached_property
+    def can(self) -> Abilities:
+        """Its abilities, given its options and the statistics."""
+        return self.usual
+
+    def check(self, structure: Structure) -> None:
+        """Refuse options that do not go together."""
+
+    def roles(self, sources: Sources) -> Roles:
+        """What it needs from the data besides the statistics."""
+        return {}
 
     def sampler(self, problem: Problem, index: int) -> Sampler:
         raise NotImplementedError
 
     def samplers(self, problem: Problem) -> list[Sampler]:
+        problem.require_one_group()
         return [self.sampler(problem, index) for index in range(len(problem.samples))]
 
     def settings(self, samplers: list[Sampler]) -> Mapping[str, float]:

@@ -4,8 +4,10 @@ import numpy as np
 
 from bootmagic.base.arrays import Array, take_each
 from bootmagic.base.errors import BootError
-from bootmagic.statistics.graph.nodes import Column, Frame
-from bootmagic.statistics.graph.sample import Draw, Sample
+from bootmagic.statistics.data.sources import Sources
+from bootmagic.statistics.graph.nodes import Column, Frame, Node
+from bootmagic.statistics.graph.sample import Draw, Roles, Sample
+from bootmagic.statistics.graph.traits import Traits
 
 
 def measured_columns(sample: Sample, scheme: str, binary_too: bool = False) -> list[Column]:
@@ -16,7 +18,9 @@ def measured_columns(sample: Sample, scheme: str, binary_too: bool = False) -> l
     """
     measured = []
     for column, values in sample.columns.items():
-        if isinstance(column, Frame) or all(np.ptp(values[g]) == 0 for g in sample.groups):
+        if isinstance(column, Frame) or all(
+            np.ptp(values[g]) == 0 for g in sample.design.stratum_units
+        ):
             continue
         if column.levels is not None or (column.dtype is bool and not binary_too):
             raise BootError(
@@ -44,3 +48,14 @@ def values_in(sample: Sample, draw: Draw, columns: list[Column]) -> Array:
 
 def with_values(size: int, rows: Array | None, columns: list[Column], values: Array) -> Draw:
     return Draw(size, rows, values={column: values[:, :, i] for i, column in enumerate(columns)})
+
+
+def columns_of_frames(traits: Traits, sources: Sources) -> Roles:
+    """The columns of frames passed whole, for a scheme that has to give them new values."""
+    columns: list[Node] = []
+    for frame in (node for node in traits.nodes if isinstance(node, Frame)):
+        table = sources.origins[frame].table
+        if table is None or not table.labels:
+            raise BootError("This scheme needs named columns: pass a DataFrame.", frame.span)
+        columns += (sources.column(table, c, str(c), frame.span) for c in frame.table.columns)
+    return {column: column for column in columns}

@@ -3,29 +3,35 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.random import Generator
 
 from bootmagic.base.arrays import Array
-from bootmagic.base.errors import BootError
+from bootmagic.base.errors import BootError, option_error
+from bootmagic.base.options import option
 from bootmagic.base.wording import listed
-from bootmagic.resampling.schemes.declaration import Scheme, scheme
+from bootmagic.resampling.schemes.declaration import Abilities, Scheme, scheme
 from bootmagic.resampling.schemes.families import FAMILIES, Family, Parameters, Simulator
-from bootmagic.resampling.schemes.measured import measured_columns, values_in, with_values
-from bootmagic.resampling.schemes.responses import SimulatedResponses, generating_model, model_role
+from bootmagic.resampling.schemes.measured import (
+    columns_of_frames,
+    measured_columns,
+    values_in,
+    with_values,
+)
+from bootmagic.resampling.schemes.responses import SimulatedResponses, generating_model, model_in
 from bootmagic.resampling.schemes.sampler import Sampler
 from bootmagic.resampling.schemes.scores import Scores
+from bootmagic.resampling.study.structure import Structure
+from bootmagic.statistics.data.sources import Sources
 from bootmagic.statistics.graph.fits import Fit
+from bootmagic.statistics.graph.nodes import Node
 from bootmagic.statistics.graph.problem import Problem
-from bootmagic.statistics.graph.sample import Draw, Sample
+from bootmagic.statistics.graph.sample import Draw, Role, Roles, Sample
 from bootmagic.statistics.models.generalized import GeneralizedLinear
 from bootmagic.statistics.models.linear import LeastSquares
-
-if TYPE_CHECKING:
-    from bootmagic.language.compiler.request import Request
 
 
 class FromFamily(Sampler):
@@ -60,7 +66,7 @@ class FromFamily(Sampler):
         return min(super().batch, 64) if isinstance(self._family, Simulator) else super().batch
 
     def _fit(self, data: Array) -> list[Parameters]:
-        return [self._family.fit(data[:, group]) for group in self.sample.groups]
+        return [self._family.fit(data[:, group]) for group in self.sample.design.stratum_units]
 
     @property
     def shown(self) -> list[dict[str, float]]:
@@ -73,7 +79,7 @@ class FromFamily(Sampler):
             else self._fits
         )
         values = np.empty((parents.size, *self._data.shape[1:]))
-        for group, fit in zip(self.sample.groups, fits, strict=True):
+        for group, fit in zip(self.sample.design.stratum_units, fits, strict=True):
             values[:, group] = self._family.simulate(rng, fit, parents.size, len(group))
         return with_values(parents.size, None, self._columns, values)
 
@@ -84,7 +90,10 @@ class FromFamily(Sampler):
     def _all_scores(self) -> list[Scores] | None:
         if not self._family.regular:
             return None
-        scores = [self._scores(*pair) for pair in zip(self.sample.groups, self._fits, strict=True)]
+        scores = [
+            self._scores(*pair)
+            for pair in zip(self.sample.design.stratum_units, self._fits, strict=True)
+        ]
         return [block for block in scores if block is not None]
 
     def _scores(self, group: Array, fit: Parameters) -> Scores | None:
@@ -109,6 +118,7 @@ class FromFamily(Sampler):
 
 
 @scheme
+@dataclass(frozen=True, kw_only=True)
 class Parametric(Scheme):
     """Draw from the maximum-likelihood fit of dist= (by default normal; multivariate for several
     columns). For a model, keep the predictors and draw normal errors, or Bernoulli or Poisson
@@ -117,48 +127,51 @@ class Parametric(Scheme):
 
     name = "parametric"
     example = 'bootstrap corr(LSAT, GPA) data="law" scheme=parametric dist=normal'
-    resamples_rows = False
-    repairs_extremes = True
-    acceleration: str | None = "scores"
 
-    def __init__(self, request: Request) -> None:
-        super().__init__(request)
-        options, traits = request.options, request.traits
-        family = options.get("dist", "normal")
-        self._family: Family = FAMILIES[family] if isinstance(family, str) else family
+    dist: Family | str | None = option("dist")
+    model: Node | None = option("model")
+
+    @property
+    def family(self) -> Family:
+        return self.dist if isinstance(self.dist, Family) else FAMILIES[self.dist or "normal"]
+
+    @cached_property
+    def _model(self) -> Node | None:
         # Beside a model, dist=normal means its errors, which is what most people intend by it.
-        of_errors = self._family.name in ("normal", "bernoulli", "poisson")
-        self._of_model = options.given("model") or (
-            of_errors and bool(traits.fits or traits.series)
+        of_errors = self.family.name in ("normal", "bernoulli", "poisson")
+        wanted = self.model or (of_errors and (self.traits.fits or self.traits.series))
+        return model_in(self.traits, self.model, self.name) if wanted else None
+
+    @cached_property
+    def can(self) -> Abilities:
+        can = Abilities(resamples_rows=False, repairs_extremes=True, acceleration="scores")
+        if (model := self._model) is not None:
+            linear = isinstance(model, Fit) and issubclass(
+                model.kind, LeastSquares | GeneralizedLinear
+            )
+            can = replace(can, trusts_model=True, series=not isinstance(model, Fit))
+            return can if linear else replace(can, acceleration=None)
+        can = replace(can, new_values=self.family.name not in ("poisson", "bernoulli"))
+        if not self.family.regular:
+            can = replace(can, acceleration=None, default_interval="basic")
+        if self.family.fitted:
+            return can
+        return replace(
+            can, nests=False, studentizes=False, centred=False, default_interval="standard"
         )
-        if self._of_model:
-            self._use_model(request)
-        else:
-            self._use_family(request)
 
-    def _use_model(self, request: Request) -> None:
-        self.extras, self.trusts_model = model_role(request, self.name), True
-        model = self.extras["model"]
-        kind = model.kind if isinstance(model, Fit) else None
-        self.series = kind is None
-        if kind is None or not issubclass(kind, LeastSquares | GeneralizedLinear):
-            self.acceleration = None
-        errors = kind.errors if kind else "normal"
-        if request.options.given("dist") and self._family.name != errors:
-            raise request.options.error("dist", f"This model draws {errors} responses. Drop dist=.")
+    def check(self, structure: Structure) -> None:
+        errors = self._model.kind.errors if isinstance(self._model, Fit) else "normal"
+        if self._model and self.dist and self.family.name != errors:
+            raise option_error("dist", f"This model draws {errors} responses. Drop dist=.")
 
-    def _use_family(self, request: Request) -> None:
-        self.extras = request.numbers_of_frames()
-        if not self._family.regular:
-            self.acceleration, self.default_interval = None, "basic"
-        if not self._family.fitted:
-            self.nests = self.studentizes = self.centred = False
-            self.default_interval = "standard"
+    def roles(self, sources: Sources) -> Roles:
+        return {Role.MODEL: self._model} if self._model else columns_of_frames(self.traits, sources)
 
     def sampler(self, problem: Problem, index: int) -> Sampler:
-        if self._of_model:
+        if self._model:
             return SimulatedResponses(problem, index, generating_model(problem, index))
-        return FromFamily(problem.samples[index], self._family)
+        return FromFamily(problem.samples[index], self.family)
 
     def _fitted(self, samplers: list[Sampler]) -> list[dict[str, float]]:
         return [
@@ -185,7 +198,7 @@ class Parametric(Scheme):
         shown = f" ({'; '.join(fits[:4])}{'; …' * (len(fits) > 4)})" if fits else ""
         if isinstance(samplers[0], SimulatedResponses):
             return f"with {samplers[0].what} drawn from the fitted model{shown}"
-        if isinstance(self._family, Simulator):
-            return f"simulated by {self._family.name}"
-        fitted = "fitted" if self._family.fitted else "given"
-        return f"simulated from the {fitted} {self._family.name} distribution{shown}"
+        if isinstance(self.family, Simulator):
+            return f"simulated by {self.family.name}"
+        fitted = "fitted" if self.family.fitted else "given"
+        return f"simulated from the {fitted} {self.family.name} distribution{shown}"

@@ -2,23 +2,25 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.random import Generator
 
 from bootmagic.base.arrays import Array, take_each
-from bootmagic.base.errors import BootError
-from bootmagic.resampling.schemes.cases import draw_units
-from bootmagic.resampling.schemes.declaration import Scheme, scheme
-from bootmagic.resampling.schemes.responses import Autoregression, generating_model, model_role
+from bootmagic.base.errors import BootError, option_error
+from bootmagic.base.options import option
+from bootmagic.design.design import Design
+from bootmagic.resampling.schemes.declaration import Abilities, Scheme, scheme
+from bootmagic.resampling.schemes.responses import Autoregression, generating_model, model_in
 from bootmagic.resampling.schemes.sampler import Sampler
+from bootmagic.resampling.study.structure import Structure
+from bootmagic.statistics.data.sources import Sources
 from bootmagic.statistics.graph.fits import Fit
+from bootmagic.statistics.graph.nodes import Node
 from bootmagic.statistics.graph.problem import Problem
-from bootmagic.statistics.graph.sample import Draw, Sample
-
-if TYPE_CHECKING:
-    from bootmagic.language.compiler.request import Request
+from bootmagic.statistics.graph.sample import Draw, Role, Roles
 
 _ROOT5 = np.sqrt(5)
 SIGNS: dict[str, tuple[Array, Array | None]] = {
@@ -31,12 +33,10 @@ SIGNS: dict[str, tuple[Array, Array | None]] = {
 }
 
 
-def random_signs(rng: Generator, kind: str, sample: Sample, size: int, rows: int) -> Array:
-    """One for each row, shared within a cluster."""
+def random_signs(rng: Generator, kind: str, design: Design, size: int) -> Array:
+    """(size, rows): a sign for each row, shared within a unit."""
     values, probabilities = SIGNS[kind]
-    if sample.clusters is None:
-        return rng.choice(values, (size, rows), p=probabilities)
-    return rng.choice(values, (size, sample.units), p=probabilities)[:, sample.clusters]
+    return design.per_row(rng.choice(values, (size, design.units), p=probabilities))
 
 
 class _FromResiduals(Sampler):
@@ -67,7 +67,7 @@ class _Resampled(_FromResiduals):
     def __init__(self, problem: Problem, index: int, by_leverage: bool, covariates: bool) -> None:
         super().__init__(problem, index, by_leverage)
         self._covariates = covariates
-        scale = self.sample.roles.get("scale")
+        scale = self.sample.roles.get(Role.SCALE)
         self._scale = (
             np.ones((1, self.sample.rows)) if scale is None else problem.original.value(scale)
         )
@@ -84,31 +84,43 @@ class _Resampled(_FromResiduals):
             )
         scale = self._scale if parents.rows is None else take_each(self._scale, parents.rows)
         residuals = residuals / scale
-        for group in self.sample.groups:
+        for group in self.sample.design.stratum_units:
             residuals[:, group] -= residuals[:, group].mean(axis=1, keepdims=True)
-        errors = take_each(residuals, draw_units(rng, self.sample, parents.size))
+        errors = take_each(residuals, self.sample.design.draw_units(rng, parents.size))
         if not self._covariates:
             return source.rebuild(parents, errors * scale)
-        picks = draw_units(rng, self.sample, parents.size)
+        picks = self.sample.design.draw_units(rng, parents.size)
         return source.rebuild(parents, errors * take_each(scale, picks), picks)
 
 
+@dataclass(frozen=True, kw_only=True)
 class _ModelBased(Scheme):
-    resamples_rows = False
+    model: Node | None = option("model")
+    residuals: str = option("residuals", "raw")
 
-    def __init__(self, request: Request) -> None:
-        super().__init__(request)
-        self.extras = model_role(request, self.name)
-        model = self.extras["model"]
-        self.series = not isinstance(model, Fit)
-        self.by_leverage = request.options.get("residuals", "raw") == "leverage"
-        self._of = f"{'leverage-adjusted ' * self.by_leverage}residuals of {model.span.text}"
-        for option in ("strata", "cluster") if self.series else ():
-            if request.options.given(option):
-                raise request.options.error(option, f"A series has no {option}=. Use by=.")
+    @cached_property
+    def _model(self) -> Node:
+        return model_in(self.traits, self.model, self.name)
+
+    @cached_property
+    def can(self) -> Abilities:
+        return Abilities(resamples_rows=False, series=not isinstance(self._model, Fit))
+
+    @property
+    def _residuals(self) -> str:
+        adjusted = "leverage-adjusted " if self.residuals == "leverage" else ""
+        return f"{adjusted}residuals of {self._model.span.text}"
+
+    def check(self, structure: Structure) -> None:
+        for name in structure.given("strata", "cluster") if self.can.series else ():
+            raise option_error(name, f"A series has no {name}=. Use by=.")
+
+    def roles(self, sources: Sources) -> Roles:
+        return {Role.MODEL: self._model}
 
 
 @scheme
+@dataclass(frozen=True, kw_only=True)
 class Residual(_ModelBased):
     """Add resampled, centred residuals to a model's fitted values; for ar, rebuild the series.
 
@@ -118,21 +130,29 @@ class Residual(_ModelBased):
     name = "residual"
     example = 'bootstrap ols(amount ~ hours) data="hormone" scheme=residual'
 
-    def __init__(self, request: Request) -> None:
-        super().__init__(request)
-        self._covariates = False
-        self.phrase = f"rebuilt from resampled {self._of}"
-        if self.series:
-            return
-        self._covariates = request.options.get("covariates", "fixed") == "resampled"
-        self.trusts_model = not any(map(request.options.given, ("scale", "strata")))
-        if request.options.given("scale"):
-            self.extras["scale"] = request.bind_rows(request.options.expression("scale"))
-            self.phrase += f" in proportion to {self.extras['scale'].span.text}"
-        self.phrase += f", with the predictors {'resampled' if self._covariates else 'fixed'}"
+    scale: Node | None = option("scale", when=lambda s: not s.can.series)
+    covariates: str = option("covariates", "fixed", when=lambda s: not s.can.series)
+
+    @cached_property
+    def can(self) -> Abilities:
+        series = not isinstance(self._model, Fit)
+        return Abilities(
+            resamples_rows=False, series=series, trusts_model=not (series or self.scale)
+        )
+
+    def roles(self, sources: Sources) -> Roles:
+        return super().roles(sources) | ({Role.SCALE: self.scale} if self.scale else {})
+
+    def describe(self, samplers: list[Sampler]) -> str:
+        phrase = f"rebuilt from resampled {self._residuals}"
+        if self.scale:
+            phrase += f" in proportion to {self.scale.span.text}"
+        return phrase if self.can.series else f"{phrase}, with the predictors {self.covariates}"
 
     def sampler(self, problem: Problem, index: int) -> Sampler:
-        return _Resampled(problem, index, self.by_leverage, self._covariates)
+        return _Resampled(
+            problem, index, self.residuals == "leverage", self.covariates == "resampled"
+        )
 
 
 class _Signed(_FromResiduals):
@@ -142,11 +162,12 @@ class _Signed(_FromResiduals):
 
     def redraw(self, rng: Generator, parents: Draw) -> Draw:
         residuals = self.residuals(parents)
-        signs = random_signs(rng, self._signs, self.sample, parents.size, residuals.shape[1])
-        return self.source.rebuild(parents, residuals * signs)
+        signs = random_signs(rng, self._signs, self.sample.design, parents.size)
+        return self.source.rebuild(parents, residuals * signs[:, -residuals.shape[1] :])
 
 
 @scheme
+@dataclass(frozen=True, kw_only=True)
 class Wild(_ModelBased):
     """Add each row's own residual, times a random sign, to its fitted value. It allows errors of
     unequal spread; with cluster=, a cluster's rows share their sign.
@@ -156,10 +177,10 @@ class Wild(_ModelBased):
     example = 'bootstrap ols(amount ~ hours) data="hormone" scheme=wild'
     structure = ("cluster",)
 
-    def __init__(self, request: Request) -> None:
-        super().__init__(request)
-        self.signs = request.options.get("signs", "rademacher")
-        self.phrase = f"rebuilt from the {self._of} with random {self.signs.title()} signs"
+    signs: str = option("signs", "rademacher")
+
+    def describe(self, samplers: list[Sampler]) -> str:
+        return f"rebuilt from the {self._residuals} with random {self.signs.title()} signs"
 
     def sampler(self, problem: Problem, index: int) -> Sampler:
-        return _Signed(problem, index, self.by_leverage, self.signs)
+        return _Signed(problem, index, self.residuals == "leverage", self.signs)

@@ -3,40 +3,34 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.random import Generator
 
 from bootmagic.base import algebra
 from bootmagic.base.arrays import Array, take_each
-from bootmagic.base.errors import BootError
+from bootmagic.base.errors import BootError, option_error
 from bootmagic.resampling.schemes.sampler import Sampler
 from bootmagic.resampling.schemes.scores import Scores, normal_nodes
 from bootmagic.statistics.elementwise import INVERSES
 from bootmagic.statistics.graph.fits import Fit
 from bootmagic.statistics.graph.nodes import Column, Frame, Node, Operation, condition_of, is_binary
 from bootmagic.statistics.graph.problem import Evaluation, Problem
-from bootmagic.statistics.graph.sample import Draw
+from bootmagic.statistics.graph.sample import Draw, Role
 from bootmagic.statistics.graph.summary import Summary
+from bootmagic.statistics.graph.traits import Traits
 from bootmagic.statistics.models.declaration import ModelData
 from bootmagic.statistics.models.generalized import GeneralizedLinear
 from bootmagic.statistics.models.linear import LeastSquares
 from bootmagic.statistics.series import lagged
 
-if TYPE_CHECKING:
-    from bootmagic.language.compiler.request import Request
 
-
-def model_role(request: Request, scheme: str) -> dict[str, Node]:
-    """The generating model: model=, or else the statement's only one."""
-    if request.options.given("model"):
-        candidates = [request.bind_model(request.options.expression("model"))]
-    else:
-        series = [s for s in request.traits.summaries if s.statistic.name == "ar"]
-        candidates = [*request.traits.fits, *series]
+def model_in(traits: Traits, named: Node | None, scheme: str) -> Node:
+    """The generating model: the one `named` by model=, or else the statement's only one."""
+    series = (s for s in traits.summaries if s.statistic.name == "ar")
+    candidates = [named] if named else [*traits.fits, *series]
     if len(candidates) != 1:
-        raise request.options.error(
+        raise option_error(
             "scheme",
             f"scheme={scheme} makes its resamples from one model, but this statement has "
             f"{len(candidates) or 'none'}. Name it, as in model=ols(y ~ x) or model=ar(x, 1), "
@@ -45,12 +39,12 @@ def model_role(request: Request, scheme: str) -> dict[str, Node]:
     (model,) = candidates
     if condition_of(model.args[0]) is not None:
         raise BootError(f"scheme={scheme} needs a model of all the rows; use by=.", model.span)
-    return {"model": model}
+    return model
 
 
 def generating_model(problem: Problem, index: int) -> Regression | Autoregression:
     sample = problem.samples[index]
-    model = sample.roles.get("model")
+    model = sample.roles.get(Role.MODEL)
     if model is None:
         raise BootError(f"The model does not describe {sample.name}. Use scheme=cases.")
     return (
@@ -189,7 +183,7 @@ class SimulatedResponses(Sampler):
                 )
         elif source.discrete and self._kind == "normal":
             raise BootError("Normal errors do not suit a 0/1 response. Use logit, or scheme=cases.")
-        if self.sample.strata is not None:
+        if self.sample.design.strata is not None:
             raise BootError("The predictors stay fixed, so strata= would have no effect.")
         self.what = "normal errors" if self._kind == "normal" else f"{self._kind.title()} responses"
 

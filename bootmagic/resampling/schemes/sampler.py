@@ -4,10 +4,9 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-import numpy as np
 from numpy.random import Generator
 
-from bootmagic.base.arrays import BATCH_ELEMENTS, Array, positions_by_code
+from bootmagic.base.arrays import BATCH_ELEMENTS, Array
 from bootmagic.engine.chunks import LARGEST_CHUNK, Chunk
 from bootmagic.statistics.graph.sample import Draw, Sample
 
@@ -20,6 +19,7 @@ class Sampler:
     path = "gather rows in cache-sized batches"  # for `explain`
     least_batch = 1  # a batch is a multiple of this
     gathers = True  # its draws hold rows, from which the statistics are then computed
+    takes_groups = False  # it draws for several groups of by= at once
     kernel_rows = 0  # the rows of one resample that pass through the compiled kernels
     threadable = True  # it runs none of the user's code
 
@@ -43,8 +43,10 @@ class Sampler:
         return None
 
     @property
-    def uniform_draws(self) -> int | None:
-        """If it draws rows independently and uniformly from the whole sample, how many."""
+    def uniform_draws(self) -> Array | None:
+        """If it draws rows independently and uniformly from the whole sample, how many in each
+        group.
+        """
         return None
 
     def scores(self) -> list[Scores] | None:
@@ -53,20 +55,4 @@ class Sampler:
 
     def variance(self, effects: Array, draw: Draw) -> Array:
         """The variance of a statistic, from each unit's effect on it: (batch, units, terms)."""
-        return spread_of_effects(self.sample, effects, self.sample.counts_of(draw))
-
-
-def spread_of_effects(
-    sample: Sample, effects: Array, counts: Array, deleted: bool = False
-) -> Array:
-    """Σ count × (effect − its stratum's mean)², times (n − 1)/n if the effects are deletions."""
-    total = np.zeros(1)
-    strata = sample.unit_strata
-    for units in [slice(None)] if strata is None else positions_by_code(strata):
-        weight, part = counts[:, units, None], effects[:, units]
-        if not np.isfinite(part).all():
-            part = np.where(weight == 0, 0, part)
-        size = weight.sum(axis=1)
-        centred = part - (np.sum(weight * part, axis=1) / size)[:, None]
-        total = total + np.sum(weight * centred**2, axis=1) * (1 - deleted / size)
-    return total
+        return self.sample.design.variance(effects, self.sample.counts_of(draw))

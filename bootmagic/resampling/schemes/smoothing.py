@@ -3,24 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.random import Generator
 
 from bootmagic.base.arrays import Array, take_each
 from bootmagic.base.errors import BootError
+from bootmagic.base.options import option
 from bootmagic.base.wording import listed
-from bootmagic.resampling.schemes.cases import draw_units
-from bootmagic.resampling.schemes.declaration import Scheme, scheme
-from bootmagic.resampling.schemes.measured import measured_columns, values_in, with_values
+from bootmagic.resampling.schemes.declaration import Abilities, Scheme, scheme
+from bootmagic.resampling.schemes.measured import (
+    columns_of_frames,
+    measured_columns,
+    values_in,
+    with_values,
+)
 from bootmagic.resampling.schemes.sampler import Sampler
+from bootmagic.statistics.data.sources import Sources
 from bootmagic.statistics.graph.nodes import is_binary
 from bootmagic.statistics.graph.problem import Problem
-from bootmagic.statistics.graph.sample import Draw, Sample
-
-if TYPE_CHECKING:
-    from bootmagic.language.compiler.request import Request
+from bootmagic.statistics.graph.sample import Draw, Roles, Sample
 
 
 class _Moved(Sampler):
@@ -39,9 +42,9 @@ class _Moved(Sampler):
 
     def redraw(self, rng: Generator, parents: Draw) -> Draw:
         before = values_in(self.sample, parents, self.columns)
-        picks = draw_units(rng, self.sample, parents.size)
+        picks = self.sample.design.draw_units(rng, parents.size)
         values = take_each(before, picks)
-        for stratum, group in enumerate(self.sample.groups):
+        for stratum, group in enumerate(self.sample.design.stratum_units):
             values[:, group] = self._move(rng, stratum, values[:, group], before[:, group])
         rows = picks if parents.rows is None else take_each(parents.rows, picks)
         return with_values(parents.size, rows, self.columns, values)
@@ -58,7 +61,7 @@ class Smoothed(_Moved):
         data = values_in(sample, Draw(), self.columns)[0]
         self.bandwidths: list[float] = []
         self._noise: list[tuple[float, Array]] = []
-        for part in (data[group] for group in sample.groups):
+        for part in (data[group] for group in sample.design.stratum_units):
             centred = part - part.mean(axis=0)
             _, spread, axes = np.linalg.svd(centred / np.sqrt(len(part)), full_matrices=False)
             unit = spread[0] if len(self.columns) == 1 and spread[0] > 0 else 1.0
@@ -83,6 +86,7 @@ def _reference_ratio(centred: Array) -> float:
 
 
 @scheme
+@dataclass(frozen=True, kw_only=True)
 class Smooth(Scheme):
     """Add normal noise of bandwidth h to each resample, then shrink it back to its own variance.
 
@@ -91,17 +95,21 @@ class Smooth(Scheme):
 
     name = "smooth"
     example = 'bootstrap median(inches) data="rainfall" scheme=smooth'
-    resamples_rows = centred = False
-    blurs = True
-    default_interval = "percentile"
+    usual = Abilities(
+        resamples_rows=False,
+        new_values=True,
+        centred=False,
+        blurs=True,
+        default_interval="percentile",
+    )
 
-    def __init__(self, request: Request) -> None:
-        super().__init__(request)
-        self._h = request.options.get("h")
-        self.extras = request.numbers_of_frames()
+    h: float | None = option("h")
+
+    def roles(self, sources: Sources) -> Roles:
+        return columns_of_frames(self.traits, sources)
 
     def sampler(self, problem: Problem, index: int) -> Sampler:
-        return Smoothed(problem.samples[index], self._h)
+        return Smoothed(problem.samples[index], self.h)
 
     def _bandwidths(self, samplers: list[Sampler]) -> list[float]:
         return [h for s in samplers if isinstance(s, Smoothed) for h in s.bandwidths]
@@ -129,12 +137,17 @@ class Symmetric(Scheme):
     name = "symmetric"
     example = 'bootstrap mean(x) data="normal11" scheme=symmetric'
     phrase = "resampled together with their reflection about the median"
-    resamples_rows = centred = studentizes = nests = False
-    default_interval = "student"
+    usual = Abilities(
+        resamples_rows=False,
+        new_values=True,
+        centred=False,
+        studentizes=False,
+        nests=False,
+        default_interval="student",
+    )
 
-    def __init__(self, request: Request) -> None:
-        super().__init__(request)
-        self.extras = request.numbers_of_frames()
+    def roles(self, sources: Sources) -> Roles:
+        return columns_of_frames(self.traits, sources)
 
     def sampler(self, problem: Problem, index: int) -> Sampler:
         return _Reflected(problem.samples[index], self.name)

@@ -10,8 +10,8 @@ from bootmagic.base.errors import BootError
 from bootmagic.engine import counts as fast_counts
 from bootmagic.engine.chunks import LARGEST_CHUNK, Chunk
 from bootmagic.resampling.deletion import influence_of_units
-from bootmagic.resampling.schemes.cases import WithReplacement, draw_units, drawn
-from bootmagic.resampling.schemes.declaration import Scheme, scheme
+from bootmagic.resampling.schemes.cases import WithReplacement
+from bootmagic.resampling.schemes.declaration import Abilities, Scheme, scheme
 from bootmagic.resampling.schemes.sampler import Sampler
 from bootmagic.resampling.shortcuts.sums import PoissonSums, Sums
 from bootmagic.statistics.graph.problem import Problem
@@ -38,13 +38,13 @@ class _Balanced(Sampler):
         return min(16 * super().batch, LARGEST_CHUNK)
 
     def draw(self, chunk: Chunk) -> Draw:
-        if chunk.total * self.sample.units >= _LARGEST_POOL:
+        if chunk.total * self.sample.design.units >= _LARGEST_POOL:
             raise BootError("Balanced resampling needs rows × B below 10⁹. Use scheme=cases.")
-        units = np.empty((chunk.size, self.sample.units), np.intp)
-        for number, group in enumerate(self.sample.groups):
+        units = np.empty((chunk.size, self.sample.design.units), np.intp)
+        for number, group in enumerate(self.sample.design.stratum_units):
             pool = np.repeat(group, self._share(chunk, number, len(group)))
             units[:, group] = chunk.rng.permutation(pool).reshape(chunk.size, -1)
-        return drawn(self.sample, units)
+        return self.sample.drawn(*self.sample.design.rows_or_counts(units))
 
     def _share(self, chunk: Chunk, stratum: int, units: int) -> Array:
         pool = np.full(units, chunk.total)
@@ -70,7 +70,7 @@ class Balanced(Scheme):
     example = 'bootstrap mean(y)/mean(z) data="patch" scheme=balanced'
     phrase = "resampled in balance, each drawn B times in all"
     structure = ("strata", "cluster")
-    acceleration = "jackknife"
+    usual = Abilities(acceleration="jackknife")
 
     def sampler(self, problem: Problem, index: int) -> Sampler:
         return _Balanced(problem.samples[index], index)
@@ -82,15 +82,16 @@ class _Antithetic(Sampler):
 
     def __init__(self, sample: Sample, standing: Array) -> None:
         super().__init__(sample)
-        self._mirror = np.empty(sample.units, np.intp)
-        for group in sample.groups:
+        self._mirror = np.empty(sample.design.units, np.intp)
+        for group in sample.design.stratum_units:
             ranked = group[np.argsort(standing[group], kind="stable")]
             self._mirror[ranked] = ranked[::-1]
 
     def draw(self, chunk: Chunk) -> Draw:
-        first = draw_units(chunk.rng, self.sample, -(-chunk.size // 2))
+        first = self.sample.design.draw_units(chunk.rng, -(-chunk.size // 2))
         pairs = np.stack([first, self._mirror[first]], axis=1)
-        return drawn(self.sample, pairs.reshape(-1, self.sample.units)[: chunk.size])
+        units = pairs.reshape(-1, self.sample.design.units)[: chunk.size]
+        return self.sample.drawn(*self.sample.design.rows_or_counts(units))
 
     def redraw(self, rng: Generator, parents: Draw) -> Draw:
         return WithReplacement(self.sample).redraw(rng, parents)
@@ -106,12 +107,12 @@ class Antithetic(Scheme):
     example = 'bootstrap mean(days) data="mouse" scheme=antithetic'
     phrase = "resampled in antithetic pairs"
     structure = ("strata", "cluster")
-    acceleration = "jackknife"
+    usual = Abilities(acceleration="jackknife")
 
     def sampler(self, problem: Problem, index: int) -> Sampler:
         sample = problem.samples[index]
         values, *others = sample.columns.values()
-        if others or sample.clusters is not None or values.dtype.kind != "f":
+        if others or sample.design.clustered or values.dtype.kind != "f":
             effects = np.nan_to_num(influence_of_units(problem, index))
             values = effects[:, np.argmax(effects.any(axis=0))]
         return _Antithetic(sample, values)
@@ -122,12 +123,14 @@ class _Dirichlet(Sampler):
 
     def redraw(self, rng: Generator, parents: Draw) -> Draw:
         sample = self.sample
-        shape = (parents.size, sample.units)
-        if sample.base_counts is None:
+        shape = (parents.size, sample.design.units)
+        if sample.design.base_counts is None:
             weights = rng.standard_exponential(shape)
         else:
-            weights = rng.standard_gamma(sample.base_counts, shape)
-        for group, total in zip(sample.groups, sample.stratum_sizes, strict=True):
+            weights = rng.standard_gamma(sample.design.base_counts, shape)
+        for group, total in zip(
+            sample.design.stratum_units, sample.design.stratum_sizes, strict=True
+        ):
             weights[:, group] *= total / weights[:, group].sum(axis=1, keepdims=True)
         return sample.counted(weights)
 
@@ -140,10 +143,14 @@ class Bayesian(Scheme):
     example = 'bootstrap mean(A) data="spatial" scheme=bayesian'
     phrase = "given flat Dirichlet weights (the Bayesian bootstrap)"
     structure = ("strata", "cluster", "weights", "freq")
-    fractional = credible = True
-    nests = studentizes = False
-    intervals = ("percentile", "standard")
-    default_interval = "percentile"
+    usual = Abilities(
+        fractional=True,
+        credible=True,
+        nests=False,
+        studentizes=False,
+        intervals=("percentile", "standard"),
+        default_interval="percentile",
+    )
 
     def sampler(self, problem: Problem, index: int) -> Sampler:
         return _Dirichlet(problem.samples[index])
@@ -154,15 +161,17 @@ class _Poisson(Sampler):
 
     def redraw(self, rng: Generator, parents: Draw) -> Draw:
         sample = self.sample
-        if parents.counts is None and sample.base_counts is None:
-            counts = fast_counts.poisson_counts(rng, parents.size, sample.units)[:, : sample.units]
+        if parents.counts is None and sample.design.base_counts is None:
+            counts = fast_counts.poisson_counts(rng, parents.size, sample.design.units)[
+                :, : sample.design.units
+            ]
         else:
-            expected = sample.counts_of(None if parents.counts is None else parents)
-            counts = rng.poisson(expected, (parents.size, sample.units))
+            expected = sample.design.counts if parents.counts is None else parents.counts
+            counts = rng.poisson(expected, (parents.size, sample.design.units))
         return sample.counted(counts.astype(float))
 
     def summed(self, sums: Sums) -> Sampler | None:
-        simple = self.sample.base_counts is None and not sums.with_covariance
+        simple = self.sample.design.base_counts is None and not sums.with_covariance
         return PoissonSums(self.sample, sums) if simple else None
 
     def variance(self, effects: Array, draw: Draw) -> Array:
@@ -181,7 +190,7 @@ class Poisson(Scheme):
     example = 'bootstrap mean(inches) data="rainfall" scheme=poisson'
     phrase = "given independent Poisson counts"
     structure = ("cluster", "weights", "freq")
-    acceleration = "jackknife"
+    usual = Abilities(acceleration="jackknife")
 
     def sampler(self, problem: Problem, index: int) -> Sampler:
         return _Poisson(problem.samples[index])

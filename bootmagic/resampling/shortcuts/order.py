@@ -2,22 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from itertools import accumulate
+from itertools import accumulate, pairwise
+from math import ceil, floor
 from typing import Any
 
 import numpy as np
+from numpy.random import Generator
 
-from bootmagic.base.arrays import Array
+from bootmagic.base.arrays import Array, take_each
 from bootmagic.engine.chunks import LARGEST_CHUNK, Chunk
 from bootmagic.resampling.schemes.sampler import Sampler
 from bootmagic.statistics.graph.nodes import Node, condition_of
-from bootmagic.statistics.graph.problem import Problem
+from bootmagic.statistics.graph.problem import Evaluation, Problem
 from bootmagic.statistics.graph.sample import Draw
 from bootmagic.statistics.graph.summary import Summary
 from bootmagic.statistics.ranking import interpolate
-
-AtRank = Callable[[int], Array]  # each resample's value at a rank
 
 
 def quantile_aggregates(problem: Problem, index: int) -> list[Summary]:
@@ -38,37 +37,32 @@ def reads_only_quantiles(problem: Problem, index: int) -> bool:
 
 
 def _sorted(problem: Problem, column: Node) -> Array:
-    return problem.prepared((column, "sorted"), lambda original: np.sort(original.value(column)[0]))
+    """(groups, longest), with any padding last."""
+
+    def sort(original: Evaluation) -> Array:
+        values, present = original.value(column), original.sample(column).design.groups.present
+        return np.sort(values if present is None else np.where(present, values, np.inf))
+
+    return problem.prepared((column, "sorted"), sort)
 
 
-def _neighbours(p: float, size: int) -> tuple[int, int]:
-    position = (size - 1) * p
-    return int(position), int(np.ceil(position))
+def without_each(problem: Problem, summary: Summary, rows: slice) -> Array:
+    """The summary's value without each of these rows of each group."""
+    ordered = _sorted(problem, summary.args[0])
+    deleted = problem.original.value(summary.args[0])[:, rows]
+    last = problem.original.sample(summary).design.sizes[:, None] - 2
 
+    def at_rank(ranks: Array) -> Array:
+        """The ranks above a deleted value move down one."""
+        own, above = (take_each(ordered, ranks.astype(np.intp) + step) for step in (0, 1))
+        return np.where(deleted <= own, above, own)
 
-def from_ranks(aggregate: Summary, size: int, at_rank: AtRank) -> Array:
     def quantile(p: float) -> Array:
-        low, high = _neighbours(p, size)
-        return interpolate(at_rank(low), at_rank(high), (size - 1) * p % 1)[:, None]
+        position = last * p
+        low, high = at_rank(np.floor(position)), at_rank(np.ceil(position))
+        return interpolate(low, high, position % 1).reshape(-1, 1)
 
-    return aggregate.from_quantiles(quantile)
-
-
-def without_each(problem: Problem, aggregate: Summary, rows: Array) -> Array:
-    """The reader's value without each of `rows`."""
-    ordered = _sorted(problem, aggregate.args[0])
-    deleted = problem.original.value(aggregate.args[0])[0, rows]
-    return from_ranks(aggregate, len(ordered) - 1, after_deleting(deleted, ordered))
-
-
-def after_deleting(deleted: Array, ordered: Array) -> AtRank:
-    """The ranks above a deleted value move down one. Both may have a row for each sample."""
-
-    def at_rank(rank: int) -> Array:
-        own, above = ordered[..., rank, None], ordered[..., rank + 1, None]
-        return np.where(deleted <= own, above, own).ravel()
-
-    return at_rank
+    return summary.from_quantiles(quantile)
 
 
 class OrderStatistics(Sampler):
@@ -78,30 +72,38 @@ class OrderStatistics(Sampler):
     """
 
     path = "sort once, and draw the order statistics directly"
-    gathers = False
+    gathers, takes_groups = False, True
 
-    def __init__(self, problem: Problem, index: int, draws: int) -> None:
+    def __init__(self, problem: Problem, index: int, draws: Array) -> None:
+        """`draws` is the size of each group's resamples."""
         super().__init__(problem.samples[index])
-        self._aggregates, self._draws = quantile_aggregates(problem, index), draws
-        self._ordered = _sorted(problem, self._aggregates[0].args[0])
-        wanted = (p for aggregate in self._aggregates for p in aggregate.probabilities)
-        self.ranks = sorted({rank for p in wanted for rank in _neighbours(p, draws)})
+        self._summaries, self._draws = quantile_aggregates(problem, index), draws.tolist()
+        ordered, sizes = _sorted(problem, self._summaries[0].args[0]), self.sample.design.sizes
+        self._ordered = [values[:size] for values, size in zip(ordered, sizes, strict=True)]
+        self._wanted = sorted({p for summary in self._summaries for p in summary.probabilities})
+
+    def _ranks(self, draws: int) -> list[int]:
+        return sorted({step((draws - 1) * p) for p in self._wanted for step in (floor, ceil)})
 
     @property
     def batch(self) -> int:
-        return max(1, 16 * LARGEST_CHUNK // (len(self.ranks) + 1))
+        ranks = len(self._ranks(self._draws[0]))
+        return max(1, 16 * LARGEST_CHUNK // (ranks + 1) // min(len(self._draws), 4))
 
-    def places(self, chunk: Chunk) -> Array:
-        """For each rank, where in the sorted data each resample has it."""
-        gaps = np.diff([-1, *self.ranks, self._draws])
-        *reached, whole = accumulate(chunk.rng.standard_gamma(gap, chunk.size) for gap in gaps)
-        return (len(self._ordered) * np.array(reached) / whole).astype(np.intp)
+    def _quantiles(self, rng: Generator, ordered: Array, draws: int, size: int) -> list[Array]:
+        ranks = self._ranks(draws)
+        gaps = (high - low for low, high in pairwise([-1, *ranks, draws]))
+        *reached, whole = accumulate(rng.standard_gamma(gap, size) for gap in gaps)
+        places = (len(ordered) * np.array(reached) / whole).astype(np.intp)
+        at = dict(zip(ranks, ordered.take(places, mode="clip"), strict=True))
+        positions = ((draws - 1) * p for p in self._wanted)
+        return [interpolate(at[floor(place)], at[ceil(place)], place % 1) for place in positions]
 
     def draw(self, chunk: Chunk) -> Draw:
-        values = dict(
-            zip(self.ranks, self._ordered.take(self.places(chunk), mode="clip"), strict=True)
-        )
+        groups = zip(chunk.rngs, self._ordered, self._draws, strict=True)
+        drawn = np.hstack([self._quantiles(*group, chunk.size) for group in groups])
+        quantiles = dict(zip(self._wanted, drawn[:, :, None], strict=True))
         known: dict[Node, Any] = {
-            r: from_ranks(r, self._draws, values.__getitem__) for r in self._aggregates
+            s: s.from_quantiles(quantiles.__getitem__) for s in self._summaries
         }
-        return Draw(chunk.size, known=known)
+        return Draw(drawn.shape[1], known=known)

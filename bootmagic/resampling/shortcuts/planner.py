@@ -23,7 +23,7 @@ def quickest(problem: Problem, index: int, sampler: Sampler, with_spread: bool =
             if with_spread and sums.width > 1 and cancels(problem, sums):
                 return sampler
             return sampler.summed(sums) or sampler
-    if reads_only_quantiles(problem, index) and sampler.uniform_draws:
+    if reads_only_quantiles(problem, index) and sampler.uniform_draws is not None:
         return OrderStatistics(problem, index, sampler.uniform_draws)
     return sampler
 

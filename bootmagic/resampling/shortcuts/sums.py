@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from copy import copy
 from functools import cached_property, reduce
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,7 @@ from bootmagic.statistics.graph.sample import Draw, Linear, Sample
 _LARGEST_TABLE = 1 << 25  # elements, where there are many summands
 _LARGEST_PAIR_TABLE = 50_000  # elements
 _FEW_SUMMANDS = 12
-_ROWS_PER_CHUNK = 1 << 22
+_ROWS_PER_CHUNK = _SUMS_PER_CHUNK = 1 << 22
 _BINOMIAL_COST = 60  # drawn rows that take as long as one binomial variate
 
 
@@ -45,7 +45,7 @@ class Sums:
         self.aggregates = list(aggregates)
         self.bases = list(bases or [aggregate.basis(run) for aggregate in aggregates])
         # Where a unit is one row, the count of rows is the count of units and needs no summand.
-        weighted = self.sample.clusters is not None or self.sample.row_weights is not None
+        weighted = self.sample.design.totals_rows
         places: dict[Hashable, int] = {} if weighted else {None: 0}
         self._slots = [
             [
@@ -82,42 +82,54 @@ class Sums:
         return problem.prepared((cls, index, with_covariance), build)
 
     def _tabulate(self, run: Evaluation) -> Array:
-        table = np.empty((self.width + len(self._pairs[0]), self.sample.units))
-        filled = {0}
+        table = np.empty((self.width + len(self._pairs[0]), self.sample.design.units))
+        design, filled = self.sample.design, {0}
         for aggregate, basis, slots in zip(self.aggregates, self.bases, self._slots, strict=True):
             if filled.issuperset(slots):
                 continue
             for slot, summand in zip(slots, aggregate.summands(run, basis), strict=True):
                 if slot not in filled:
                     filled.add(slot)
-                    summand = np.ones((1, self.sample.rows)) if summand is None else summand
-                    table[slot - 1] = self.sample.by_unit(summand)[0]
+                    summand = np.ones((1, design.rows)) if summand is None else summand
+                    table[slot - 1] = design.groups.unpadded(design.by_unit(summand))
         for row, (first, second) in enumerate(zip(*self._pairs, strict=True), self.width):
             np.multiply(table[first], table[second], out=table[row])
         return table
 
     @cached_property
     def strata(self) -> list[tuple[Array, Array | None]]:
-        """Each stratum's columns, with a count for each where they stand for several units."""
-        sample = self.sample
-        groups: list[Any] = [slice(None)] if sample.strata is None else list(sample.groups)
-        parts = [np.ascontiguousarray(self.values[:, group]) for group in groups]
-        if sample.base_counts is None:
+        """The columns of each stratum, or else of each group, with a count for each where they
+        stand for several units.
+        """
+        design = self.sample.design
+        members: Sequence[Any] = (
+            design.groups.slices if design.strata is None else design.stratum_units
+        )
+        parts = [np.ascontiguousarray(self.values[:, units]) for units in members]
+        if design.base_counts is None:
             return [distinct_columns(part) for part in parts]
-        return [(part, sample.base_counts[g]) for part, g in zip(parts, groups, strict=True)]
+        return [(part, design.base_counts[u]) for part, u in zip(parts, members, strict=True)]
+
+    @cached_property
+    def totals(self) -> Array:
+        """(groups, 1 + width): the sample's own."""
+        design, values = self.sample.design, self.values[: self.width]
+        values = values if design.base_counts is None else values * design.base_counts
+        return np.column_stack([design.sizes, design.groups.totals(values).T])
+
+    @cached_property
+    def stratum_totals(self) -> Array:
+        """(strata, 1 + width): the sample's own."""
+        sums = [
+            part.sum(axis=1) if counts is None else part @ counts for part, counts in self.strata
+        ]
+        return np.column_stack([self.sample.design.stratum_sizes, sums])
 
     def values_from(self, totals: Array) -> dict[Node, Any]:
         parts = zip(self.aggregates, self.bases, self._columns, strict=True)
         return {
             aggregate: aggregate.from_sums(totals[:, own], basis) for aggregate, basis, own in parts
         }
-
-    def replaced(self, **attributes: Any) -> Sums:
-        """A copy for other rows or centres, with the same summands."""
-        other = copy(self)
-        vars(other).pop("strata", None)
-        vars(other).update(attributes)
-        return other
 
     def part_for(self, aggregate: Aggregate, totals: Array) -> tuple[Array, Any]:
         """One reader's sums and its basis."""
@@ -152,13 +164,14 @@ class Sums:
 
 
 class _Stratum:
-    def __init__(self, values: Array, expected: Array | None, long_chunks: bool) -> None:
+    def __init__(self, values: Array, expected: Array | None, grouped: bool) -> None:
         self._values, self._expected = values, expected
         self.by_counts = expected is not None
         self.cost = values.shape[1] * (_BINOMIAL_COST if self.by_counts else 1)
-        # A table of pairs pays if it stays in cache and serves many resamples.
+        # A table of pairs pays if it stays in cache, and if drawing is most of the work, which for
+        # so few units it is only under by=.
         small = max(values.size, self.cost) * self.cost <= _LARGEST_PAIR_TABLE
-        self.by_pairs = long_chunks and small and not self.by_counts
+        self.by_pairs = grouped and small and not self.by_counts
 
     def totals(self, rng: Generator, size: int) -> Array:
         if self._expected is None:
@@ -204,15 +217,15 @@ def _batch_for(cost: float) -> int:
 class UnitSums(Sampler):
     """The sums of units drawn with replacement."""
 
-    gathers = False
+    gathers, takes_groups = False, True
 
     def __init__(self, sample: Sample, sums: Sums) -> None:
         super().__init__(sample)
-        self._sums = sums
-        self._strata = [_Stratum(*stratum, sample.one_of_many) for stratum in sums.strata]
+        self._sums, self._groups = sums, sample.design.groups
+        self._strata = [_Stratum(*stratum, self._groups.among > 1) for stratum in sums.strata]
         self.cost = sum(stratum.cost for stratum in self._strata)
         self.kernel_rows = sum(stratum.cost for stratum in self._strata if not stratum.by_counts)
-        units = "cluster totals" if sample.clusters is not None else "centred rows"
+        units = "cluster totals" if sample.design.clustered else "centred rows"
         self.path = f"reduce sums of {units}"
         if any(stratum.by_pairs for stratum in self._strata):
             self.path += ", drawn two at a time"
@@ -221,22 +234,22 @@ class UnitSums(Sampler):
 
     @property
     def batch(self) -> int:
+        cost = self.cost // len(self._groups)
         if self.kernel_rows < self.cost:  # a count for each distinct row must fit in memory
-            return max(1, min(_BINOMIAL_COST * 2 * BATCH_ELEMENTS // self.cost, 4 * LARGEST_CHUNK))
-        if self.sample.one_of_many:
-            # The workers share the groups, so a chunk need only fit in cache.
-            fitting = min(
-                BATCH_ELEMENTS // (len(self._sums.values) + 1), _ROWS_PER_CHUNK // self.cost
-            )
-            return max(_batch_for(self.cost), fitting)
-        return _batch_for(self.cost)
+            size = max(1, min(_BINOMIAL_COST * 2 * BATCH_ELEMENTS // cost, 4 * LARGEST_CHUNK))
+        else:
+            size = _batch_for(cost)
+        return min(
+            size, max(24, _SUMS_PER_CHUNK // len(self._groups) // (len(self._sums.values) + 1))
+        )
 
     def draw(self, chunk: Chunk) -> Draw:
-        return self._sums.draw(self.totals(chunk))
-
-    def totals(self, chunk: Chunk) -> list[Array]:
-        """For each stratum."""
-        return [stratum.totals(chunk.rng, chunk.size) for stratum in self._strata]
+        pairs = zip(self._strata, cycle(chunk.rngs))
+        parts = [stratum.totals(rng, chunk.size) for stratum, rng in pairs]
+        if len(self._groups) > 1:
+            joined = np.empty((len(parts) * chunk.size, parts[0].shape[1]), order="F")
+            parts = [np.concatenate(parts, out=joined)]
+        return self._sums.draw(parts)
 
 
 class PoissonSums(Sampler):
@@ -246,11 +259,11 @@ class PoissonSums(Sampler):
     def __init__(self, sample: Sample, sums: Sums) -> None:
         super().__init__(sample)
         self._sums = sums
-        self.kernel_rows = sample.units
+        self.kernel_rows = sample.design.units
 
     @property
     def batch(self) -> int:
-        return _batch_for(self.sample.units)
+        return _batch_for(self.sample.design.units)
 
     def draw(self, chunk: Chunk) -> Draw:
         return self._sums.draw([counts.poisson_sums(chunk.rng, self._sums.values, chunk.size)])

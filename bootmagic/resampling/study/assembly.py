@@ -2,26 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import reduce
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bootmagic.base.arrays import Array
 from bootmagic.base.errors import BootError
-from bootmagic.base.source import Span
 from bootmagic.base.wording import counted, listed
+from bootmagic.design.design import Design
+from bootmagic.design.groups import Groups
+from bootmagic.design.series import require_regular
 from bootmagic.resampling.study.pairing import columns_of
+from bootmagic.resampling.study.structure import Structure
 from bootmagic.statistics.data.reading import read_labels
 from bootmagic.statistics.data.sources import Sources
 from bootmagic.statistics.graph.nodes import Column, Frame, Node, is_logical
 from bootmagic.statistics.graph.problem import Problem
 from bootmagic.statistics.graph.sample import Sample
-
-GROUPINGS = ("by", "compare", "strata", "cluster")
-AMOUNTS = ("weights", "freq")
 
 
 @dataclass
@@ -42,15 +43,18 @@ class Grouping:
     def labels(self, codes: Array) -> pd.Index:
         return pd.Index([self.label(c) if len(self.nodes) > 1 else self.keys[c][0] for c in codes])
 
+    def recoded(self, rows: Array | slice) -> tuple[Array, pd.Index]:
+        """Codes from 0 for these rows, and the label of each code."""
+        present, codes = np.unique(self.codes[rows], return_inverse=True)
+        return codes, self.labels(present)
+
 
 class RawSample:
     """All the rows of one sample as the user gave them, missing values included."""
 
-    def __init__(
-        self, columns: Sequence[Column], design: Mapping[str, Sequence[Node]], sources: Sources
-    ) -> None:
+    def __init__(self, columns: Sequence[Column], structure: Structure, sources: Sources) -> None:
         self.columns, self._sources = list(columns), sources
-        everything = [*columns, *columns_of(node for nodes in design.values() for node in nodes)]
+        everything = [*columns, *columns_of(structure.columns)]
         origins = {column: sources.origins[column] for column in everything}
         self.length = origins[columns[0]].length
         self._origin = next(
@@ -61,12 +65,17 @@ class RawSample:
             c.name: o.values.missing for c, o in origins.items() if o.values.missing is not None
         }
         self.missing = reduce(np.logical_or, self.incomplete.values()) if self.incomplete else None
-        self.groupings = {
-            name: self._grouping(design[name]) for name in GROUPINGS if design.get(name)
-        }
-        self.amounts = {
-            name: self._amount(name, design[name]) for name in AMOUNTS if design.get(name)
-        }
+        compare = (structure.compare,) if structure.compare else ()
+        self.by, self.compare, self.strata, self.clusters = (
+            self._grouping(nodes) if nodes else None
+            for nodes in (structure.by, compare, structure.strata, structure.cluster)
+        )
+        self._weights = self._amount("weights", structure.weights) if structure.weights else None
+        self._freq = self._amount("freq", structure.freq) if structure.freq else None
+        self._design = Design(0, paired=structure.paired is True, names=structure.names)
+        unusable = [v == 0 for v in (self._weights, self._freq) if v is not None and not v.all()]
+        unusable += [] if self.missing is None else [self.missing]
+        self._usable = ~reduce(np.logical_or, unusable) if unusable else None
         frames = [column.name for column in columns if isinstance(column, Frame)]
         self.name = listed(frames or dict.fromkeys(column.name for column in columns), most=6)
         self.noun = "row" if frames or len({column.identity for column in columns}) > 1 else "value"
@@ -76,7 +85,7 @@ class RawSample:
         columns = {
             column: self._sources.origins[column].values.values for column in columns_of([node])
         }
-        return Problem([], [Sample("", columns, self.labels)]).original.value(node)[0]
+        return Problem([], [Sample.simple(columns, self.labels)]).original.value(node)[0]
 
     def _grouping(self, nodes: Sequence[Node]) -> Grouping:
         parts = [self._levels(node) for node in nodes]
@@ -127,47 +136,51 @@ class RawSample:
 
     def usable(self, rows: Array | None) -> Array | None:
         """Those of the rows that are complete and can be drawn. None stands for all rows."""
-        unusable = [values == 0 for values in self.amounts.values() if not values.all()]
-        unusable += [] if self.missing is None else [self.missing]
-        if not unusable:
+        if self._usable is None:
             return rows
-        kept = ~reduce(np.logical_or, (mask if rows is None else mask[rows] for mask in unusable))
-        return np.flatnonzero(kept) if rows is None else rows[kept]
+        return np.flatnonzero(self._usable) if rows is None else rows[self._usable[rows]]
 
-    def sample(self, rows: Array | None) -> Sample:
-        """The sample of these usable rows."""
-        chosen = slice(None) if rows is None else rows
-        columns = {c: self._sources.origins[c].values.values[chosen] for c in self.columns}
-        amounts = {name: values[chosen] for name, values in self.amounts.items()}
-        sample = Sample(
-            self.name, columns, self.labels if rows is None else self.labels[rows], self.noun
+    def arms(self, rows: Array) -> frozenset[int]:
+        """The levels of compare= among the usable ones of these rows; without it, 0 if any."""
+        usable = np.asarray(self.usable(rows))
+        return frozenset(
+            self.compare.codes[usable].tolist() if self.compare else [0][: len(usable)]
         )
-        if not sample.rows:
+
+    def sample(self, rows: Array | None, groups: Groups | None = None) -> Sample:
+        """The sample of these usable rows, in which those of each group are adjacent."""
+        chosen = slice(None) if rows is None else rows
+        labels = self.labels if rows is None else self.labels[rows]
+        if not len(labels):
             reason = "is empty" if not self.length else "has no complete rows to use"
             raise BootError(f"{self.name} {reason}.", self.columns[0].span)
-        sample.freq, sample.probabilities = amounts.get("freq"), amounts.get("weights")
-        if strata := self.groupings.get("strata"):
-            present, sample.strata = np.unique(strata.codes[chosen], return_inverse=True)
-            sample.stratum_names = strata.labels(present)
-        if clusters := self.groupings.get("cluster"):
-            present, sample.clusters = np.unique(clusters.codes[chosen], return_inverse=True)
-            sample.cluster_labels = clusters.labels(present)
-            sample.cluster_source = getattr(clusters.nodes[-1], "identity", None)
-            self._check_nested(sample, clusters)
-        return sample
+        if self.by and groups and len(groups) > 1:
+            edges = np.flatnonzero(np.diff(self.by.codes[chosen], prepend=-1, append=-1))
+            groups = replace(groups, rows=np.diff(edges))
+        columns = {c: self._sources.origins[c].values.values[chosen] for c in self.columns}
+        design = self._design_of(chosen, len(labels), groups or Groups())
+        return Sample(self.name, columns, labels, design, self.noun)
 
-    def _check_nested(self, sample: Sample, clusters: Grouping) -> None:
-        if sample.strata is None or sample.unit_strata is None or sample.clusters is None:
-            return
-        astray = sample.unit_strata[sample.clusters] != sample.strata
-        if astray.any():
-            strata = self.groupings["strata"].name
+    def _design_of(self, rows: Array | slice, count: int, groups: Groups) -> Design:
+        parts: dict[str, Any] = {
+            "freq": None if self._freq is None else self._freq[rows],
+            "probabilities": None if self._weights is None else self._weights[rows],
+        }
+        if self.strata:
+            parts["strata"], parts["stratum_names"] = self.strata.recoded(rows)
+        if self.clusters:
+            parts["clusters"], parts["cluster_labels"] = self.clusters.recoded(rows)
+            parts["cluster_source"] = getattr(self.clusters.nodes[-1], "identity", None)
+        design = replace(self._design, rows=count, groups=groups, **parts)
+        if self.strata and self.clusters and design.unit_strata is None:
+            spread = pd.Series(design.strata).groupby(design.clusters).nunique()
             raise BootError(
-                f"Cluster {sample.unit_labels[sample.clusters[np.argmax(astray)]]} lies in more "
-                f"than one stratum of {strata}. If its label is only reused, write "
-                f"cluster={strata},{clusters.name}; otherwise drop strata=.",
-                clusters.nodes[0].span,
+                f"Cluster {parts['cluster_labels'][spread.gt(1).idxmax()]} lies in more than one "
+                f"stratum of {self.strata.name}. If its label is only reused, write "
+                f"cluster={self.strata.name},{self.clusters.name}; otherwise drop strata=.",
+                self.clusters.nodes[0].span,
             )
+        return design
 
     def check_unbroken(self, rows: Array | None) -> None:
         """A series must be in time order with nothing missing, except at its ends."""
@@ -185,9 +198,9 @@ class RawSample:
         table, index = self._origin.table, self._origin.index
         times = table.times if table else index
         if isinstance(times, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex):
-            _check_times(times[rows[present]], self.name, span)
+            require_regular(times[rows[present]], self.name, span)
         elif index is not None and index.name is not None and index.dtype.kind in "iu":
-            _check_times(index[rows[present]], self.name, span)  # such as years
+            require_regular(index[rows[present]], self.name, span)  # such as years
 
     def dropped(self) -> str | None:
         if self.missing is None or not self.missing.any():
@@ -195,28 +208,4 @@ class RawSample:
         dropped = counted(self.missing.sum(), "row")
         return (
             f"{dropped} of {self.length:,} with a missing value in {listed(self.incomplete, 'or')}"
-        )
-
-
-def _check_times(times: pd.Index, name: str, span: Span) -> None:
-    if len(times) < 3:
-        return
-    ticks = times.to_numpy(np.int64) if times.dtype.kind in "iu" else times.asi8
-    steps = np.diff(ticks)
-    if (steps <= 0).any() or times.hasnans:
-        raise BootError(
-            f"The times of {name} are out of order, or repeat, at "
-            f"{times[int(np.argmax(steps <= 0)) + 1]}. Sort the rows by time first; for several "
-            "series in one frame, add by=.",
-            span,
-        )
-    # Months differ in length, and business days skip weekends, without being gaps.
-    long = steps > 1.5 * steps.min()
-    if long.any() and (not isinstance(times, pd.DatetimeIndex) or pd.infer_freq(times) is None):
-        place = int(np.argmax(steps))
-        raise BootError(
-            f"The series {name} has a gap between {times[place]} and {times[place + 1]}. Fill it "
-            "in, or, if the rows do follow one another (as trading days do), pass the values "
-            "without their times, as from .to_numpy().",
-            span,
         )

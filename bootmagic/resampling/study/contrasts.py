@@ -10,6 +10,7 @@ import numpy as np
 
 from bootmagic.base.arrays import Array
 from bootmagic.base.errors import BootError
+from bootmagic.design.groups import Groups
 from bootmagic.resampling.study.assembly import Grouping, RawSample
 from bootmagic.statistics.elementwise import OPERATORS
 from bootmagic.statistics.graph.fits import Fit
@@ -25,7 +26,7 @@ from bootmagic.statistics.graph.nodes import (
     unfiltered,
 )
 from bootmagic.statistics.graph.problem import Statistic
-from bootmagic.statistics.graph.sample import Sample
+from bootmagic.statistics.graph.sample import Role, Roles, Sample
 
 _MOST_LEVELS = 200
 _Copies = dict[Node, Node]
@@ -38,7 +39,7 @@ class Contrasts:
     every_pair: bool
     effect: str
     statistics: Sequence[Statistic]
-    roles: dict[str, Node]
+    roles: Roles
 
     def __post_init__(self) -> None:
         self._copies: dict[tuple[int, bool], _Copies] = {}
@@ -46,7 +47,7 @@ class Contrasts:
         self._level = Column(span, (), self.grouping.name, "compare", None, dtype=np.int64)
 
     def split(
-        self, sources: Sequence[RawSample], rows: Array | None
+        self, sources: Sequence[RawSample], rows: Array | None, groups: Groups
     ) -> tuple[list[Statistic], list[Sample]]:
         """The contrasts and their samples, within these rows."""
         rows = np.arange(sources[0].length) if rows is None else rows
@@ -55,11 +56,12 @@ class Contrasts:
         pairs = self._pairs(levels)
         if self._clusters_span_levels(sources[0], usable[0]):
             samples = [
-                self._whole(source, own) for source, own in zip(sources, usable, strict=True)
+                self._whole(source.sample(own, groups), own)
+                for source, own in zip(sources, usable, strict=True)
             ]
             return self._contrasts(pairs, filtered=True), samples
         samples = [
-            self._of_level(source, own[self.grouping.codes[own] == level], level)
+            self._of_level(source.sample(own[self.grouping.codes[own] == level], groups), level)
             for level in levels
             for source, own in zip(sources, usable, strict=True)
         ]
@@ -82,9 +84,9 @@ class Contrasts:
         return [(level, reference) for level in levels if level != reference]
 
     def _clusters_span_levels(self, source: RawSample, rows: Array) -> bool:
-        if "cluster" not in source.groupings:
+        if source.clusters is None:
             return False
-        clusters = source.groupings["cluster"].codes[rows]
+        clusters = source.clusters.codes[rows]
         pairs = clusters * len(self.grouping.keys) + self.grouping.codes[rows]
         return len(np.unique(pairs)) > len(np.unique(clusters))
 
@@ -104,29 +106,28 @@ class Contrasts:
             self._copies[level, filtered] = rewrite(roots, change)
         return self._copies[level, filtered]
 
-    def _of_level(self, source: RawSample, rows: Array, level: int) -> Sample:
-        sample, copies = source.sample(rows), self._copy(level, filtered=False)
+    def _of_level(self, sample: Sample, level: int) -> Sample:
+        copies, arm = self._copy(level, filtered=False), self.grouping.keys[level]
         sample.roles = {
             role: copies[node] for role, node in self.roles.items() if node.anchor in sample.columns
         }
         sample.columns = {
             copies[column].anchor: values for column, values in sample.columns.items()
         }
-        sample.level, label = self.grouping.keys[level], self.grouping.label(level)
-        worded = all(isinstance(part, str) for part in sample.level)
+        sample.design, label = replace(sample.design, arm=arm), self.grouping.label(level)
+        worded = all(isinstance(part, str) for part in arm)
         sample.name += f" in {label}" if worded else f" at {self.grouping.name} = {label}"
         return sample
 
-    def _whole(self, source: RawSample, rows: Array) -> Sample:
+    def _whole(self, sample: Sample, rows: Array) -> Sample:
         """A cluster that holds several levels is drawn whole, so the levels stay in one sample."""
         if self.roles:
             raise BootError(
                 f"Clusters hold several levels of {self.grouping.name}: use scheme=cases.",
                 self._span,
             )
-        sample = source.sample(rows)
         sample.columns[self._level] = self.grouping.codes[rows].astype(float)
-        sample.roles = {"compare": self._level}
+        sample.roles = {Role.COMPARE: self._level}
         return sample
 
     def _contrasts(self, pairs: list[tuple[int, int]], filtered: bool) -> list[Statistic]:

@@ -75,4 +75,4 @@ def _p_value(ax: Axes, term: PlottedTerm, test: Observed) -> None:
 def _p_so_far(test: Observed, drawn: Array) -> float:
     observed, values = test.value - test.centre, drawn - test.centre
     tolerance = 1e-9 * abs(observed) if np.isfinite(observed) else 0.0
-    return NullDistribution(observed, values, test.alternative, False, tolerance).p_value().p
+    return float(NullDistribution(observed, values, test.alternative, False, tolerance).p_value().p)

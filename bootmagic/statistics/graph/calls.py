@@ -168,14 +168,14 @@ class UserCall(Aggregate):
         if weights is None:
             return None
         mine = weights[resample % len(weights)]
-        if run.sample(self).freq is None and np.array_equal(mine, np.round(mine)):
+        if run.sample(self).design.freq is None and np.array_equal(mine, np.round(mine)):
             return None
         if len({run.sample(arg) for arg in self.inputs}) > 1:
             raise BootError(f"{self.name} takes one set of weights, but reads several samples.")
         return mine
 
     def loops(self, original: Evaluation) -> bool:
-        counted = any(not original.sample(arg).plain for arg in self.inputs)
+        counted = any(not original.sample(arg).design.plain for arg in self.inputs)
         return not self.takes_batches or counted or self.batch_layout(original) is None
 
     def _can_batch(self, run: Evaluation) -> bool:

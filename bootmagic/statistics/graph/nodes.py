@@ -172,10 +172,16 @@ class Column(Node):
         return values[None] if rows is None else values.take(rows)
 
     def bounds(self, original: Evaluation) -> Bounds:
+        (bounds,) = self.bounds_by_group(original)
+        return bounds
+
+    def bounds_by_group(self, original: Evaluation) -> list[Bounds]:
         values = original.value(self)
-        if values.min() < 0:
-            return ANY_VALUE
-        return SHARE if values.max() <= 1 and is_binary(values) else NOT_NEGATIVE
+        signed, binary = values.min(axis=1) < 0, values.max(axis=1) <= 1
+        if (binary & ~signed).any():
+            binary = binary_rows(values)
+        pairs = zip(signed.tolist(), binary.tolist(), strict=True)
+        return [ANY_VALUE if s else SHARE if b else NOT_NEGATIVE for s, b in pairs]
 
 
 @dataclass(frozen=True, eq=False)
@@ -337,6 +343,11 @@ def _squeeze(name: str) -> str:
 
 def is_binary(values: Array) -> bool:
     return bool(np.all((values == 0) | (values == 1)))
+
+
+def binary_rows(values: Array) -> Array:
+    """`is_binary` for each row of a batch."""
+    return np.all((values == 0) | (values == 1), axis=1)
 
 
 def unfiltered(node: Node) -> Node:

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any, TypeVar
 
 import numpy as np
 
-from bootmagic.base.arrays import EPSILON, Array, take_each
-from bootmagic.base.errors import BootError, located
+from bootmagic.base.arrays import EPSILON, Array, repeated, take_each
+from bootmagic.base.errors import BootError, UnbatchableError, located
+from bootmagic.base.notes import GroupNote, Note
 from bootmagic.statistics.declaration import ANY_VALUE, Bounds, Rows
 from bootmagic.statistics.graph.nodes import Aggregate, Column, Node, condition_of, unfiltered, walk
 from bootmagic.statistics.graph.sample import Draw, Sample
@@ -38,12 +39,18 @@ class Term:
 
 
 class Problem:
+    """Statistics and their samples, for one or more groups of by=.
+
+    A *cell* is one term in one group. Cells run by group and then by term.
+    """
+
     def __init__(self, statistics: Sequence[Statistic], samples: Sequence[Sample]) -> None:
         self.statistics = list(statistics)
         self.samples = list(samples)
         self.nodes = walk(statistic.node for statistic in statistics)
         self.aggregates = [node for node in self.nodes if isinstance(node, Aggregate)]
         self.homes = {c: index for index, sample in enumerate(samples) for c in sample.columns}
+        self.groups = samples[0].design.groups
         self._prepared: dict[object, Any] = {}
 
     @cached_property
@@ -65,14 +72,15 @@ class Problem:
 
     @cached_property
     def estimate(self) -> Array:
+        """For each cell."""
         return self.finite_terms(self.original)
 
     def finite_terms(self, run: Evaluation) -> Array:
         """The terms on the data itself, where one that is undefined is an error."""
-        values = run.terms()[0]
+        values = run.terms().ravel()
         if np.isfinite(values).all():
             return values
-        term = self.terms[int(np.argmin(np.isfinite(values)))]
+        term = self.terms[int(np.argmin(np.isfinite(values))) % len(self.terms)]
         node = run.first_undefined(term.statistic.node, np.isfinite)
         cause = next(iter(run.causes), node.why_undefined())
         raise BootError(f"{term.name} has no finite value on this data: {cause}.", node.span)
@@ -119,14 +127,19 @@ class Problem:
         return len(homes) == 1 and all(arg.fixed for arg in aggregate.inputs)
 
     @cached_property
-    def rounding(self) -> float:
-        """The rounding error of the largest value in the data."""
-        columns = (v for s in self.samples for v in s.columns.values() if v.dtype.kind == "f")
-        return EPSILON * max((max(v.max(), -v.min()) for v in columns), default=0.0)
+    def rounding(self) -> Array:
+        """For each group, the rounding error of the largest value in its data."""
+        largest = np.zeros(len(self.groups))
+        for sample in self.samples:
+            for values in (v for v in sample.columns.values() if v.dtype.kind == "f"):
+                values = sample.design.groups.padded(values)
+                largest = np.maximum(largest, np.maximum(values.max(axis=1), -values.min(axis=1)))
+        return EPSILON * largest
 
     @property
-    def size(self) -> int:
-        return sum(sample.size for sample in self.samples)
+    def sizes(self) -> Array:
+        """For each group, the units that one resample draws."""
+        return reduce(np.add, (sample.design.sizes for sample in self.samples))
 
     @property
     def rows(self) -> int:
@@ -144,11 +157,48 @@ class Problem:
         columns = self.samples[index].columns
         for aggregate in self.aggregates:
             if aggregate.below.isdisjoint(columns):
-                run.values[aggregate] = self.original.value(aggregate)
+                value = self.original.value(aggregate)
+                run.values[aggregate] = repeated(value, run.size) if len(self.groups) > 1 else value
         return run
 
     def evaluate(self, draws: Sequence[Draw]) -> Array:
+        """(batch, terms)."""
         return Evaluation(self, draws).terms()
+
+    def by_cell(self, values: Array) -> Array:
+        """From (batch, terms) to (each group's resamples, cells)."""
+        groups, terms = len(self.groups), values.shape[1]
+        if groups == 1:
+            return values
+        return values.reshape(groups, -1, terms).swapaxes(1, 2).reshape(groups * terms, -1).T
+
+    def per_cell(self, per_group: Array) -> Array:
+        return per_group.repeat(len(self.terms))
+
+    def of_groups(self, start: int, stop: int) -> Problem:
+        return self.with_samples([sample.of_groups(start, stop) for sample in self.samples])
+
+    def in_each_group(self, notes: Iterable[Note]) -> list[GroupNote]:
+        return [(number, note) for note in notes for number in self.groups.numbers]
+
+    def require_one_group(self) -> None:
+        if len(self.groups) > 1:
+            raise UnbatchableError
+
+    def bounds(self, node: Node) -> list[Bounds]:
+        """For each group, the range that the node can take given the signs of its columns."""
+        if len(self.groups) == 1:
+            return [self.original.bounds(node)]
+        columns = [part for part in node.below if isinstance(part, Column)]
+        kinds = list(
+            zip(*(column.bounds_by_group(self.original) for column in columns), strict=True)
+        )
+        found = {}
+        for kind in set(kinds):
+            run = Evaluation(self, self.original.draws, is_original=True)
+            run.known_bounds.update(zip(columns, kind, strict=True))
+            found[kind] = run.bounds(node)
+        return [found[kind] for kind in kinds]
 
 
 class Evaluation:
@@ -162,7 +212,7 @@ class Evaluation:
         self.causes: Counter[str] = Counter()  # why replicates failed
         self.values: dict[Node, Any] = {}
         self.centres: dict[Node, Any] = {}  # of the columns that each reader takes moments of
-        self._bounds: dict[Node, Bounds] = {}
+        self.known_bounds: dict[Node, Bounds] = {}
         for draw in draws:
             self.values.update(draw.values)
             self.values.update(draw.known)
@@ -182,7 +232,7 @@ class Evaluation:
             if self.is_original:
                 with located(node.span):
                     self.values[node] = node.compute(self)
-            elif self.unchanged(node):
+            elif self.unchanged(node) and len(self.problem.groups) == 1:
                 values, rows = self.problem.original.value(node), self.draw(node).rows
                 self.values[node] = values if rows is None else take_each(values, rows)
             else:
@@ -190,20 +240,21 @@ class Evaluation:
         return self.values[node]
 
     def bounds(self, node: Node) -> Bounds:
-        if node not in self._bounds:
-            self._bounds[node] = node.bounds(self)
-        return self._bounds[node]
+        if node not in self.known_bounds:
+            self.known_bounds[node] = node.bounds(self)
+        return self.known_bounds[node]
 
     def assume_any_values(self) -> None:
         """These rows are only part of the data, so their signs say nothing about its bounds."""
-        self._bounds = dict.fromkeys(self.problem.homes, ANY_VALUE)
+        self.known_bounds = dict.fromkeys(self.problem.homes, ANY_VALUE)
 
     def labels(self, node: Node) -> list[str] | None:
         return self.problem.prepared((node, "labels"), node.labels)
 
     def terms(self) -> Array:
+        """(batch, terms)."""
         parts = [self.value(statistic.node) for statistic in self.problem.statistics]
-        parts = [p if len(p) == self.size else np.repeat(p, self.size, axis=0) for p in parts]
+        parts = [p if len(p) == self.size else p.repeat(self.size // len(p), axis=0) for p in parts]
         return np.concatenate(parts, axis=1)
 
     def weights(self, node: Node) -> Array | None:
@@ -227,6 +278,7 @@ class Evaluation:
         return Rows(np.where(finite, values, 0), weights), faulty.any(axis=1, keepdims=True)
 
     def row_error(self, node: Node, row: int) -> BootError:
+        self.problem.require_one_group()
         parts = [part for part in walk([node]) if part.per_row]
         culprit = next(p for p in parts if not np.isfinite(self.value(p)[0, row]).all())
         sample = self.sample(node)

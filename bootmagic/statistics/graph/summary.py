@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from bootmagic.base.arrays import Array, middle, thinned
+from bootmagic.base.arrays import Array, middle, repeated, take_each, thinned
+from bootmagic.base.errors import UnbatchableError
 from bootmagic.statistics.declaration import NOT_NEGATIVE, Bounds, BuiltIn, Rows
 from bootmagic.statistics.graph.nodes import Aggregate, Node, condition_of, unfiltered
 from bootmagic.statistics.graph.problem import Evaluation
@@ -73,7 +74,7 @@ class Summary(Aggregate):
 
     def _centres(self, run: Evaluation, inputs: list[Rows]) -> list[Centring]:
         if self not in run.centres:
-            run.centres[self] = [_centring(rows) for rows in inputs]
+            run.centres[self] = [_centring(rows, run.is_original) for rows in inputs]
         return run.centres[self]
 
     def _given(self, run: Evaluation, inputs: list[Rows]) -> list[Any]:
@@ -123,6 +124,7 @@ class Summary(Aggregate):
 
     def from_sums(self, sums: Array, basis: _Basis) -> Array:
         centres, keywords = basis
+        centres = [Centring(repeated(centre, len(sums)), unit) for centre, unit in centres]
         return self.statistic.compute(Moments(sums, centres, self.statistic.degree), **keywords)
 
     def reference_from(self, sums: Array, basis: _Basis) -> Any:
@@ -179,26 +181,38 @@ def masked(
     return (kept if summand is None else summand * kept for summand in summands)
 
 
-def _centring(rows: Rows) -> Centring:
+def _centring(rows: Rows, original: bool) -> Centring:
     """Only data of extreme magnitude is rescaled, by a power of two, which rounds nothing."""
-    centre, values = _centre(rows), rows.values[0]
-    size = float(abs(thinned(values, 64) - centre[0]).max())
+    centre = _medians(rows) if original or len(rows.values) == 1 else _means(rows)
+    some = slice(None) if original else slice(1)
+    sizes = abs(thinned(rows.values[some], 64, axis=1) - centre[some]).max(axis=1)
+    size = float(sizes.max())
+    # Groups share a unit, and the size of the step by which derivatives are taken.
+    if len(sizes) > 1 and size > 1e6 * sizes[sizes > 0].min(initial=math.inf):
+        raise UnbatchableError
     extreme = 0 < size < 1e-20 or 1e20 < size < math.inf
     return Centring(centre, 2.0 ** math.floor(math.log2(size)) if extreme else 1.0)
 
 
-def _centre(rows: Rows) -> Array:
-    """A central value for each resample. For shared values it is a median, so that an outlier
+def _means(rows: Rows) -> Array:
+    values, weights = rows
+    if weights is None:
+        return values.mean(axis=1, keepdims=True)
+    total = weights.sum(axis=1, keepdims=True)
+    return np.sum(values * weights, axis=1, keepdims=True) / np.where(total == 0, 1, total)
+
+
+def _medians(rows: Rows) -> Array:
+    """Values that resamples share are centred on a median, one for each group, so that an outlier
     does not swamp the sums of the resamples that lack it.
     """
     values, weights = rows
-    if len(values) > 1:
-        if weights is None:
-            return values.mean(axis=1, keepdims=True)
-        total = weights.sum(axis=1, keepdims=True)
-        return np.sum(values * weights, axis=1, keepdims=True) / np.where(total == 0, 1, total)
-    present = values[0] if weights is None else values[0, (weights != 0).any(axis=0)]
-    return np.full((1, 1), middle(present) if len(present) else 0.0)
+    if len(values) == 1:
+        present = values[0] if weights is None else values[0, (weights != 0).any(axis=0)]
+        return np.full((1, 1), middle(present) if len(present) else 0.0)
+    kept = np.broadcast_to(rows.weights_or_ones != 0, values.shape)
+    ordered = np.sort(np.where(kept, values, np.nan))
+    return np.nan_to_num(take_each(ordered, kept.sum(axis=1, keepdims=True) // 2))
 
 
 def _add_up(summands: Iterator[Array | None], rows: Rows) -> Array:

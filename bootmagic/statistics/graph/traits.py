@@ -13,6 +13,8 @@ from bootmagic.statistics.graph.summary import Summary
 
 
 class Traits:
+    """The nodes of some statistics, by kind, and what holds of them together."""
+
     def __init__(self, roots: Iterable[Node]) -> None:
         self.nodes = walk(roots)
         self.aggregates = [node for node in self.nodes if isinstance(node, Aggregate)]
@@ -58,6 +60,20 @@ class Traits:
         return direct and all(node.analytic for node in self.nodes)
 
     @property
+    def batches_groups(self) -> bool:
+        """Whether it needs only sums and quantiles of whole columns, which are so quick to draw
+        that the groups of by= had better share a batch.
+        """
+        return all(
+            isinstance(node, Summary)
+            and (node.summable or node.probabilities)
+            and node.statistic.reference is None
+            and node.statistic.family != "multivariate"
+            and all(arg.fixed for arg in node.inputs)
+            for node in self.aggregates
+        )
+
+    @property
     def upper_tail(self) -> bool:
         return any(node.statistic.upper_tail for node in self.summaries)
 
@@ -94,11 +110,13 @@ def grows_with_size(problem: Problem) -> bool:
         counts or traits.calls or any(isinstance(n, SumOfSquares) for n in traits.nodes)
     ):
         return False
-    first = 8 if problem.rows < 100 else 1  # past any small-sample correction
+    first = 8 if problem.rows < 100 * len(problem.groups) else 1  # past any small-sample correction
     once, twice, fourfold = (
-        problem.evaluate([s.counted(s.counts_of(None) * first * times) for s in problem.samples])[0]
+        problem.evaluate([sample.whole(first * times) for sample in problem.samples])
         for times in (1, 2, 4)
     )
     power, again = np.log2(twice / once), np.log2(fourfold / twice)
-    real = abs(once) > min(1e3 * problem.rounding, 1e-10)  # not a rounding error about 0
+    real = abs(once) > np.minimum(
+        1e3 * problem.rounding[:, None], 1e-10
+    )  # not a rounding error about 0
     return bool(np.any(real & (abs(power) > 0.3) & (abs(power - again) < 0.15 * abs(power))))

@@ -64,7 +64,7 @@ def positions_drawn(run: Evaluation, node: Node, resample: int) -> tuple[Any, Ar
         return slice(None), None
     times = weights[resample % len(weights)].astype(np.intp)
     positions = np.repeat(np.arange(len(times)), times)
-    clusters = run.sample(node).clusters
+    clusters = run.sample(node).design.clusters
     if clusters is None or times.max() < 2:
         return positions, None
     copies = np.arange(len(positions)) - np.repeat(np.cumsum(times) - times, times)
@@ -85,7 +85,7 @@ def as_user_sees(run: Evaluation, arg: Node, resample: int | None, present: Arra
         values = run.value(part)
         return values[resample % len(values)][positions]
 
-    cluster_source = run.sample(node).cluster_source
+    cluster_source = run.sample(node).design.cluster_source
     if not isinstance(node, Frame):
         values = _typed(run, node, pick(node))
         if copies is None or not isinstance(node, Column) or node.identity != cluster_source:

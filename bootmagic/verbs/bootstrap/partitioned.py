@@ -1,206 +1,145 @@
-"""The Poisson bootstrap of a Dask DataFrame: one pass that adds up each partition's sums."""
+"""bootstrap's draw where data= is a Dask DataFrame."""
 
-from __future__ import annotations
-
-import operator
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from functools import partial, reduce
+from contextlib import suppress
 
 import numpy as np
-import pandas as pd
-from numpy.random import Generator
 
-from bootmagic.base.arrays import Array, slices
-from bootmagic.base.errors import BootError
-from bootmagic.base.notes import Note
-from bootmagic.base.source import Span
-from bootmagic.engine import counts, kernels
-from bootmagic.engine.chunks import Output, Stream
-from bootmagic.engine.dask.partitions import reduce_partitions
+from bootmagic.base.errors import BootError, option_error
+from bootmagic.base.notes import GroupNote, dropped_missing
+from bootmagic.base.wording import counted, listed
+from bootmagic.engine.chunks import Stream
 from bootmagic.engine.runner import Runner
-from bootmagic.resampling.partitioned.table import COLLECT, Key, PartitionedTable, Reading
-from bootmagic.resampling.shortcuts.sums import Sums
-from bootmagic.resampling.study.layout import Group
-from bootmagic.statistics.graph.fits import Fit
-from bootmagic.statistics.graph.model_matrix import ModelMatrix
-from bootmagic.statistics.graph.problem import Evaluation, Problem
-from bootmagic.statistics.graph.sample import Draw, Sample
-from bootmagic.statistics.graph.summary import Summary
-from bootmagic.verbs import data_checks
-from bootmagic.verbs.bootstrap.automatic import Choice
-from bootmagic.verbs.bootstrap.outcome import Outcome
-from bootmagic.verbs.bootstrap.plan import Plan
-from bootmagic.verbs.bootstrap.recipe import Recipe
-
-_BATCH = 256
-
-
-@dataclass
-class Totals:
-    """Of one sample."""
-
-    sums: Array  # (1 + B, summands): the data's own, then each resample's
-    support: Array  # a row from `support_of` for each reader
-
-    def __add__(self, other: Totals) -> Totals:
-        return Totals(self.sums + other.sums, self.support + other.support)
-
-    @property
-    def rows(self) -> int:
-        return round(self.sums[0, 0])
+from bootmagic.inference.intervals import INTERVALS
+from bootmagic.inference.replicates import Replicates
+from bootmagic.resampling.bootstrap import Draws, require_most_defined
+from bootmagic.resampling.partitioned.one_pass import OnePass, Reduced, set_up
+from bootmagic.resampling.partitioned.table import COLLECT, PartitionedTable, PartitionReader
+from bootmagic.resampling.study.pairing import columns_of
+from bootmagic.resampling.study.study import Study
+from bootmagic.statistics.graph.nodes import Frame
+from bootmagic.statistics.graph.problem import Problem
+from bootmagic.verbs.bootstrap.evidence import Evidence
+from bootmagic.verbs.bootstrap.plan import named, require_on_scale
+from bootmagic.verbs.bootstrap.procedure import Procedure
+from bootmagic.verbs.data_checks import lone_units, too_few_values, wild_values
+from bootmagic.verbs.serial import serial_dependence
+from bootmagic.verbs.spec import Spec
 
 
-@dataclass
-class Reduction:
-    cells: dict[Key, Totals]
-    dropped: int
-
-    def __add__(self, other: Reduction) -> Reduction:
-        cells = dict(self.cells)
-        for key, totals in other.cells.items():
-            cells[key] = cells[key] + totals if key in cells else totals
-        return Reduction(cells, self.dropped + other.dropped)
-
-
-class _Cell:
-    """One sample of one group. Its pilot rows centre its sums."""
-
-    def __init__(self, pilot: Problem, index: int) -> None:
-        self._pilot, self._columns = pilot, list(pilot.samples[index].columns)
-        self.sums = Sums(pilot.original, pilot.aggregates_of(index))
-
-    def totals(self, rows: Sample, resamples: int, rng: Generator) -> Totals:
-        # Under compare=, each level has its own copies of the columns.
-        by_label = {column.label: values for column, values in rows.columns.items()}
-        sample = replace(rows, columns={c: by_label[c.label] for c in self._columns})
-        run, aggregates = (
-            self._pilot.with_samples([sample], reference=True).original,
-            self.sums.aggregates,
+def check_one_pass(spec: Spec, procedure: Procedure) -> None:
+    """Refuse what needs the rows, or a second pass over them."""
+    if procedure.scheme.name != "poisson":
+        message = f"A Dask DataFrame is resampled in one pass: add scheme=poisson, or {COLLECT}."
+        raise option_error("data", message)
+    given = {"jab": procedure.jab, "se": procedure.se, "paired": spec.structure.paired is not None}
+    for name in (*spec.structure.given("cluster", "weights", "freq"), *filter(given.get, given)):
+        raise option_error(
+            name, f"{name}= needs the rows of a Dask DataFrame. Drop it, or {COLLECT}."
         )
-        values = Sums(run, aggregates, bases=self.sums.bases).values
-        kernels.expect(sample.rows * resamples)
-        drawn = (
-            counts.poisson_sums(rng, values, s.stop - s.start) for s in slices(resamples, _BATCH)
+    for name in (n for n in procedure.methods if n != "auto" and INTERVALS[n].needs):
+        message = (
+            f"ci={name} needs further passes over the rows. Use ci=bc or percentile, or {COLLECT}."
         )
-        return Totals(
-            np.vstack([[sample.rows, *values.sum(axis=1)], *drawn]),
-            np.array([data_checks.support_of(run, aggregate) for aggregate in aggregates]),
-        )
-
-
-class OnePass:
-    """`groups` hold the problems on the pilot rows."""
-
-    def __init__(self, groups: list[Group], reading: Reading, resamples: int) -> None:
-        self._reading, self._resamples = reading, resamples
-        self._cells = {
-            key: _Cell(group.problem, index)
-            for group in groups
-            for index, key in enumerate(_keys(group))
-        }
-
-    def run(self, table: PartitionedTable, stream: Stream, runner: Runner) -> Reduction:
-        work, add = partial(self._reduce, stream), partial(reduce, operator.add)
-        return reduce_partitions(table.partitions, work, add, runner)
-
-    def _reduce(self, stream: Stream, partition: pd.DataFrame, number: int) -> Reduction:
-        (sample, cells), rng = self._reading.cells(partition), stream.child(number).generator()
-        totals = {
-            key: cell.totals(sample.take(cells[key]), self._resamples, rng)
-            for key, cell in self._cells.items()
-            if key in cells
-        }
-        return Reduction(totals, len(partition) - sum(map(len, cells.values())))
-
-    def outcome(self, group: Group, reduction: Reduction, recipe: Recipe) -> ReducedOutcome:
-        parts = [(self._cells[key].sums, reduction.cells[key]) for key in _keys(group)]
-        _renew_references(group.problem, parts)
-
-        def evaluation(part: slice) -> Evaluation:
-            sums = [(table, totals.sums[part]) for table, totals in parts]
-            draws = [Draw(len(own), known=table.values_from(own)) for table, own in sums]
-            return Evaluation(group.problem, draws)
-
-        problem = _ReducedProblem(evaluation(slice(1)), [totals for _, totals in parts])
-        drawn = evaluation(slice(1, None))
-        terms = drawn.terms()
-        output = Output({"replicates": terms}, causes=drawn.explain_failures(terms))
-        return ReducedOutcome(problem, recipe, output)
-
-
-def _renew_references(problem: Problem, parts: list[tuple[Sums, Totals]]) -> None:
-    """Replicates of a direction take the sign nearest the estimate's, which the pilot only guessed.
-    Under compare= the levels share the first one's.
-    """
-    found: dict[Span, object] = {}
-    for aggregate in problem.aggregates:
-        if isinstance(aggregate, Summary) and aggregate.statistic.reference is not None:
-            table, totals = parts[problem.homes[aggregate.anchor]]
-            sums, basis = table.part_for(aggregate, totals.sums[:1])
-            basis[1]["reference"] = found.setdefault(
-                aggregate.span, aggregate.reference_from(sums, basis)
-            )
-
-
-def _keys(group: Group) -> list[Key]:
-    return [group.key + (sample.level or ()) for sample in group.problem.samples]
-
-
-class _ReducedProblem(Problem):
-    """The pilot's problem, with the estimate and the size of all the rows."""
-
-    def __init__(self, whole: Evaluation, totals: list[Totals]) -> None:
-        super().__init__(whole.problem.statistics, whole.problem.samples)
-        self._prepared, self.totals = whole.problem._prepared, totals
-        self.estimate = self.finite_terms(whole)
-
-    @property
-    def size(self) -> int:
-        return sum(totals.rows for totals in self.totals)
-
-
-class _ReducedPlan(Plan):
-    def _choice(self, term: int, name: str) -> Choice:
-        """The rule of ci=auto would need further passes."""
-        simple = "basic" if self.recipe.transform else "percentile"
-        return super()._choice(term, simple if name == "auto" else name)
-
-
-class ReducedOutcome(Outcome):
-    """The pilot rows must play no part in it."""
-
-    problem: _ReducedProblem
-
-    def __init__(self, problem: _ReducedProblem, recipe: Recipe, output: Output) -> None:
-        super().__init__(_ReducedPlan(problem, recipe), Runner(), Stream(0), output)
-
-    @property
-    def cases(self) -> int:
-        return self.problem.size
-
-    def _add_ingredients(self) -> None:
-        """Welch's degrees of freedom would need the rows; the smallest sample's are safe."""
-        fewest = min(totals.rows for totals in self.problem.totals)
-        for replicates in self.terms:
-            replicates.size, replicates.df = fewest, max(fewest - 1, 1)
-
-    def notes_on_size(self) -> Iterator[Note]:
-        support = np.concatenate([totals.support for totals in self.problem.totals])
-        return data_checks.too_few_values(support, max(self.plan.recipe.levels))
-
-
-def set_up(pilot: Problem) -> None:
-    """Prepare the models on the pilot rows, which need not determine their coefficients."""
-    for fit in (aggregate for aggregate in pilot.aggregates if isinstance(aggregate, Fit)):
-        design, run = fit.matrix, pilot.original
-        assert isinstance(design, ModelMatrix)
-        named = zip(design.names, design.args, strict=False)
-        numbers = (name for name, arg in named if getattr(arg, "levels", None) is None)
-        if design.learns_from_rows(run) or design.labelled.intersection(numbers):
+        raise option_error("ci", message)
+    if not isinstance(procedure.resamples, int):
+        raise option_error("B", "One pass needs a number for B=.")
+    for aggregate in spec.traits.aggregates:
+        if not (aggregate.summable and all(arg.fixed for arg in aggregate.inputs)):
             raise BootError(
-                "This formula learns centres, knots or levels from all the rows, which one pass "
-                f"cannot. Prepare such columns in Dask, or {COLLECT}.",
-                design.span,
+                "One pass over a Dask DataFrame gives moment statistics and ols of its columns, "
+                f"but not {aggregate.span.text}. For that, {COLLECT}, with on= to share the work.",
+                aggregate.span,
             )
-        fit.model(run, pilot=True)
+    for column in columns_of(statistic.node for statistic in spec.statistics):
+        if isinstance(column, Frame) or spec.sources.origins[column].table is not spec.data:
+            raise BootError(f"{column.name} is not a column of the Dask DataFrame.", column.span)
+
+
+class InOnePass:
+    """The study is of the table's pilot rows, which must play no part in the result."""
+
+    def __init__(
+        self, spec: Spec, procedure: Procedure, table: PartitionedTable, study: Study
+    ) -> None:
+        self._spec, self._procedure, self._table, self._study = spec, procedure, table, study
+        self._rows: int | None = None
+        study.notes = []
+
+    def check(self, pilot: Problem) -> None:
+        set_up(pilot)
+        pilot.original.assume_any_values()
+
+    def gather(self, runner: Runner, stream: Stream) -> list[Evidence]:
+        spec = self._spec
+        columns = columns_of(statistic.node for statistic in spec.statistics)
+        reader = PartitionReader(columns, [node.anchor.label for node in spec.structure.cuts])
+        one_pass = OnePass(self._study, reader, int(self._procedure.resamples))
+        reduction = one_pass.run(self._table, stream, runner)
+        if reduction.dropped:
+            dropped = f"{counted(reduction.dropped, 'row')} with a missing value"
+            if spec.structure.missing == "error":
+                raise BootError(f"Found {dropped}. With missing=drop they are left out.")
+            self._study.notes.append(dropped_missing(dropped))
+        here = Runner(jobs=1, progress=runner.progress)
+        found = self._study.map(
+            lambda p, *_: self._evidence(p, one_pass.reduced(p, reduction)), here, stream
+        )
+        runner.interrupted |= here.interrupted
+        self._rows = sum(own.sizes["n"][0] for own in found)
+        return found
+
+    def _evidence(self, pilot: Problem, group: Reduced) -> Evidence:
+        procedure, estimate, terms = (
+            self._procedure,
+            pilot.finite_terms(group.whole),
+            group.resampled.terms(),
+        )
+        output = Draws(terms, causes=group.resampled.explain_failures(terms))
+        require_most_defined(pilot.terms, output)
+        # The rule of ci=auto, and Welch's degrees of freedom, would need further passes.
+        simple, sizes = (
+            "basic" if procedure.transform else "percentile",
+            [t.rows for t in group.totals],
+        )
+        choices = [
+            [named(simple if n == "auto" else n, procedure)] * len(estimate)
+            for n in procedure.methods
+        ]
+        for own in choices:
+            require_on_scale(pilot, estimate, own)
+        df = np.full(len(estimate), max(min(sizes) - 1, 1.0))
+        replicates = Replicates(
+            estimate, terms.T.copy(), pilot.per_cell(group.excerpt.rounding), df
+        )
+        found = Evidence.of(pilot, replicates, choices, output, np.array([sum(sizes)]))
+        support = np.concatenate([totals.support for totals in group.totals])
+        found.notes += [
+            *too_few_values(pilot, support, max(procedure.levels)),
+            *_of_rows(group.excerpt),
+        ]
+        return found
+
+    def sentence(self) -> str:
+        names = listed((sample.name for sample in self._study.first.samples), most=5)
+        size = counted(len(self._table.partitions), "partition")
+        size = size if self._rows is None else f"{counted(self._rows, 'row')} in {size}"
+        return (
+            f"{names} ({size}), {self._procedure.scheme.phrase} in one pass{self._study.afterword}"
+        )
+
+    def explain(self) -> dict[str, str]:
+        look = ", after a look at each partition for rows of every group and filter"
+        cost = f"one pass, with {self._procedure.resamples:,} counts for each row"
+        return {
+            "scheme": "poisson",
+            "algorithm": "reduce sums under Poisson counts on each partition, and add them up",
+            "cost": cost + look if self._table.scouted else cost,
+        }
+
+
+def _of_rows(excerpt: Problem) -> Iterator[GroupNote]:
+    yield from excerpt.in_each_group(wild_values(excerpt))
+    with suppress(BootError):  # the excerpt need not determine a model's coefficients
+        yield from serial_dependence(excerpt, f"{COLLECT}, and use scheme=stationary")
+        yield from excerpt.in_each_group(lone_units(excerpt))

@@ -1,78 +1,73 @@
 """Decide, for one problem, what to draw and what to compute of each resample."""
 
-from __future__ import annotations
-
 from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
+from bootmagic.base.arrays import Array
 from bootmagic.base.errors import BootError
-from bootmagic.engine.arrangements import ENUMERATION_LIMIT, describe_count
-from bootmagic.inference.intervals import INTERVALS
+from bootmagic.base.wording import listed
+from bootmagic.inference.intervals import INTERVALS, Ingredient
+from bootmagic.inference.limits import Choice
 from bootmagic.inference.scales import SCALES
 from bootmagic.resampling.bootstrap import Needs, Resampling
 from bootmagic.resampling.curvature import score_blocks, sufficient_terms
 from bootmagic.resampling.schemes.cases import enumerators
 from bootmagic.resampling.standard_errors import StandardError
-from bootmagic.statistics.graph.model_matrix import ModelMatrix
-from bootmagic.statistics.graph.nodes import Column, unfiltered
 from bootmagic.statistics.graph.problem import Problem, Statistic
 from bootmagic.statistics.graph.traits import Traits
-from bootmagic.verbs.bootstrap.automatic import Choice, choose
-from bootmagic.verbs.bootstrap.recipe import Recipe, has_influence
+from bootmagic.verbs import explaining
+from bootmagic.verbs.bootstrap.automatic import choose
+from bootmagic.verbs.bootstrap.procedure import Procedure
+from bootmagic.verbs.requirements import refuse_cluster_effects, require_enumerable
 
 NESTED_INNER = 50
 CALIBRATION_INNER = 249
 
 
 class Plan:
-    def __init__(self, problem: Problem, recipe: Recipe) -> None:
-        self.problem, self.recipe = problem, recipe
+    """`choices` has a list for each of the procedure's methods, with a choice for each cell."""
+
+    def __init__(self, problem: Problem, procedure: Procedure) -> None:
+        self.problem, self.procedure, self.can = problem, procedure, procedure.scheme.can
+        self.resamples: int | str = procedure.resamples
+        if not isinstance(self.resamples, int):
+            problem.require_one_group()
         self.estimate = problem.estimate
-        if recipe.scheme.resamples_rows:
+        if self.can.resamples_rows:
             refuse_cluster_effects(problem)
-        self.resamples: int | str = recipe.resamples
-        if recipe.resamples == "exact":
+        if procedure.resamples == "exact":
             self.samplers, self.resamples = enumerators(problem)
             require_enumerable(self.resamples, "distinct resamples")
         else:
-            self.samplers = recipe.scheme.samplers(problem)
-        self.choices = [
-            [self._choice(term, name) for name in recipe.methods]
-            for term in range(len(self.estimate))
-        ]
+            self.samplers = procedure.scheme.samplers(problem)
+        self.choices = [self._choices(name) for name in procedure.methods]
+        self._needs = np.array([[choice.needs for choice in own] for own in self.choices], object)
+
+    @classmethod
+    def of(cls, problem: Problem, procedure: Procedure) -> "Plan":
+        return problem.prepared(cls, lambda _: cls(problem, procedure))
 
     @cached_property
-    def _sufficient(self) -> np.ndarray:
-        if self.recipe.scheme.acceleration != "scores":
-            return np.zeros(len(self.estimate), bool)
+    def _sufficient(self) -> Array:
+        if self.can.acceleration != "scores":
+            return np.zeros(len(self.problem.terms), bool)
         return sufficient_terms(self.problem, self.samplers)
 
-    def _choice(self, term: int, name: str) -> Choice:
-        statistic, estimate = self.problem.terms[term].statistic, self.estimate[term]
-        if name == "auto":
-            choice = choose(
-                self.problem, statistic, estimate, self.recipe, bool(self._sufficient[term])
+    def _choices(self, name: str) -> list[Choice]:
+        problem, terms = self.problem, len(self.problem.terms)
+        choices = [named(name, self.procedure)] * len(self.estimate)
+        for number, term in enumerate(problem.terms if name == "auto" else ()):
+            estimates, sufficient = self.estimate[number::terms], self._sufficient[number]
+            choices[number::terms] = choose(
+                problem, term.statistic, estimates, self.procedure, sufficient
             )
-        else:
-            choice = Choice(
-                name,
-                SCALES.get(self.recipe.transform or "") if INTERVALS[name].transforms else None,
-            )
-        if choice.scale is not None and not choice.scale.holds(estimate):
-            low, high = choice.scale.domain
-            message = (
-                f"transform={choice.scale.name} needs an estimate between {low:g} and {high:g}, "
-                f"but this one is {estimate:.4g}."
-            )
-            raise BootError(message, statistic.node.span)
-        if self.recipe.scheme.acceleration == "scores" and INTERVALS[choice.method].needs in (
-            "acceleration",
-            "derivatives",
-        ):
-            self._check_scores(choice.method, term)
-        return choice
+        require_on_scale(problem, self.estimate, choices)
+        for cell, choice in enumerate(choices if self.can.acceleration == "scores" else ()):
+            if choice.needs in (Ingredient.ACCELERATION, Ingredient.DERIVATIVES):
+                self._check_scores(choice.method, cell)
+        return choices
 
     def _check_scores(self, method: str, term: int) -> None:
         blocks = score_blocks(self.samplers)
@@ -89,128 +84,110 @@ class Plan:
                 f"statistics, which {self.problem.terms[term].name} is not. Use ci=bca."
             )
 
-    def terms_needing(self, need: str) -> list[int]:
-        return [
-            term
-            for term, choices in enumerate(self.choices)
-            if any(INTERVALS[c.method].needs == need for c in choices)
-        ]
+    def needing(self, ingredient: Ingredient) -> Array:
+        """Which cells."""
+        return (self._needs == ingredient).reshape(-1, len(self.estimate)).any(axis=0)
 
     @cached_property
-    def nested_terms(self) -> list[int]:
-        """The studentized terms whose standard errors come from nested resamples."""
-        recipe, studentized = self.recipe, self.terms_needing("se")
-        if recipe.se is not None:
-            return studentized if recipe.se == "nested" else []
-        return [
-            t
-            for t in studentized
-            if not has_influence(Traits([self.problem.terms[t].statistic.node]), recipe.scheme)
-        ]
+    def _studentized(self) -> tuple[list[Statistic], list[Statistic]]:
+        """The statistics whose standard errors are computed, and those that get nested ones."""
+        terms, se = self.problem.terms, self.procedure.se
+        needed = self.needing(Ingredient.SE).reshape(-1, len(terms)).any(axis=0)
+        direct, nested = list[Statistic](), list[Statistic]()
+        for statistic in dict.fromkeys(terms[term].statistic for term in np.flatnonzero(needed)):
+            computed = (
+                se != "nested" if se else self.procedure.has_influence(Traits([statistic.node]))
+            )
+            (direct if computed else nested).append(statistic)
+        return direct, nested
 
     @cached_property
-    def spread_terms(self) -> list[int]:
-        """The terms that `spread` gives standard errors for, in its order."""
-        direct = {
-            self.problem.terms[t].statistic
-            for t in self.terms_needing("se")
-            if t not in self.nested_terms
-        }
-        return [t for t, term in enumerate(self.problem.terms) if term.statistic in direct]
+    def se_cells(self) -> Array:
+        """Which cells `standard_error` is for."""
+        direct = [term.statistic in self._studentized[0] for term in self.problem.terms]
+        return np.array(direct * len(self.problem.groups))
 
     @cached_property
-    def spread(self) -> StandardError | None:
-        if not self.spread_terms:
+    def standard_error(self) -> StandardError | None:
+        if not (statistics := self._studentized[0]):
             return None
-        if self.recipe.se == "expression":
-            return StandardError("expression", self.recipe.se_expressions)
-        statistics = dict.fromkeys(self.problem.terms[term].statistic for term in self.spread_terms)
-        whole = len(self.spread_terms) == len(self.estimate)
-        part = None if whole else Problem(list(statistics), self.problem.samples)
-        return StandardError(self._kind_of_spread(list(statistics)), part=part)
+        if isinstance(self.procedure.se, tuple):
+            return StandardError("expression", self.procedure.se)
+        part = None if self.se_cells.all() else Problem(statistics, self.problem.samples)
+        return StandardError(self._kind_of_se(statistics), part=part)
 
-    def _kind_of_spread(
-        self, statistics: list[Statistic]
-    ) -> Literal["delta", "jackknife", "textbook"]:
-        recipe = self.recipe
-        if recipe.se == "textbook" or (
-            recipe.scheme.trusts_model and recipe.se is None and "t" not in recipe.methods
+    @property
+    def trusts_model(self) -> bool:
+        """Errors that are drawn within strata may differ in spread, as the textbook's do not."""
+        return self.can.trusts_model and all(s.design.strata is None for s in self.problem.samples)
+
+    def _kind_of_se(self, statistics: list[Statistic]) -> Literal["delta", "jackknife", "textbook"]:
+        se = self.procedure.se
+        if se == "textbook" or (
+            self.trusts_model and se is None and "t" not in self.procedure.methods
         ):
             lacking = [s for s in statistics if s.node.textbook_se(self.problem.original) is None]
             if not lacking:
                 return "textbook"
-            if recipe.se:
-                raise BootError(
-                    f"{lacking[0].label} has no textbook standard error. Use se=delta.",
-                    lacking[0].node.span,
-                )
-        return "jackknife" if recipe.se == "jackknife" else "delta"
+            if se:
+                message = f"{lacking[0].label} has no textbook standard error. Use se=delta."
+                raise BootError(message, lacking[0].node.span)
+        return "jackknife" if se == "jackknife" else "delta"
 
     @cached_property
     def inner(self) -> int:
-        default = (
-            CALIBRATION_INNER
-            if self.terms_needing("inner")
-            else NESTED_INNER
-            if self.nested_terms
-            else 0
-        )
-        return default and (self.recipe.inner or default)
-
-    @property
-    def studentizes_from_sums(self) -> bool:
-        """Whether every term's standard error can come from a resample's sums."""
-        whole = self.spread is not None and self.spread.kind == "delta" and self.spread.part is None
-        summable = all(aggregate.summable for aggregate in self.problem.aggregates)
-        return whole and summable and Traits.of(self.problem).linearizable
-
-    @property
-    def better_bias(self) -> bool:
-        recipe, traits = self.recipe, Traits.of(self.problem)
-        random_rows = recipe.scheme.acceleration == "jackknife" and recipe.resamples != "exact"
-        return (
-            "better bias" in recipe.extras
-            and random_rows
-            and traits.smooth
-            and not traits.whole_only
-        )
+        """The number of nested resamples of each resample."""
+        if self.needing(Ingredient.INNER).any():
+            return self.procedure.inner or CALIBRATION_INNER
+        return self.procedure.inner or NESTED_INNER if self._studentized[1] else 0
 
     @cached_property
     def job(self) -> Resampling:
-        needs = Needs(self.spread, self.inner, "jab" in self.recipe.extras, self.better_bias)
+        procedure, traits = self.procedure, Traits.of(self.problem)
+        random_rows = self.can.acceleration == "jackknife" and procedure.resamples != "exact"
+        at_mean = procedure.better_bias and random_rows and traits.smooth and not traits.whole_only
+        needs = Needs(self.standard_error, self.inner, procedure.jab, at_mean)
         return Resampling(self.problem, self.samplers, needs)
 
-
-def refuse_cluster_effects(problem: Problem) -> None:
-    """A cluster that is left out, or drawn twice, no longer matches its own column or group."""
-    traits = Traits.of(problem)
-    labels = [
-        a
-        for s in traits.summaries
-        if s.statistic.categorical and s.statistic.upper_tail
-        for a in s.args
-    ]
-    for design in (fit.matrix for fit in traits.fits if isinstance(fit.matrix, ModelMatrix)):
-        named = zip(design.names, design.args, strict=False)
-        labels += [
-            arg for name, arg in named if name in design.labelled or arg.anchor.levels is not None
-        ]
-    for column in (unfiltered(node) for node in labels):
-        if (
-            isinstance(column, Column)
-            and column.identity == problem.original.sample(column).cluster_source
-        ):
-            raise BootError(
-                f"The statistic has an effect for each cluster of {column.name}, which does not "
-                "survive drawing or deleting clusters. For a regression, use bootstrap with "
-                "scheme=wild.",
-                column.span,
+    def explain(self, resamples: int | str) -> dict[str, str]:
+        """`resamples` is the number over all groups."""
+        problem, samplers = self.problem, self.job.samplers
+        paths = [f"{sampler.sample.name}: {sampler.path}" for sampler in samplers[:4]]
+        steps = {
+            "scheme": self.procedure.scheme.name,
+            "terms": listed(term.name for term in problem.terms),
+            "algorithm": "; ".join(paths)
+            if len({s.path for s in samplers}) > 1
+            else samplers[0].path,
+            "evaluation": explaining.evaluation(problem),
+        }
+        choices = (choice for own in zip(*self.choices, strict=True) for choice in own)
+        if chosen := dict.fromkeys(f"{c}, as {c.reason}" if c.reason else str(c) for c in choices):
+            steps["interval"] = "; ".join(chosen)
+        if self.needing(Ingredient.ACCELERATION).any():
+            steps["acceleration"] = (
+                "the skewness of the linear part in the scores"
+                if self.can.acceleration == "scores"
+                else explaining.deletion_path(problem)
             )
+        kinds: list[str] = [self.standard_error.kind] if self.standard_error else []
+        if kinds := kinds + ([f"nested, {self.inner} each"] if self._studentized[1] else []):
+            steps["standard errors"] = listed(kinds)
+        return steps | {"cost": explaining.cost_of(resamples, problem, self.job.evaluations)}
 
 
-def require_enumerable(count: int, what: str) -> None:
-    if count > ENUMERATION_LIMIT:
-        raise BootError(
-            f"B=exact would visit {describe_count(count)} {what}; the limit is "
-            f"{ENUMERATION_LIMIT:,}. Give a number, such as B=99999."
-        )
+def named(method: str, procedure: Procedure) -> Choice:
+    """The choice of a method by its name."""
+    transforms = method in INTERVALS and INTERVALS[method].transforms
+    return Choice(method, SCALES.get(procedure.transform or "") if transforms else None)
+
+
+def require_on_scale(problem: Problem, estimates: Array, choices: list[Choice]) -> None:
+    for cell, (choice, estimate) in enumerate(zip(choices, estimates.tolist(), strict=True)):
+        if choice.scale is not None and not choice.scale.holds(estimate):
+            low, high = choice.scale.domain
+            raise BootError(
+                f"transform={choice.scale.name} needs an estimate between {low:g} and {high:g}, "
+                f"but this one is {estimate:.4g}.",
+                problem.terms[cell % len(problem.terms)].statistic.node.span,
+            )

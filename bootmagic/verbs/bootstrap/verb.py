@@ -1,168 +1,116 @@
 """bootstrap: how accurate is it?"""
 
-from __future__ import annotations
-
-from functools import cached_property
-from typing import TYPE_CHECKING
-
 from bootmagic.engine.chunks import Stream
+from bootmagic.engine.progress import Progress
 from bootmagic.engine.runner import Runner
 from bootmagic.resampling.partitioned.table import PartitionedTable
-from bootmagic.results.result import Result
+from bootmagic.results.result import PlotData, Result
 from bootmagic.statistics.graph.problem import Problem
-from bootmagic.verbs import exhibits, explaining
-from bootmagic.verbs.bootstrap.estimates import (
-    FEW_TERMS,
-    Estimating,
-    check_attainable,
-    nulls_for,
-    plan_for,
-    plots_of_replicates,
-    vectors_in,
-)
-from bootmagic.verbs.bootstrap.one_pass import OnePassBootstrap
+from bootmagic.statistics.graph.summary import statistic_name
+from bootmagic.verbs import exhibits
+from bootmagic.verbs.bootstrap.conclude import conclude
+from bootmagic.verbs.bootstrap.evidence import Evidence, Gather
+from bootmagic.verbs.bootstrap.partitioned import InOnePass
 from bootmagic.verbs.bootstrap.plan import Plan
-from bootmagic.verbs.bootstrap.recipe import INTERVAL_OPTIONS, SCHEME_OPTIONS, read_recipe
-from bootmagic.verbs.bootstrap.stacked import stackable
-from bootmagic.verbs.bootstrap.stacking import InBlocks
-from bootmagic.verbs.declaration import (
-    COMMON_OPTIONS,
-    DEFAULT_B,
-    DESIGN_OPTIONS,
-    Verb,
-    require_memory,
-    require_two_units,
-    verb,
-)
+from bootmagic.verbs.bootstrap.spec import BootstrapSpec
+from bootmagic.verbs.declaration import Verb, verb
 from bootmagic.verbs.report import report
+from bootmagic.verbs.requirements import require_attainable, require_memory, require_two_units
 
-if TYPE_CHECKING:
-    from bootmagic.language.compiler.request import Request
+_FEW_TERMS = 4
 
 
 @verb
-class Bootstrap(Verb):
+class Bootstrap(Verb[BootstrapSpec]):
     """How accurate is it? The bias, standard error and confidence interval of any statistic."""
 
     name = "bootstrap"
     example = 'bootstrap mean(days) data="mouse" compare=group ci=bca'
-    options = (
-        *COMMON_OPTIONS,
-        *DESIGN_OPTIONS,
-        "weights",
-        "freq",
-        *INTERVAL_OPTIONS,
-        *SCHEME_OPTIONS,
-        "null",
-        "jab",
-    )
+    takes = BootstrapSpec
 
-    @classmethod
-    def on_partitions(cls, request: Request, table: PartitionedTable) -> Verb:
-        return OnePassBootstrap(request, table)
+    def __init__(self, spec: BootstrapSpec) -> None:
+        super().__init__(spec)
+        self._procedure = procedure = spec.procedure
+        self._rows: _InMemory | InOnePass = _InMemory(self)
+        if isinstance(spec.data, PartitionedTable):
+            self._rows = InOnePass(spec, procedure, spec.data, self.study)
+        if isinstance(procedure.resamples, int):
+            require_memory(procedure.resamples * len(spec.statistics) * len(self.study))
 
-    def __init__(self, request: Request) -> None:
-        super().__init__(request)
-        self._recipe = recipe = read_recipe(request, DEFAULT_B)
-        self._nulls = request.options.get("null") if recipe.methods else None
-        self._read_extras(request)
-        self._no_effect = request.no_effect
-        self.layout = request.layout(recipe.roles, recipe.scheme.series)
-        if isinstance(recipe.resamples, int):
-            require_memory(recipe.resamples * len(request.statistics) * len(self.layout.groups))
+    def check(self, progress: Progress) -> None:
+        def check(problem: Problem) -> None:
+            require_two_units(problem)
+            self._rows.check(problem)
+            if self.spec.nulls:
+                require_attainable(problem, self.spec.nulls)
 
-    def _read_extras(self, request: Request) -> None:
-        options, recipe = request.options, self._recipe
-        recipe.extras.add("better bias")
-        if options.get("jab", False):
-            if (
-                recipe.scheme.acceleration != "jackknife"
-                or recipe.resamples == "exact"
-                or options.given("freq")
-                or options.given("weights")
-            ):
-                raise options.error(
-                    "jab",
-                    "jab=true needs random resamples that leave out whole rows or clusters. Use "
-                    "scheme=cases and a number for B=, without m=, freq= or weights=.",
-                )
-            recipe.extras.add("jab")
-        if "influence" in self._plots and recipe.scheme.acceleration == "jackknife":
-            recipe.extras.add("influence")
-        if "jab" in self._plots and "jab" not in recipe.extras:
-            raise options.error("plot", "plot=jab needs jab=true.")
+        self.study.check(check, progress)
+        if isinstance(resamples := self._procedure.resamples, int):
+            require_memory(resamples * sum(len(b.terms) * len(b.groups) for b in self.study.blocks))
 
-    def _plots_offered(self) -> list[str]:
-        layout, extras = self.layout, self._recipe.extras
-        problem = layout.groups[0].problem
-        compared = any(exhibits.sides_of(problem, s) for s in problem.statistics)
-        simple = len(layout.groups) <= FEW_TERMS and not vectors_in(layout)
-        kinds = [
-            *["jab"] * ("jab" in extras),
-            *["curve"] * any(exhibits.drawn_curve(problem, s) for s in problem.statistics),
-            *["estimation"] * (compared and simple and "compare" in layout.names),
-            *plots_of_replicates(layout, self._recipe),
-            *["estimation"] * compared,
-            *["influence"] * bool({"jab", "influence"} & extras),
-        ]
-        return list(dict.fromkeys(kinds))
-
-    @cached_property
-    def _stacks(self) -> bool:
-        groups = self.layout.groups
-        return self._nulls is None and stackable(groups[0].problem, self._recipe)
-
-    def _check(self, problem: Problem) -> None:
-        require_two_units(problem)
-        plan_for(problem, self._recipe)
-        check_attainable(problem, nulls_for(self._nulls, len(problem.terms)))
-
-    def prepare(self) -> None:
-        if self._stacks:  # the others' estimates are found together, when they run
-            self.layout.check_groups(require_two_units)
-            self.layout.check_until_one_passes(self._check)
-            plans = [plan_for(self.layout.groups[0].problem, self._recipe)] * len(
-                self.layout.groups
-            )
-        else:
-            self.layout.check_groups(self._check)
-            plans = self._plans
-        require_memory(
-            sum(p.resamples * len(p.estimate) for p in plans if isinstance(p.resamples, int))
+    def result(self, runner: Runner, stream: Stream) -> Result:
+        findings = list(
+            conclude(self._rows.gather(runner, stream), self._procedure, self.spec.nulls)
         )
+        credible, no_effect = self._procedure.scheme.can.credible, self.spec.structure.no_effect
+        shown = PlotData(credible=credible, no_effect=no_effect)
+        return report(self.name, self.study, findings, self._rows.sentence(), shown)
 
-    @property
-    def _plans(self) -> list[Plan]:
-        return [plan_for(group.problem, self._recipe) for group in self.layout.groups]
+    def explain(self) -> dict[str, str]:
+        return {"samples": self._rows.sentence(), **self._rows.explain()}
 
-    def _design(self) -> str:
-        plan = plan_for(self.layout.groups[0].problem, self._recipe)
-        scheme = self._recipe.scheme
-        phrase = scheme.describe(plan.samplers)
-        return self.layout.drawn(
-            phrase + " in the first group" * (bool(self.layout.by) and phrase != scheme.phrase)
+    def plots_offered(self) -> list[str]:
+        problem, rows = self.study.first, self._rows
+        vectors = [term.statistic.node for term in problem.terms if term.element is not None]
+        in_memory = problem.statistics if isinstance(rows, _InMemory) else []
+        compared = any(exhibits.sides_of(problem, statistic) for statistic in in_memory)
+        simple = len(self.study) <= _FEW_TERMS and not vectors and self.spec.structure.compare
+        kinds = [
+            ("jab", self._procedure.jab),
+            ("curve", any(exhibits.drawn_curve(problem, statistic) for statistic in in_memory)),
+            ("estimation", compared and simple),
+            ("box", any(statistic_name(node) == "pca_vector" for node in vectors)),
+            ("forest", len(problem.terms) > _FEW_TERMS or self.study.by or len(vectors) > 1),
+            *((kind, True) for kind in ("hist", "forest", "qq", "ecdf", "box", "profile")),
+            ("convergence", self._procedure.resamples != "exact"),
+            ("estimation", compared),
+            ("influence", isinstance(rows, _InMemory) and rows.influence),
+        ]
+        return list(dict.fromkeys(kind for kind, offered in kinds if offered))
+
+
+class _InMemory:
+    """The draw where the rows are at hand. `InOnePass` is the other."""
+
+    def __init__(self, verb: Bootstrap) -> None:
+        self._verb, self._study, self._procedure = verb, verb.study, verb.spec.procedure
+        by_deletion = self._procedure.scheme.can.acceleration == "jackknife"
+        self.influence = self._procedure.jab or ("influence" in verb.spec.plots and by_deletion)
+
+    def check(self, problem: Problem) -> None:
+        plan = Plan.of(problem, self._procedure)
+        if len(problem.groups) > 1:
+            plan.job  # noqa: B018 (it refuses a block that it cannot draw as one)
+        if self._procedure.resamples == "exact":
+            require_memory(int(plan.resamples) * len(plan.estimate))
+
+    def gather(self, runner: Runner, stream: Stream) -> list[Evidence]:
+        return self._verb.over_groups(Gather(self._procedure, self.influence), runner, stream)
+
+    def sentence(self) -> str:
+        scheme = self._procedure.scheme
+        samplers = Plan.of(self._study.first, self._procedure).samplers
+        action = scheme.describe(samplers)
+        varies = self._study.by and scheme.settings(samplers)
+        return self._study.sentence(
+            f"{action} in the first group" if varies else action, drawn=True
         )
 
     def explain(self) -> dict[str, str]:
-        self.layout.check_groups(self._check)
-        steps = {"samples": self._design(), **explaining.bootstrap(self._plans)}
-        if self._stacks:
-            steps["evaluation"] = (
-                "groups of one size are stacked into one batch; unusual ones run alone"
-            )
-        return steps
-
-    def run(self, runner: Runner, stream: Stream) -> Result:
-        estimating, problems = (
-            Estimating(self._recipe, self._nulls),
-            [g.problem for g in self.layout.groups],
+        plans = [Plan.of(block, self._procedure) for block in self._study.blocks]
+        total = (
+            "auto"
+            if plans[0].resamples == "auto"
+            else sum(int(p.resamples) * len(p.problem.groups) for p in plans)
         )
-        done = InBlocks(problems, estimating).findings(runner, stream) if self._stacks else None
-        findings = self.over_groups(estimating, runner, stream, done)
-        return report(
-            self.name,
-            self.layout,
-            findings,
-            self._design(),
-            {"credible": self._recipe.scheme.credible, "no_effect": self._no_effect},
-        )
+        return Plan.of(self._study.first, self._procedure).explain(total)

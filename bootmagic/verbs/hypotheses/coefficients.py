@@ -8,8 +8,9 @@ import numpy as np
 
 from bootmagic.base.arrays import Array
 from bootmagic.base.errors import BootError
-from bootmagic.engine.chunks import Chunk, Output, chunk_size_for
-from bootmagic.resampling.permutations.moves import Labels
+from bootmagic.design.permutations import Arrangements
+from bootmagic.engine.chunks import Chunk, chunk_size_for
+from bootmagic.resampling.bootstrap import Draws
 from bootmagic.resampling.schemes.residuals import random_signs
 from bootmagic.statistics.graph.fits import Coefficients, Fit
 from bootmagic.statistics.graph.nodes import Element, condition_of
@@ -28,7 +29,7 @@ def coefficients_of(problem: Problem) -> list[tuple[Fit, int]] | None:
         if (
             not isinstance(vector, Coefficients)
             or len(problem.samples) > 1
-            or problem.samples[0].base_counts is not None
+            or problem.samples[0].design.base_counts is not None
         ):
             return None
         fit = vector.fit
@@ -107,8 +108,8 @@ class FreedmanLane(_OfCoefficients):
             )
         self.studentized = all(isinstance(part.model, LeastSquares) for part in parts)
         super().__init__(problem, [parts[number] for number in self.terms])
-        self._labels = Labels(np.arange(sample.rows), sample.strata)
-        if sample.clusters is not None:
+        self._labels = Arrangements(np.arange(sample.rows), sample.design.strata)
+        if sample.design.clustered:
             raise BootError(
                 "Residuals cannot move between clusters whole. Use test, which gives each "
                 "cluster a sign; or shuffle= a predictor that is constant within clusters."
@@ -127,14 +128,10 @@ class FreedmanLane(_OfCoefficients):
         variance = np.sum(part.left_over(errors) ** 2, axis=1) / df * np.sum(part.loadings**2)
         return errors @ part.loadings / np.sqrt(variance)
 
-    def __call__(self, chunk: Chunk) -> Output:
+    def __call__(self, chunk: Chunk) -> Draws:
         order = self._labels.arranged(chunk.rng, chunk.size, chunk.numbers if self.exact else None)
-        return Output(
-            {
-                "replicates": np.column_stack(
-                    [self._statistic(p, p.residuals[0, order]) for p in self._parts]
-                )
-            }
+        return Draws(
+            np.column_stack([self._statistic(p, p.residuals[0, order]) for p in self._parts])
         )
 
 
@@ -159,9 +156,8 @@ class WildWithNull(_OfCoefficients):
             part.residuals * (self._inflation(part) if by_leverage else 1) for part in parts
         ]
         self.hypothesis = "each coefficient equals its null value"
-        self.action = (
-            f"rebuilt with the null imposed and random {signs.title()} signs"
-            + " for each cluster" * (self._sample.clusters is not None)
+        self.action = f"rebuilt with the null imposed and random {signs.title()} signs" + (
+            " for each cluster" if self._sample.design.clustered else ""
         )
 
     def _inflation(self, part: _Restricted) -> Array:
@@ -173,12 +169,10 @@ class WildWithNull(_OfCoefficients):
         return np.where(one_minus_leverage > 1e-10, 1 / np.sqrt(abs(one_minus_leverage)), 0)
 
     def _statistic(self, part: _Restricted, errors: Array) -> Array:
-        scores = self._sample.by_unit(part.left_over(errors) * part.loadings)
+        scores = self._sample.design.by_unit(part.left_over(errors) * part.loadings)
         return errors @ part.loadings / np.sqrt(np.sum(scores**2, axis=1))
 
-    def __call__(self, chunk: Chunk) -> Output:
-        signs = random_signs(chunk.rng, self._signs, self._sample, chunk.size, self._sample.rows)
+    def __call__(self, chunk: Chunk) -> Draws:
+        signs = random_signs(chunk.rng, self._signs, self._sample.design, chunk.size)
         pairs = zip(self._parts, self._residuals, strict=True)
-        return Output(
-            {"replicates": np.column_stack([self._statistic(p, own * signs) for p, own in pairs])}
-        )
+        return Draws(np.column_stack([self._statistic(p, own * signs) for p, own in pairs]))

@@ -1,14 +1,15 @@
 """A job that draws a problem's statistics under a null hypothesis."""
 
-from __future__ import annotations
+import numpy as np
 
 from bootmagic.base.arrays import Array
 from bootmagic.engine.arrangements import COUNTLESS
-from bootmagic.engine.chunks import Chunk, Output
+from bootmagic.engine.chunks import Chunk
+from bootmagic.resampling.bootstrap import Draws
 
 
 class Null:
-    """Its output's "replicates" have a column for each of `terms`, comparable with `observed`."""
+    """Its cells are `terms` in each group. Its replicates are comparable with `observed`."""
 
     terms: list[int]  # of the problem; a term that cannot be tested is left out
     observed: Array
@@ -17,6 +18,7 @@ class Null:
     hypothesis: str
     action: str  # completes "x (9 values), …"
     path: str  # for `explain`
+    by_scheme = False  # its action is that of a scheme
     studentized = False
     equal_spread = True  # its null hypothesis makes groups or errors alike in spread
     serial = False  # it allows for dependence between neighbouring rows
@@ -30,5 +32,9 @@ class Null:
         """Decide between enumerating and sampling."""
         self.exact = exact
 
-    def __call__(self, chunk: Chunk) -> Output:
+    def __call__(self, chunk: Chunk) -> Draws:
         raise NotImplementedError
+
+    def compared(self, output: Draws) -> tuple[Array, Array]:
+        """The observed statistics (cells,), and their null distribution (cells, B)."""
+        return self.observed, np.ascontiguousarray(output.replicates.T)

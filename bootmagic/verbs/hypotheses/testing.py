@@ -1,36 +1,27 @@
-"""What permute and test share: from a null distribution to p-values."""
-
-from __future__ import annotations
+"""From a null distribution to p-values and their notes."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from bootmagic.base.arrays import Array
 from bootmagic.base.errors import BootError
-from bootmagic.base.notes import Note
-from bootmagic.base.wording import listed
-from bootmagic.engine.chunks import Output, Stream
+from bootmagic.base.notes import GroupNote, Note
+from bootmagic.engine.chunks import Stream
 from bootmagic.engine.runner import Runner
-from bootmagic.inference.pvalues import RULES, NullDistribution, adjusted
-from bootmagic.inference.replicates import tie_tolerance
-from bootmagic.results.result import PlotData, Result
+from bootmagic.inference.distribution import tie_tolerance
+from bootmagic.inference.pvalues import NullDistribution
+from bootmagic.resampling.bootstrap import Draws, require_most_defined, run_in_rounds
 from bootmagic.statistics.graph.nodes import Column, Element, Node
 from bootmagic.statistics.graph.problem import Problem
 from bootmagic.statistics.graph.summary import Summary
-from bootmagic.verbs import data_checks, exhibits, explaining
-from bootmagic.verbs.bootstrap import diagnostics
-from bootmagic.verbs.bootstrap.outcome import require_most_defined, run_in_rounds
-from bootmagic.verbs.declaration import DEFAULT_B, Verb, require_memory
-from bootmagic.verbs.hypotheses.classical import classical
+from bootmagic.statistics.graph.traits import Traits
+from bootmagic.verbs.findings import Columns, Findings, cells_of
+from bootmagic.verbs.hypotheses.classical import classical, group_variances
 from bootmagic.verbs.hypotheses.null import Null
-from bootmagic.verbs.report import Finding, Row, TermFinding, report
-from bootmagic.verbs.test.shifted import Studentized
-
-if TYPE_CHECKING:
-    from bootmagic.language.compiler.request import Request
+from bootmagic.verbs.replicate_notes import failures, noted
+from bootmagic.verbs.serial import serial_dependence
 
 
 def _upper_tail(node: Node) -> bool:
@@ -40,7 +31,7 @@ def _upper_tail(node: Node) -> bool:
 
 @dataclass
 class Testing:
-    """Test one group. A subclass says how to draw under the null and what the table shows."""
+    """Test a block of groups. A subclass says how to draw under the null, and what to show."""
 
     resamples: int | str
     alternative: str | None  # None: each statistic's own default
@@ -49,256 +40,181 @@ class Testing:
     def null_for(self, problem: Problem) -> Null:
         raise NotImplementedError
 
-    def row(self, problem: Problem, term: int, null: Null, common: Row) -> Row:
+    def null_values(self, problem: Problem) -> list[float]:
+        """For each of the problem's terms."""
         raise NotImplementedError
 
-    def null_value(self, problem: Problem, term: int) -> float:
-        return 0.0
+    def table(
+        self, problem: Problem, null: Null, common: Columns, each: list[NullDistribution]
+    ) -> Columns:
+        """`common` holds the columns of every test, and `each` a distribution for each term."""
+        raise NotImplementedError
 
     def planned(self, problem: Problem) -> Null:
-        def plan(_: object) -> Null:
-            null = self.null_for(problem)
-            for term in null.terms if self.alternative == "abs" and not null.studentized else ():
-                if (
-                    problem.original.bounds(problem.terms[term].statistic.node)[0] >= 0
-                    and not null.centres.any()
-                ):
-                    raise BootError(
-                        "This statistic is never negative, so alternative=abs would be "
-                        "one-sided. Use two_sided, or take its log."
-                    )
-            return null
+        return problem.prepared(Testing, lambda _: self._checked_null(problem))
 
-        return problem.prepared(Testing, plan)
+    def _checked_null(self, problem: Problem) -> Null:
+        if self.resamples == "auto":
+            problem.require_one_group()
+        null = self.null_for(problem)
+        folded = self.alternative == "abs" and not null.studentized and not null.centres.any()
+        for term in null.terms if folded else ():
+            if any(low >= 0 for low, _ in problem.bounds(problem.terms[term].statistic.node)):
+                raise BootError(
+                    "This statistic is never negative, so alternative=abs would be one-sided. Use "
+                    "two_sided, or take its log."
+                )
+        return null
 
     def count(self, null: Null) -> int | str:
         return null.count if null.exact else self.resamples
 
-    def _alternative(self, problem: Problem, term: int) -> str:
-        return self.alternative or (
-            "greater" if _upper_tail(problem.terms[term].statistic.node) else "two_sided"
-        )
+    def alternatives(self, problem: Problem, null: Null) -> list[str]:
+        nodes = (problem.terms[term].statistic.node for term in null.terms)
+        return [self.alternative or ("greater" if _upper_tail(n) else "two_sided") for n in nodes]
 
-    def _distributions(
-        self, problem: Problem, null: Null, output: Output
+    def _compare(
+        self, problem: Problem, null: Null, output: Draws
     ) -> tuple[Array, Array, list[NullDistribution]]:
-        for place, term in enumerate(null.terms):
-            require_most_defined(problem.terms[term].name, output["replicates"][:, place], output)
-        observed, values = (
-            null.pivots(output)
-            if isinstance(null, Studentized)
-            else (null.observed, output["replicates"])
-        )
-        distributions = []
-        for place, term in enumerate(null.terms):
-            seen, centre = observed[place], null.centres[place]
-            tolerance = tie_tolerance(seen, values[:, place], problem.rounding)
-            distributions.append(
+        require_most_defined([problem.terms[term] for term in null.terms], output)
+        (observed, values), terms = null.compared(output), len(null.terms)
+        tolerance = tie_tolerance(observed, values, problem.rounding.repeat(terms))
+        seen, drawn = observed - null.centres, values - null.centres[:, None]
+        return (
+            observed,
+            values,
+            [
                 NullDistribution(
-                    seen - centre,
-                    values[:, place] - centre,
-                    self._alternative(problem, term),
-                    null.exact,
-                    tolerance,
+                    seen[t::terms], drawn[t::terms], alternative, null.exact, tolerance[t::terms]
                 )
-            )
-        return observed, values, distributions
+                for t, alternative in enumerate(self.alternatives(problem, null))
+            ],
+        )
 
-    def __call__(self, problem: Problem, runner: Runner, stream: Stream) -> Finding:
+    def __call__(self, problem: Problem, runner: Runner, stream: Stream) -> Findings:
         null = self.planned(problem)
 
-        def settled(output: Output) -> bool:
+        def settled(output: Draws) -> bool:
             return all(
-                d.p_value().decides(self.alpha)
-                for d in self._distributions(problem, null, output)[2]
+                d.p_value().decides(self.alpha) for d in self._compare(problem, null, output)[2]
             )
 
         output = run_in_rounds(null, runner, stream, self.count(null), settled)
-        if (
-            runner.interrupted and null.exact
-        ):  # the first arrangements in order are no random sample
+        if runner.interrupted and null.exact:  # the first arrangements are no random sample
             raise KeyboardInterrupt
-        observed, values, distributions = self._distributions(problem, null, output)
-        terms = [
-            self._term(problem, null, place, observed[place], values[:, place], d)
-            for place, d in enumerate(distributions)
-        ]
-        self.adjust(terms, distributions)
-        for term, found in zip(null.terms, terms, strict=True):
-            found.rows[0] |= self._classical(problem, term, null)
-        finding = Finding(terms, list(self.notes(problem, null, output, terms)))
+        found = self._findings(problem, null, *self._compare(problem, null, output))
+        found.notes += self.notes(problem, null, output, found)
         if self.resamples == "auto" and not null.exact and not settled(output):
-            finding.notes.append(
-                Note(
-                    "small_B",
-                    f"B=auto stopped with a p-value still too close to {self.alpha:g} to call. "
-                    "Report it as borderline, or give a larger B=.",
-                )
+            text = (
+                f"B=auto stopped with a p-value still too close to {self.alpha:g} to call. Report "
+                "it as borderline, or give a larger B=."
             )
-        if null.terms == list(range(len(problem.terms))):
-            finding.comparisons = exhibits.comparisons(problem)
-        return finding
+            found.notes += problem.in_each_group([Note("small_B", text)])
+        return found
 
-    def _term(
+    def _findings(
         self,
         problem: Problem,
         null: Null,
-        place: int,
-        observed: float,
+        observed: Array,
         values: Array,
-        distribution: NullDistribution,
-    ) -> TermFinding:
-        term, p = null.terms[place], distribution.p_value()
-        alternative = self._alternative(problem, term)
-        row = self.row(
-            problem,
-            term,
-            null,
-            {"p_value": p.p, "mc_p": p.mc, "alternative": alternative, "B": len(values)},
-        )
-        details = {
-            "n": problem.size,
-            "B": len(values),
-            "failed": int(np.isnan(values).sum()),
-            "observed": observed,
-            "centre": null.centres[place],
+        each: list[NullDistribution],
+    ) -> Findings:
+        p_values, resamples = [distribution.p_value() for distribution in each], values.shape[1]
+        common = {
+            "p_value": np.ravel([own.p for own in p_values], "F"),
+            "mc_p": np.ravel([own.mc for own in p_values], "F"),
+            "alternative": self.alternatives(problem, null) * len(problem.groups),
+            "B": resamples,
         }
-        return TermFinding.of(problem.terms[term], [row], details, values)
+        details = {
+            "n": problem.sizes.repeat(len(null.terms)),
+            "B": resamples,
+            "failed": np.isnan(values).sum(axis=1),
+            "observed": observed,
+            "centre": null.centres,
+        }
+        table = {
+            "estimate": tested(problem, null, problem.estimate),
+            **self.table(problem, null, common, each),
+        }
+        cells = cells_of(problem, [problem.terms[term] for term in null.terms])
+        return Findings(cells, table | self._classical(problem, null), details, values)
 
-    def _classical(self, problem: Problem, term: int, null: Null) -> Row:
-        value, alternative = self.null_value(problem, term), self._alternative(problem, term)
-        test = not null.serial and classical(problem, term, value, alternative, null.equal_spread)
-        return {"classical": test[0], "p_classical": test[1]} if test else {}
-
-    def adjust(self, terms: list[TermFinding], distributions: list[NullDistribution]) -> None:
-        """Allow for several terms, where the verb does."""
+    def _classical(self, problem: Problem, null: Null) -> Columns:
+        shape, nulls = (len(problem.groups), len(null.terms)), self.null_values(problem)
+        names, p_values = np.full(shape, np.nan, object), np.full(shape, np.nan)
+        for place, (term, side) in enumerate(
+            zip(null.terms, self.alternatives(problem, null), strict=True)
+        ):
+            if not null.serial and (
+                test := classical(problem, term, nulls[term], side, null.equal_spread)
+            ):
+                names[np.isfinite(test[1]), place], p_values[:, place] = test
+        return (
+            {}
+            if np.isnan(p_values).all()
+            else {"classical": names.ravel(), "p_classical": p_values.ravel()}
+        )
 
     def notes(
-        self, problem: Problem, null: Null, output: Output, terms: list[TermFinding]
-    ) -> Iterator[Note]:
-        yield from diagnostics.failures([term.name for term in terms], output)
-        for term in terms:
-            if (
-                np.allclose(
-                    term.replicates[~np.isnan(term.replicates)], term.details["observed"], 1e-13, 0
-                )
-                and len(term.replicates) > 20
-            ):
-                yield Note(
-                    "constant",
-                    f"{term.name} is the same in every resample, so this test can show nothing. "
-                    "Check that the statistic responds to what is rearranged; shuffle= says what "
-                    "that is.",
-                )
-        sides = 1 + any(term.rows[0]["alternative"] == "two_sided" for term in terms)
-        if (least := sides / (len(output["replicates"]) + (not null.exact))) > self.alpha:
-            code, remedy = (
-                ("small_n", "Only more data, or a one-sided alternative=, can help")
+        self, problem: Problem, null: Null, output: Draws, found: Findings
+    ) -> Iterator[GroupNote]:
+        yield from failures(found.cells, output)
+        values, observed = np.asarray(found.replicates), found.details["observed"]
+        reach = np.fmax.reduce(abs(values - observed[:, None]), axis=1)
+        yield from noted(
+            found.cells,
+            (reach <= 1e-13 * abs(observed)) & (values.shape[1] > 20),
+            "constant",
+            lambda name, _: (
+                f"{name} is the same in every resample, so this test can show nothing. "
+                "Check that the statistic responds to what is rearranged; shuffle= says what "
+                "that is."
+            ),
+        )
+        sides = 2 if "two_sided" in found.table["alternative"] else 1
+        if (least := sides / (values.shape[1] + (0 if null.exact else 1))) > self.alpha:
+            remedy = (
+                "Only more data, or a one-sided alternative=, can help"
                 if null.exact
-                else ("small_B", "Raise B=")
+                else "Raise B="
             )
-            yield Note(
-                code,
+            text = (
                 f"No p-value here can be below {min(least, 1):.2g}, so the test cannot reject at "
-                f"{self.alpha:g}. {remedy}.",
+                f"{self.alpha:g}. {remedy}."
             )
+            yield from problem.in_each_group([Note("small_n" if null.exact else "small_B", text)])
         if not null.studentized:
             yield from _unequal_spread(problem)
-        if not null.serial and not any(
-            r.statistic.ordered for r in problem.aggregates if isinstance(r, Summary)
-        ):
-            yield from data_checks.serial_dependence(problem, "use test with scheme=stationary")
+        if not null.serial and not Traits.of(problem).series:
+            yield from serial_dependence(problem, "use test with scheme=stationary")
 
 
-class WithAdjustment(Testing):
-    def adjust(self, terms: list[TermFinding], distributions: list[NullDistribution]) -> None:
-        for term, p in zip(terms, adjusted(distributions) if len(terms) > 1 else [], strict=False):
-            term.rows[0]["p_adjusted"] = p
+def tested(problem: Problem, null: Null, per_cell: Array) -> Array:
+    """Of a value for each of the problem's cells, those of the tested terms."""
+    return per_cell.reshape(len(problem.groups), -1)[:, null.terms].ravel()
 
 
-def _unequal_spread(problem: Problem) -> Iterator[Note]:
-    single = [s for s in problem.samples if len(s.columns) == 1 and s.plain and s.rows > 2]
-    values = [
-        v for s in single for c, v in s.columns.items() if c.levels is None and type(c) is Column
-    ]
-    locations = all(isinstance(r, Summary) and r.statistic.location for r in problem.aggregates)
-    if len(values) < 2 or not locations:
+def _unequal_spread(problem: Problem) -> Iterator[GroupNote]:
+    single = [s for s in problem.samples if len(s.columns) == 1 and s.design.plain]
+    numbers = [c for s in single for c in s.columns if c.levels is None and type(c) is Column]
+    locations = all(isinstance(a, Summary) and a.statistic.location for a in problem.aggregates)
+    if len(numbers) < 2 or not locations:
         return
-    sizes, variances = np.array([len(v) for v in values]), np.array([v.var(ddof=1) for v in values])
-    doubt = np.exp(
-        2 * np.sqrt(2 / (sizes[variances.argmax()] - 1) + 2 / (sizes[variances.argmin()] - 1))
+    sizes, variances = np.stack([group_variances(problem, column) for column in numbers], axis=1)
+    variances[sizes < 3] = sizes[sizes < 3] = np.nan
+    ends = np.array(
+        [np.nan_to_num(variances, nan=np.inf).argmin(0), np.nan_to_num(variances).argmax(0)]
     )
-    if sizes.max() >= 1.5 * sizes.min() and variances.max() > max(3, doubt) * variances.min():
-        yield Note(
-            "unequal_spread",
-            "The samples differ in both size and spread. This test asks whether they have one "
-            "distribution, and as a test of equal centres it can be far too eager or too shy. "
-            "For that, use test with under=shift.",
-        )
-
-
-class TestVerb(Verb):
-    _testing: Testing
-
-    def _read(self, request: Request) -> tuple[int | str, str | None, float]:
-        options = request.options
-        resamples = options.get("B", DEFAULT_B)
-        levels = options.get("level", (0.95,)) if resamples == "auto" else (0.95,)
-        if len(levels) > 1:
-            raise options.error("level", "B=auto decides at one level.")
-        return resamples, options.get("alternative"), round(1 - levels[0], 15)
-
-    def _shuffled(self, request: Request) -> dict[str, Node]:
-        if not request.options.given("shuffle"):
-            return {}
-        column = request.bind_column(request.options.expression("shuffle"), "shuffle")
-        if not isinstance(column, Column):
-            raise request.options.error("shuffle", "shuffle= takes the name of a column.")
-        return {"shuffle": column}
-
-    def _plots_offered(self) -> list[str]:
-        null = self._testing.planned(self.layout.groups[0].problem)
-        return ["hist", "ecdf", "qq", "box", *["convergence"] * (not null.exact)]
-
-    def prepare(self) -> None:
-        self.layout.check_groups(self._testing.planned)
-        nulls = [self._testing.planned(group.problem) for group in self.layout.groups]
-        counts = [(self._testing.count(null), len(null.terms)) for null in nulls]
-        require_memory(sum(count * terms for count, terms in counts if isinstance(count, int)))
-
-    def _design(self) -> str:
-        null = self._testing.planned(self.layout.groups[0].problem)
-        return (
-            self.layout.drawn(null.action)
-            if isinstance(null, Studentized)
-            else self.layout.sentence(null.action)
-        )
-
-    def explain(self) -> dict[str, str]:
-        problem = self.layout.groups[0].problem
-        null = self._testing.planned(problem)
-        count = self._testing.count(null)
-        cost = explaining.cost(
-            (count if isinstance(count, int) else 999) * len(self.layout.groups), problem.rows
-        )
-        return {
-            "samples": self._design(),
-            "null hypothesis": null.hypothesis,
-            "scheme": "permutation" if self.name == "permute" else "bootstrap under the null",
-            "algorithm": null.path,
-            "evaluation": explaining.evaluation(problem),
-            "cost": "at least " * (count == "auto") + cost,
-        }
-
-    def run(self, runner: Runner, stream: Stream) -> Result:
-        findings = self.over_groups(self._testing, runner, stream)
-        null = self._testing.planned(self.layout.groups[0].problem)
-        rules = listed(
-            dict.fromkeys(RULES[term.rows[0]["alternative"]] for term in findings[0].terms)
-        )
-        evidence = PlotData(
-            hypothesis=f"Null hypothesis: {null.hypothesis}. The p-value is {rules}."
-        )
-        if null.studentized:
-            evidence["replicate_name"] = "studentized statistic"
-        return report(self.name, self.layout, findings, self._design(), evidence)
+    (low, high), counts = (np.take_along_axis(part, ends, 0) for part in (variances, sizes))
+    doubt = np.exp(2 * np.sqrt(np.sum(2 / (counts - 1), axis=0)))
+    uneven = np.fmax.reduce(sizes) >= 1.5 * np.fmin.reduce(sizes)
+    note = Note(
+        "unequal_spread",
+        "The samples differ in both size and spread. This test asks whether they have one "
+        "distribution, and as a test of equal centres it can be far too eager or too shy. For "
+        "that, use test with under=shift.",
+    )
+    for group in np.flatnonzero(uneven & (high > np.maximum(3, doubt) * low)):
+        yield problem.groups.numbers[group], note

@@ -1,28 +1,45 @@
 """permute: could relabelling explain it?"""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
-from bootmagic.base.errors import BootError
+import numpy as np
+
+from bootmagic.base.errors import BootError, option_error
+from bootmagic.base.options import part
 from bootmagic.engine.arrangements import COUNTLESS
+from bootmagic.inference.pvalues import NullDistribution, adjusted
+from bootmagic.resampling.study.structure import Structure
 from bootmagic.statistics.graph.problem import Problem
-from bootmagic.verbs.bootstrap.plan import require_enumerable
-from bootmagic.verbs.bootstrap.recipe import check_weights
-from bootmagic.verbs.declaration import COMMON_OPTIONS, DEFAULT_B, DESIGN_OPTIONS, verb
+from bootmagic.statistics.graph.sample import Role
+from bootmagic.verbs.declaration import verb
+from bootmagic.verbs.findings import Columns
+from bootmagic.verbs.hypotheses.base import HypothesisVerb
 from bootmagic.verbs.hypotheses.coefficients import FreedmanLane, coefficients_of
 from bootmagic.verbs.hypotheses.null import Null
 from bootmagic.verbs.hypotheses.relabelling import Relabelling
-from bootmagic.verbs.hypotheses.testing import TestVerb, WithAdjustment
-from bootmagic.verbs.report import Row
+from bootmagic.verbs.hypotheses.spec import HypothesisSpec
+from bootmagic.verbs.hypotheses.testing import Testing
+from bootmagic.verbs.requirements import require_enumerable
+from bootmagic.verbs.spec import DEFAULT_B, check_weights
 
-if TYPE_CHECKING:
-    from bootmagic.language.compiler.request import Request
+
+@dataclass(frozen=True, kw_only=True)
+class PermuteSpec(HypothesisSpec):
+    structure: Structure = part(Structure, without=["weights"])
+
+    def check(self) -> None:
+        check_weights(self.structure, self.traits)
+        if self.nulls and len(self.nulls) > 1:
+            raise option_error("null", "Signs are flipped about one value.")
+        super().check()
+
+    @property
+    def series(self) -> bool:
+        return self.traits.series is not None
 
 
 @verb
-class Permute(TestVerb):
+class Permute(HypothesisVerb[PermuteSpec]):
     """Could relabelling explain it? A permutation test: it reassigns rows among samples, shuffles
     one side of an association, swaps paired columns or flips signs, and enumerates whenever that
     takes at most B.
@@ -30,36 +47,25 @@ class Permute(TestVerb):
 
     name = "permute"
     example = 'permute mean(days) data="mouse" compare=group'
-    options = (
-        *COMMON_OPTIONS,
-        *DESIGN_OPTIONS,
-        "freq",
-        "B",
-        "level",
-        "alternative",
-        "null",
-        "shuffle",
-    )
+    takes = PermuteSpec
+    scheme = "permutation"
 
-    def __init__(self, request: Request) -> None:
-        super().__init__(request)
-        check_weights(request)
-        null = request.options.get("null", (None,))
-        if len(null) > 1:
-            raise request.options.error("null", "Signs are flipped about one value.")
-        self._testing = _Permuting(*self._read(request), null[0], request.no_effect)
-        self.layout = request.layout(
-            self._shuffled(request), series=request.traits.series is not None
+    @property
+    def testing(self) -> Testing:
+        spec = self.spec
+        null = spec.nulls[0] if spec.nulls else None
+        return _Permuting(
+            spec.resamples, spec.alternative, spec.alpha, null, spec.structure.no_effect
         )
 
 
 @dataclass
-class _Permuting(WithAdjustment):
+class _Permuting(Testing):
     null: float | None
     no_effect: float
 
     def null_for(self, problem: Problem) -> Null:
-        targets = None if "shuffle" in problem.samples[0].roles else coefficients_of(problem)
+        targets = None if Role.SHUFFLE in problem.samples[0].roles else coefficients_of(problem)
         null = FreedmanLane(problem, targets) if targets else Relabelling(problem, self.null)
         if self.null not in (None, self.no_effect) and not getattr(null, "flips", False):
             raise BootError(
@@ -68,7 +74,7 @@ class _Permuting(WithAdjustment):
             )
         if self.resamples == "exact":
             if null.count == COUNTLESS and any(
-                sample.freq is not None for sample in problem.samples
+                sample.design.freq is not None for sample in problem.samples
             ):
                 raise BootError("A table of counts is permuted at random. Give a number for B=.")
             require_enumerable(null.count, "arrangements")
@@ -78,8 +84,11 @@ class _Permuting(WithAdjustment):
         )
         return null
 
-    def null_value(self, problem: Problem, term: int) -> float:
-        return self.null or 0.0
+    def null_values(self, problem: Problem) -> list[float]:
+        return [self.null or 0.0] * len(problem.terms)
 
-    def row(self, problem: Problem, term: int, null: Null, common: Row) -> Row:
-        return {"estimate": problem.estimate[term], **common, "exact": null.exact}
+    def table(
+        self, problem: Problem, null: Null, common: Columns, each: list[NullDistribution]
+    ) -> Columns:
+        family = {"p_adjusted": np.ravel(adjusted(each), "F")} if len(each) > 1 else {}
+        return {**common, "exact": null.exact, **family}

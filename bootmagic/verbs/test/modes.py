@@ -1,51 +1,72 @@
 """test modes(x): Silverman's test."""
 
-from __future__ import annotations
-
-import math
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
 
 import numpy as np
 
-from bootmagic.base.errors import BootError
-from bootmagic.engine.chunks import Output, Stream
+from bootmagic.engine.chunks import Stream
+from bootmagic.engine.progress import Progress
 from bootmagic.engine.runner import Runner
 from bootmagic.inference.pvalues import PValue
+from bootmagic.resampling.bootstrap import Draws, run_in_rounds
+from bootmagic.results.result import PlotData, Result
 from bootmagic.statistics.graph.problem import Problem
-from bootmagic.verbs.bootstrap.outcome import run_in_rounds
-from bootmagic.verbs.declaration import require_memory
-from bootmagic.verbs.report import Finding, TermFinding
+from bootmagic.verbs import explaining
+from bootmagic.verbs.declaration import Verb
+from bootmagic.verbs.findings import Cell, Exhibits, Findings
+from bootmagic.verbs.report import report
+from bootmagic.verbs.requirements import require_memory
 from bootmagic.verbs.test.silverman import Silverman
+from bootmagic.verbs.test.spec import TestSpec
 
-if TYPE_CHECKING:
-    from bootmagic.language.compiler.request import Request
+_ACTION = "resampled with smoothing at the critical bandwidth"
+_HYPOTHESIS = (
+    "Null hypothesis: the density has at most that many modes. The estimate is the critical "
+    "bandwidth; p is the share of smooth resamples with more modes."
+)
 
 
-class Modes:
-    """Silverman's test of one group."""
+class ModesTest(Verb[TestSpec]):
+    name = "test"
 
-    ACTION = "resampled with smoothing at the critical bandwidth"
-
-    def __init__(self, request: Request) -> None:
-        options = request.options
-        if len(request.statistics) > 1 or any(
-            map(options.given, ("compare", "strata", "cluster", "freq", "weights"))
-        ):
-            raise BootError(
-                "modes(x) is tested alone, on independent rows; only by= can be added to it.",
-                request.statistics[0].node.span,
-            )
-        nulls = options.get("null", (1,))
-        if not all(null >= 1 and null % 1 == 0 for null in nulls):
-            raise options.error(
-                "null", "For modes, null= lists numbers of modes, such as null=1,2,3."
-            )
-        self.nulls, self.resamples = [int(null) for null in nulls], options.get("B", 999)
-        self._alpha = (
-            1 - (options.get("level", (0.95,)) if self.resamples == "auto" else (0.95,))[0]
+    @property
+    def _counting(self) -> "_Counting":
+        spec = self.spec
+        return _Counting(
+            [int(n) for n in spec.nulls or (1,)], spec.given_resamples or 999, spec.alpha
         )
-        if isinstance(self.resamples, int):
-            require_memory(self.resamples * len(nulls))
+
+    def check(self, progress: Progress) -> None:
+        if isinstance(self._counting.resamples, int):
+            require_memory(self._counting.resamples * len(self._counting.nulls))
+        self.study.check(self._counting.planned, progress)
+
+    def result(self, runner: Runner, stream: Stream) -> Result:
+        findings = self.over_groups(self._counting, runner, stream)
+        shown = PlotData(hypothesis=_HYPOTHESIS, replicate_name="number of modes")
+        return report(self.name, self.study, findings, self.study.sentence(_ACTION), shown)
+
+    def plots_offered(self) -> list[str]:
+        return ["density", "hist"]
+
+    def explain(self) -> dict[str, str]:
+        counting = self._counting
+        return {
+            "samples": self.study.sentence(_ACTION),
+            "null hypothesis": "the density has at most null modes",
+            "scheme": "smooth",
+            "algorithm": "bin each resample and count the peaks of its density, by FFT",
+            "cost": explaining.cost_of(counting.resamples, self.study.first, len(counting.nulls)),
+        }
+
+
+@dataclass
+class _Counting:
+    """Test one group."""
+
+    nulls: list[int]
+    resamples: int | str
+    alpha: float
 
     def planned(self, problem: Problem) -> Silverman:
         rows, _ = problem.original.rows(problem.statistics[0].node.args[0])
@@ -53,47 +74,35 @@ class Modes:
             Silverman, lambda _: Silverman(rows.values[rows.weights_or_ones > 0], self.nulls)
         )
 
-    def _p_values(self, output: Output) -> list[PValue]:
-        size = len(output["replicates"])
-        shares = (np.sum(output["replicates"] > self.nulls, axis=0) + 1) / (size + 1)
-        return [PValue(float(p), math.sqrt(p * (1 - p) / size), size + 1, 1) for p in shares]
+    def _p_values(self, output: Draws) -> PValue:
+        size = len(output.replicates)
+        p = (np.sum(output.replicates > self.nulls, axis=0) + 1) / (size + 1)
+        return PValue(p, np.sqrt(p * (1 - p) / size), np.array(size + 1), 1)
 
-    def __call__(self, problem: Problem, runner: Runner, stream: Stream) -> Finding:
-        job, label = self.planned(problem), problem.statistics[0].label
-        output = run_in_rounds(
-            job,
-            runner,
-            stream,
-            self.resamples,
-            lambda so_far: all(p.decides(self._alpha) for p in self._p_values(so_far)),
+    def __call__(self, problem: Problem, runner: Runner, stream: Stream) -> Findings:
+        job, label, (group,) = (
+            self.planned(problem),
+            problem.statistics[0].label,
+            problem.groups.numbers,
         )
-        terms = []
-        for null, h, p, counts in zip(
-            self.nulls, job.bandwidths, self._p_values(output), output["replicates"].T, strict=True
-        ):
-            row = {
-                "estimate": h,
-                "null": null,
+        output = run_in_rounds(
+            job, runner, stream, self.resamples, lambda o: self._p_values(o).decides(self.alpha)
+        )
+        p, size, nulls = self._p_values(output), len(output.replicates), np.array(self.nulls)
+        return Findings(
+            [
+                Cell(group, f"{label} ≤ {null}" if len(nulls) > 1 else label, label)
+                for null in nulls
+            ],
+            {
+                "estimate": job.bandwidths,
+                "null": nulls,
                 "p_value": p.p,
                 "mc_p": p.mc,
                 "alternative": "greater",
-                "B": len(counts),
-            }
-            details = {
-                "n": problem.size,
-                "B": len(counts),
-                "failed": 0,
-                "observed": null + 1,
-                "centre": 0,
-            }
-            terms.append(
-                TermFinding(
-                    f"{label} ≤ {null}" if len(self.nulls) > 1 else label,
-                    label,
-                    None,
-                    [row],
-                    details,
-                    counts,
-                )
-            )
-        return Finding(terms, densities=job.densities())
+                "B": size,
+            },
+            {"n": problem.sizes, "B": size, "failed": 0, "observed": nulls + 1, "centre": 0},
+            output.replicates.T,
+            exhibits={group: Exhibits(densities=job.densities())},
+        )

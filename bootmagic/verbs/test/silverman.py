@@ -7,7 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from bootmagic.base.arrays import Array, thinned
-from bootmagic.engine.chunks import Chunk, Output
+from bootmagic.engine.chunks import Chunk
+from bootmagic.resampling.bootstrap import Draws
 from bootmagic.results.result import Density
 from bootmagic.statistics.density import count_modes, critical_bandwidth, density
 
@@ -23,14 +24,14 @@ class Silverman:
         self.bandwidths = [critical_bandwidth(self._values, most) for most in nulls]
         self.chunk_size = max(1, min(32, (1 << 17) // len(values)))
 
-    def __call__(self, chunk: Chunk) -> Output:
+    def __call__(self, chunk: Chunk) -> Draws:
         drawn = chunk.rng.choice(self._values, (chunk.size, len(self._values)))
         noise, variance = chunk.rng.standard_normal(drawn.shape), self._values.var()
         counts = [
             count_modes((drawn + h * noise) / np.sqrt(1 + h**2 / variance), h)
             for h in self.bandwidths
         ]
-        return Output({"replicates": np.column_stack(counts).astype(float)})
+        return Draws(np.column_stack(counts).astype(float))
 
     def densities(self) -> list[Density]:
         values, reach = np.sort(self._shown), 2 * max(self.bandwidths)

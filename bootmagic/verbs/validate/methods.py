@@ -17,17 +17,18 @@ from bootmagic.base.arrays import Array, thinned
 from bootmagic.base.errors import BootError
 from bootmagic.base.notes import keep_small_groups
 from bootmagic.base.registry import Registry, help_of
-from bootmagic.engine.chunks import Job, Output, Stream
+from bootmagic.design.splits import Folds
+from bootmagic.engine.chunks import Job, Stream
 from bootmagic.engine.runner import Runner
 from bootmagic.statistics.models.linear import LeastSquares
 from bootmagic.verbs.validate.scoring import Scorer
-from bootmagic.verbs.validate.splits import Folds, Resamples, random_folds
+from bootmagic.verbs.validate.splits import HeldOut, Losses, Resamples
 
 _IN_RESAMPLE = 0.632
 
 
 @dataclass
-class Study:
+class Trial:
     """One problem's models, with the runs that the methods share."""
 
     scorer: Scorer
@@ -37,35 +38,36 @@ class Study:
     repeats: int
     resamples: int
     given_folds: Array | None
-    runs: dict[str, Output] = field(default_factory=dict)
+    runs: dict[str, Losses] = field(default_factory=dict)
 
     @cached_property
     def apparent(self) -> Array:
         return np.vstack([self.scorer.score(prediction) for prediction in self.scorer.apparent]).T
 
-    def run(self, name: str, job: Job, total: int) -> Output:
+    def run(self, name: str, job: Job[Losses], total: int) -> Losses:
         if name not in self.runs:
             output = self.runs[name] = self.runner.run(job, self.stream.child(0), total)
-            if 2 * output["failed"].sum() > total:
+            if 2 * output.failed.sum() > total:
                 cause = next(iter(output.causes), "its predictions were undefined")
                 raise BootError(
-                    f"A model failed in {output['failed'].sum():,} of {total:,} splits. The first "
+                    f"A model failed in {output.failed.sum():,} of {total:,} splits. The first "
                     f"cause: {cause}. {keep_small_groups('training')}"
                 )
         return self.runs[name]
 
     def cross_validated(self, name: str, folds: Array, used: int) -> Array:
-        return _average(
-            self.run(name, Folds(self.scorer, folds, used), len(folds) * used).summed["held out"]
-        )
+        splits = Folds(folds, used)
+        return _average(self.run(name, HeldOut(self.scorer, splits), len(splits)).held_out)
 
     def shuffled_folds(self, k: int) -> Array:
         rng = self.stream.child(1).generator()
-        return np.array([random_folds(rng, self.scorer.sample, k) for _ in range(self.repeats)])
+        return np.array(
+            [self.scorer.sample.design.random_folds(rng, k) for _ in range(self.repeats)]
+        )
 
     @property
-    def resampled(self) -> dict[str, Array]:
-        return self.run("resamples", Resamples(self.scorer), self.resamples).summed
+    def resampled(self) -> Losses:
+        return self.run("resamples", Resamples(self.scorer), self.resamples)
 
     @property
     def parameters(self) -> Array:
@@ -85,14 +87,14 @@ def _average(totals: Array) -> Array:
 @dataclass(frozen=True)
 class Method:
     name: str
-    losses: Callable[[Study], Array]
+    losses: Callable[[Trial], Array]
     help: str
     example: str
     uses: str = ""  # "folds", "resamples" or "parameters"
 
 
 METHODS: Registry[Method] = Registry("error estimate")
-F = TypeVar("F", bound=Callable[[Study], Array])
+F = TypeVar("F", bound=Callable[[Trial], Array])
 
 
 def method(name: str, **traits: Any) -> Callable[[F], F]:
@@ -107,36 +109,36 @@ def method(name: str, **traits: Any) -> Callable[[F], F]:
 
 
 @method("apparent")
-def apparent(study: Study) -> Array:
+def apparent(trial: Trial) -> Array:
     """The error on the rows that the model was fitted to. It is too low."""
-    return study.apparent
+    return trial.apparent
 
 
 @method("holdout", uses="folds")
-def holdout(study: Study) -> Array:
+def holdout(trial: Trial) -> Array:
     """The error on a random 1/k of the rows, held out of the fit. It is noisy."""
-    return study.cross_validated(
-        "holdout", study.shuffled_folds(study.k or min(4, study.scorer.sample.units)), 1
+    return trial.cross_validated(
+        "holdout", trial.shuffled_folds(trial.k or min(4, trial.scorer.sample.design.units)), 1
     )
 
 
 @method("kfold", uses="folds")
-def k_fold(study: Study) -> Array:
+def k_fold(trial: Trial) -> Array:
     """Cross-validation: each of k folds is predicted from the others. The default."""
-    if study.given_folds is not None:
-        return study.cross_validated(
-            "kfold", study.given_folds[None], int(study.given_folds.max()) + 1
+    if trial.given_folds is not None:
+        return trial.cross_validated(
+            "kfold", trial.given_folds[None], int(trial.given_folds.max()) + 1
         )
-    k = study.k or min(10, study.scorer.sample.units)
-    return study.cross_validated("kfold", study.shuffled_folds(k), k)
+    k = trial.k or min(10, trial.scorer.sample.design.units)
+    return trial.cross_validated("kfold", trial.shuffled_folds(k), k)
 
 
 @method("loo")
-def leave_one_out(study: Study) -> Array:
+def leave_one_out(trial: Trial) -> Array:
     """Cross-validation that holds out one row, or one cluster, at a time."""
-    units = study.scorer.sample.units
-    quick = by_hat_values(study.scorer)
-    return study.cross_validated("loo", np.arange(units)[None], units) if quick is None else quick
+    units = trial.scorer.sample.design.units
+    quick = by_hat_values(trial.scorer)
+    return trial.cross_validated("loo", np.arange(units)[None], units) if quick is None else quick
 
 
 def by_hat_values(scorer: Scorer) -> Array | None:
@@ -145,7 +147,7 @@ def by_hat_values(scorer: Scorer) -> Array | None:
     for fit, model in zip(scorer.fits, scorer.models, strict=True):
         if (
             not isinstance(model, LeastSquares)
-            or scorer.sample.clusters is not None
+            or scorer.sample.design.clustered
             or not fit.matrix.fixed
             or fit.matrix.learns_from_rows(run)
         ):
@@ -165,40 +167,40 @@ def by_hat_values(scorer: Scorer) -> Array | None:
 
 
 @method("simple", uses="resamples")
-def simple(study: Study) -> Array:
+def simple(trial: Trial) -> Array:
     """Each bootstrap fit, scored on the original rows. It is too low, as they overlap."""
-    return _average(study.resampled["all"])
+    return _average(trial.resampled.every_row)
 
 
 @method("optimism", uses="resamples")
-def optimism(study: Study) -> Array:
+def optimism(trial: Trial) -> Array:
     """The apparent error plus the bootstrap's estimate of how far that flatters."""
-    total, count = study.resampled["all"]
-    return study.apparent + (total - study.resampled["own"]) / count
+    total, count = trial.resampled.every_row
+    return trial.apparent + (total - trial.resampled.own) / count
 
 
 @method("oob", uses="resamples")
-def out_of_bag(study: Study) -> Array:
+def out_of_bag(trial: Trial) -> Array:
     """Each row is predicted by the bootstrap fits that lack it. It is a little too high."""
-    return _average(study.resampled["held out"])
+    return _average(trial.resampled.held_out)
 
 
 @method("b632", uses="resamples")
-def point_632(study: Study) -> Array:
+def point_632(trial: Trial) -> Array:
     """0.368 × apparent + 0.632 × oob. Steady, but too low for a model that overfits badly."""
-    return (1 - _IN_RESAMPLE) * study.apparent + _IN_RESAMPLE * out_of_bag(study)
+    return (1 - _IN_RESAMPLE) * trial.apparent + _IN_RESAMPLE * out_of_bag(trial)
 
 
 @method("b632plus", uses="resamples")
-def point_632_plus(study: Study) -> Array:
+def point_632_plus(trial: Trial) -> Array:
     """b632, moved towards oob as far as the model overfits (Efron and Tibshirani 1997)."""
-    fitted, held_out = study.apparent.mean(axis=0), np.nanmean(out_of_bag(study), axis=0)
+    fitted, held_out = trial.apparent.mean(axis=0), np.nanmean(out_of_bag(trial), axis=0)
     # The error with no information: every response against every prediction.
-    shifts = thinned(np.arange(len(study.apparent)), 1000)
+    shifts = thinned(np.arange(len(trial.apparent)), 1000)
     no_information = np.array(
         [
-            np.mean([study.scorer.score(f.rolled(s)).mean() for s in shifts])
-            for f in study.scorer.apparent
+            np.mean([trial.scorer.score(f.rolled(s)).mean() for s in shifts])
+            for f in trial.scorer.apparent
         ]
     )
     capped = np.minimum(held_out, no_information)
@@ -210,22 +212,22 @@ def point_632_plus(study: Study) -> Array:
     share = (1 - _IN_RESAMPLE) * _IN_RESAMPLE * overfit / (1 - (1 - _IN_RESAMPLE) * overfit)
     # Spread over the rows as their own excess is, so that the se grows with it.
     scale = np.where(overfit > 0, share * (capped - fitted) / (held_out - fitted), 0)
-    return point_632(study) + scale * (out_of_bag(study) - study.apparent)
+    return point_632(trial) + scale * (out_of_bag(trial) - trial.apparent)
 
 
 @method("adjusted", uses="parameters")
-def adjusted(study: Study) -> Array:
+def adjusted(trial: Trial) -> Array:
     """RSS/(n − 2p)."""
-    return study.apparent * len(study.apparent) / (len(study.apparent) - 2 * study.parameters)
+    return trial.apparent * len(trial.apparent) / (len(trial.apparent) - 2 * trial.parameters)
 
 
 @method("cp", uses="parameters")
-def mallows(study: Study) -> Array:
+def mallows(trial: Trial) -> Array:
     """Mallows' Cp: RSS/n + 2pσ̂²/n, with σ̂² from the largest model compared."""
-    return study.apparent + 2 * study.penalty
+    return trial.apparent + 2 * trial.penalty
 
 
 @method("bic", uses="parameters")
-def schwarz(study: Study) -> Array:
+def schwarz(trial: Trial) -> Array:
     """RSS/n + log(n)·pσ̂²/n, which favours smaller models than Cp does."""
-    return study.apparent + np.log(len(study.apparent)) * study.penalty
+    return trial.apparent + np.log(len(trial.apparent)) * trial.penalty

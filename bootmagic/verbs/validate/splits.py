@@ -2,27 +2,27 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.random import Generator
 
-from bootmagic.base.arrays import BATCH_ELEMENTS, Array, tally
-from bootmagic.engine.chunks import Chunk, Output
-from bootmagic.resampling.schemes.cases import draw_units
-from bootmagic.statistics.graph.sample import Sample
+from bootmagic.base.arrays import BATCH_ELEMENTS, Array
+from bootmagic.design.splits import Folds
+from bootmagic.engine.chunks import Chunk, Output, summed
 from bootmagic.statistics.graph.traits import Traits
 from bootmagic.verbs.validate.losses import LOSSES
 from bootmagic.verbs.validate.scoring import Scorer
 
 
-def random_folds(rng: Generator, sample: Sample, k: int) -> Array:
-    """A fold for each unit. Dealing the strata out in turn balances both them and the folds."""
-    folds = np.empty(sample.units, np.intp)
-    folds[np.concatenate([rng.permutation(group) for group in sample.groups])] = (
-        np.arange(sample.units) % k
-    )
-    return folds
+@dataclass
+class Losses(Output):
+    """Each total is (2, rows, models): the sum of a row's losses, and their number."""
+
+    failed: Array  # for each split
+    held_out: Array = summed()
+    every_row: Array = summed()
+    own: Array = summed()  # (rows, models): the sum alone, weighted as in training
 
 
 @dataclass
@@ -41,18 +41,12 @@ class _Training:
             else 1
         )
 
-    def _scored(self, counts: Array, only_held_out: bool) -> tuple[Array, Array, Output]:
-        """Each row's weight in training, its losses (NaN where not scored), and any failures."""
-        sample, output = self.scorer.sample, Output()
-        weights = sample.weights_for(counts)
-        rows = (
-            np.flatnonzero((weights == 0).any(axis=0)) if only_held_out else np.arange(sample.rows)
-        )
-        losses = np.full((*weights.shape, len(self.scorer.fits)), np.nan)
-        losses[:, rows] = self.scorer.losses(counts, rows, output.causes)
-        wanted = weights == 0 if only_held_out else np.ones(weights.shape, bool)
-        output.stacked["failed"] = (np.isnan(losses[:, :, 0]) & wanted).any(axis=1)
-        return weights[:, :, None], losses, output
+    def _scored(self, counts: Array, wanted: Array) -> tuple[Array, Losses]:
+        """Losses (splits, rows, models) of fits to these counts; NaN in rows never `wanted`."""
+        rows, causes = np.flatnonzero(wanted.any(axis=0)), Counter[str]()
+        losses = np.full((*wanted.shape, len(self.scorer.fits)), np.nan)
+        losses[:, rows] = self.scorer.losses(counts, rows, causes)
+        return losses, Losses((np.isnan(losses[:, :, 0]) & wanted).any(axis=1), causes=causes)
 
 
 def _sum_and_count(losses: Array, factor: Array) -> Array:
@@ -66,28 +60,26 @@ def _sum_and_count(losses: Array, factor: Array) -> Array:
 
 
 @dataclass
-class Folds(_Training):
-    folds: Array  # (repeats, units)
-    used: int  # the folds of each repeat that are held out: all of them, or one for a holdout
+class HeldOut(_Training):
+    splits: Folds
 
-    def __call__(self, chunk: Chunk) -> Output:
-        repeat, fold = np.divmod(chunk.numbers, self.used)
-        weights, losses, output = self._scored((self.folds[repeat] != fold[:, None]) * 1.0, True)
-        output.summed["held out"] = _sum_and_count(losses, weights == 0)
+    def __call__(self, chunk: Chunk) -> Losses:
+        training, test = self.splits.split(chunk.numbers)
+        test = self.scorer.sample.design.per_row(test)
+        losses, output = self._scored(training * 1.0, test)
+        output.held_out = _sum_and_count(losses, test[:, :, None])
         return output
 
 
 @dataclass
 class Resamples(_Training):
-    def __call__(self, chunk: Chunk) -> Output:
-        sample = self.scorer.sample
-        weights, losses, output = self._scored(
-            tally(draw_units(chunk.rng, sample, chunk.size), sample.units), False
-        )
-        output.summed["all"] = _sum_and_count(losses, np.ones(weights.shape))
-        output.summed["held out"] = _sum_and_count(losses, weights == 0)
+    def __call__(self, chunk: Chunk) -> Losses:
+        design = self.scorer.sample.design
+        counts = design.draw_counts(chunk.rng, chunk.size)
+        weights = design.weights_for(counts)[:, :, None]
+        losses, output = self._scored(counts, np.ones(weights.shape[:2], bool))
+        output.every_row = _sum_and_count(losses, np.ones(weights.shape))
+        output.held_out = _sum_and_count(losses, weights == 0)
         # Each fit's own error is an average over its resample, whose size varies with clusters.
-        output.summed["own"] = _sum_and_count(
-            losses, weights / weights.mean(axis=1, keepdims=True)
-        )[0]
+        output.own = _sum_and_count(losses, weights / weights.mean(axis=1, keepdims=True))[0]
         return output

@@ -9,9 +9,8 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from support import refusal, row, run
 
-from bootmagic.statistics.graph.sample import Sample
+from bootmagic.design.design import Design
 from bootmagic.verbs.validate.methods import METHODS
-from bootmagic.verbs.validate.splits import random_folds
 
 
 @pytest.fixture
@@ -126,7 +125,7 @@ def test_a_breakdown_adds_up_to_the_error(df):
 
 def test_folds_balance_the_strata(rng):
     strata = np.repeat([0, 1], [10, 41])
-    folds = random_folds(rng, Sample("", {}, pd.RangeIndex(51), strata=strata), 5)
+    folds = Design(51, strata).random_folds(rng, 5)
     assert list(np.bincount(folds[:10])) == [2] * 5
     assert np.ptp(np.bincount(folds)) == 1
 

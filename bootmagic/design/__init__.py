@@ -1,0 +1,1 @@
+"""How the data arose: units, strata, weights and groups, and how to draw, delete and split."""

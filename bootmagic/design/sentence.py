@@ -1,0 +1,59 @@
+"""The design sentence: what is resampled together, and how."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from bootmagic.base.wording import counted, listed
+from bootmagic.design.design import Design
+
+
+@dataclass(frozen=True)
+class Described:
+    """One sample, across the groups of by=."""
+
+    name: str
+    noun: str  # "row" or "value"
+    designs: Sequence[Design]
+
+    def __str__(self) -> str:
+        first, designs = self.designs[0], self.designs
+        rows = [n for d in designs for n in (d.sizes if d.simple else [d.rows])]
+        size = _range(rows, self.noun)
+        if first.freq is not None:
+            cases = _range([design.cases[0] for design in designs], "case")
+            size = f"{cases} in {_range(rows, 'row')}, counted by {first.names.freq}"
+        if first.clustered:
+            comma = "" if first.freq is None else ","
+            clusters = _range([design.units for design in designs], "cluster")
+            size += f"{comma} in {clusters} of {first.names.cluster}"
+        return f"{self.name} ({size})"
+
+
+def sentence(samples: Sequence[Described], action: str) -> str:
+    """`action` completes "x (9 values), …"."""
+    text, names = f"{listed(samples, most=5)}, {action}", samples[0].designs[0].names
+    if names.weights:
+        text += f" with probabilities in proportion to {names.weights}"
+    if names.strata:
+        strata = [len(design.stratum_sizes) for sample in samples for design in sample.designs]
+        text += f" within {_range(strata, 'stratum', 'strata')} of {names.strata}"
+    return text
+
+
+def drawing(samples: Sequence[Described], action: str) -> str:
+    """A scheme's action, with whether samples are independent or rows are kept whole."""
+    several, clustered = len(samples) > 1, bool(samples[0].designs[0].names.cluster)
+    if action != "resampled":
+        return f"{action}, independently" if several else action
+    if several:
+        return "resampled independently" + (", clusters whole" if clustered else "")
+    if clustered:
+        return "resampled as whole clusters"
+    return "resampled together by row" if samples[0].noun == "row" else "resampled with replacement"
+
+
+def _range(counts: list[int], noun: str, plural: str | None = None) -> str:
+    low, high = min(counts), max(counts)
+    return (
+        counted(high, noun, plural) if low == high else f"{low:,} to {counted(high, noun, plural)}"
+    )

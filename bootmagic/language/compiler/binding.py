@@ -1,0 +1,212 @@
+"""Bind one statement's statistics, and the options that refer to its data."""
+
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from bootmagic import datasets
+from bootmagic.base.errors import BootError, located
+from bootmagic.base.options import OPTIONS, Option, Reads
+from bootmagic.language import tree
+from bootmagic.language.compiler.binder import Binder
+from bootmagic.language.compiler.distributions import Simulated
+from bootmagic.language.compiler.options import expressions, read_value
+from bootmagic.language.compiler.scope import MISSING, Scope
+from bootmagic.resampling.partitioned.table import PartitionedTable
+from bootmagic.resampling.study.assembly import RawSample
+from bootmagic.resampling.study.pairing import Pairing, columns_of
+from bootmagic.resampling.study.structure import COLUMN_FIELDS, Level, Structure
+from bootmagic.statistics.data.sources import Table, is_dask, is_table
+from bootmagic.statistics.graph.calls import UserCall
+from bootmagic.statistics.graph.fits import Coefficients, Fit, FittedValues
+from bootmagic.statistics.graph.nodes import Column, Frame, Node, condition_of
+from bootmagic.statistics.graph.problem import Problem, Statistic
+from bootmagic.statistics.graph.summary import statistic_name
+
+
+class Binding:
+    """The statistics are bound at once. With `models`, they are left as models."""
+
+    def __init__(
+        self,
+        command: tree.Command,
+        settings: Mapping[str, tree.Setting],
+        scope: Scope,
+        data: Table | None,
+        models: bool,
+    ) -> None:
+        self._scope, self._binder, self._simulated = scope, Binder(data), None
+        self.sources = self._binder.graph.sources
+        self._binder.gives_rows = self._gives_rows
+        if "from" in settings:
+            self._simulated = Simulated(settings["from"].values, scope, self.sources)
+            self._binder.simulated = self._simulated.column
+        if data is not None:
+            named = (e for name in COLUMN_FIELDS if name in settings for e in settings[name].values)
+            self._binder.reserved = {data.find(e.span.text.strip("`\"'")) for e in named}
+        self.statistics = self._models(command) if models else self._statistics(command)
+        if self._simulated:
+            self._simulated.check_all_used()
+
+    def _statistics(self, command: tree.Command) -> tuple[Statistic, ...]:
+        statistics = []
+        for term in command.terms:
+            span, node = term.expression.span, self._binder.bind(term.expression, self._scope)
+            if node.per_row:
+                raise BootError(
+                    f"{span.text} has a value for each row, not one for the sample. Summarise it, "
+                    f"as in mean({span.text}).",
+                    span,
+                )
+            if not columns_of([node]):
+                raise BootError(f"{span.text} uses no data, so there is nothing to resample.", span)
+            node = self._binder.graph.numbers(node, span)
+            named = isinstance(node, Coefficients | FittedValues) and len(command.terms) == 1
+            statistics.append(Statistic(node, _label(term), bare=named and not term.label))
+        return tuple(statistics)
+
+    def _models(self, command: tree.Command) -> tuple[Statistic, ...]:
+        models, seen = [], Counter[str]()
+        for term in command.terms:
+            node, label = self._binder.bind(term.expression, self._scope), _label(term)
+            if not isinstance(node, Fit):
+                raise BootError(
+                    f"{command.verb.name.casefold()} takes regression models, such as ols(y ~ x) "
+                    "or tree(y ~ x).",
+                    term.expression.span,
+                )
+            seen[label] += 1
+            models.append(Statistic(node, f"{label} ({seen[label]})" if seen[label] > 1 else label))
+        return tuple(models)
+
+    def value(self, name: str, setting: tree.Setting) -> Any:
+        """What a spec holds for this option."""
+        option = OPTIONS[name]
+        if option.reads is Reads.VALUE:
+            return read_value(option, setting, self._scope)
+        if option.reads is Reads.TABLE:
+            return expressions(option, setting) and self._binder.data
+        if option.reads is Reads.DISTRIBUTIONS:
+            return self._simulated and self._simulated.simulation
+        written = expressions(option, setting)
+        if (
+            len(written) == 1
+            and option.reads is Reads.STATISTICS
+            and (word := option.word(written[0].span.text.strip("\"'")))
+        ):
+            return word
+        values = tuple(self._bound(option, expression) for expression in written)
+        return values if option.several else values[0]
+
+    def _bound(self, option: Option, expression: tree.Expression) -> Node | Level:
+        graph, span = self._binder.graph, expression.span
+        if option.reads is Reads.LEVEL:
+            return self._level(expression)
+        if option.columns:
+            node = self._column(expression, option.name)
+            if option.reads is Reads.LABELS and isinstance(node, Column):
+                return self.sources.as_labels(node)
+            return graph.numbers(node, span) if option.reads is Reads.NUMBERS else node
+        node = self._binder.bind(expression, self._scope)
+        if option.reads is Reads.MODEL:
+            if not isinstance(node, Fit) and statistic_name(node) != "ar":
+                raise BootError(
+                    f"{option.name}= takes a model, such as ols(y ~ x) or ar(x, 1).", span
+                )
+            return node
+        if (node := graph.numbers(node, span)).per_row:
+            raise BootError(
+                f"{option.name}= takes a statistic, such as sd(x)/sqrt(count(x)).", span
+            )
+        return node
+
+    def _level(self, expression: tree.Expression) -> Level:
+        scope = self._scope
+        if not isinstance(expression, tree.Name) or expression.name in scope.lets:
+            return Level(scope.constant(expression), expression.span)
+        unknown = scope.variable(expression.name) is MISSING
+        value = expression.name if unknown else scope.constant(expression)
+        return Level(value, expression.span, expression.name)
+
+    def _column(self, expression: tree.Expression, option: str) -> Node:
+        """A column named in an option: perhaps in quotes, or of a frame that the statistic uses."""
+        quoted = isinstance(expression, tree.Literal) and isinstance(expression.value, str)
+        if isinstance(expression, tree.Name) and isinstance(
+            self._scope.variable(expression.name), str
+        ):
+            quoted = not (self._binder.data and self._binder.data.find(expression.name) is not None)
+        if quoted:
+            expression = tree.Name(expression.span, self._scope.constant(expression))
+        if isinstance(expression, tree.Name) and expression.name not in self._scope.lets:
+            unknown = self._scope.variable(expression.name) is MISSING and self._binder.data is None
+            holders = {
+                t for t in self._binder.frames if unknown and t.find(expression.name) is not None
+            }
+            if len(holders) == 1:
+                table = holders.pop()
+                return self.sources.column(
+                    table, table.find(expression.name), expression.name, expression.span
+                )
+        node = self._binder.graph.rows(
+            self._binder.bind(expression, self._scope), expression.span, f"{option}="
+        )
+        if isinstance(node, Frame) or condition_of(node) is not None or not node.fixed:
+            raise BootError(
+                f"{option}= takes a whole column, or arithmetic on columns.", expression.span
+            )
+        return node
+
+    def _gives_rows(self, call: UserCall) -> bool:
+        """Whether a user's function returns a value for each row: only calling it can tell."""
+        sources = [
+            RawSample(columns, Structure(), self.sources)
+            for columns in Pairing([call], self.sources).samples
+        ]
+        problem = Problem(
+            [Statistic(call, "")], [source.sample(source.usable(None)) for source in sources]
+        )
+        weights = problem.original.weights(call.inputs[0])
+        rows = problem.original.sample(call).rows if weights is None else np.sum(weights)
+        return len(call.first_output(problem.original).values) == rows > 1
+
+
+def _label(term: tree.Labelled) -> str:
+    return term.label or " ".join(term.expression.span.text.split())
+
+
+def read_table(written: tree.Expression, scope: Scope) -> Table:
+    """The value of data=."""
+    name = written.span.text
+    if name in datasets.names() and scope.variable(name) is MISSING and name not in scope.lets:
+        message = f'There is no variable {name}. For the bundled data, write data="{name}".'
+        raise BootError(message, written.span)
+    value = scope.constant(written)
+    with located(written.span):
+        return _as_table(value, name)
+
+
+def _as_table(value: Any, name: str) -> Table:
+    if isinstance(value, str):
+        if value.endswith((".csv", ".xlsx", ".parquet")):
+            raise BootError(
+                "data= reads no files. Load it first, as with df = pd.read_csv(…), then give "
+                "data=df."
+            )
+        return Table(datasets.load(value), value)
+    if is_dask(value) and getattr(value, "ndim", 0) == 2 and hasattr(value, "columns"):
+        return PartitionedTable(value, name)
+    if is_dask(value):
+        raise BootError(
+            f"{name} is not a Dask DataFrame. For a Series, give data= its .to_frame()."
+        )
+    if isinstance(value, Mapping):
+        return Table.from_columns(value, name)
+    if is_table(value):
+        return Table(value, name)
+    advice = " Call .collect() on it first." if type(value).__name__ == "LazyFrame" else ""
+    raise BootError(
+        "data= takes a pandas or Polars frame, a dict of columns, or a bundled data set in quotes, "
+        f"but {name} is a {type(value).__name__}.{advice}"
+    )

@@ -1,0 +1,187 @@
+"""The ways to rearrange data under a null hypothesis. Each acts on one or more samples."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.random import Generator
+
+from bootmagic.base.arrays import Array, take_each
+from bootmagic.base.errors import BootError
+from bootmagic.design.permutations import Arrangements, random_tables
+from bootmagic.engine.arrangements import COUNTLESS
+from bootmagic.engine.chunks import Chunk
+from bootmagic.statistics.graph.nodes import Node
+from bootmagic.statistics.graph.problem import Problem
+from bootmagic.statistics.graph.sample import Draw, Sample
+
+
+class Permutation:
+    """A way to rearrange one or more samples, which the null hypothesis makes equally likely."""
+
+    hypothesis: str
+    action: str
+    path = "rearrange rows in batches"
+    count = COUNTLESS
+    flips = False  # it reflects values about the null
+    samples: dict[int, Sample]  # that its draws refer to, by their place in the problem
+
+    def draws(self, chunk: Chunk, numbers: Array | None) -> dict[int, Draw]:
+        """By sample: the arrangements with these numbers, or with None random ones."""
+        raise NotImplementedError
+
+    def speed_up(self, problem: Problem) -> bool:
+        """Take a shortcut for random draws, if `problem`, which holds its samples, has one."""
+        return False
+
+
+class Shuffle(Permutation):
+    """Move some nodes' values together among the rows, or among whole clusters. Those `held` stay
+    in their rows, though they are computed from one that moves.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        index: int,
+        nodes: Sequence[Node],
+        strata: Array | None,
+        with_replacement: bool,
+        within_clusters: bool = False,
+        hypothesis: str = "",
+        held: Iterable[Node] = (),
+    ) -> None:
+        sample = self._sample = problem.samples[index]
+        self.samples, self._index, self._replace = {index: sample}, index, with_replacement
+        values = [problem.original.value(node)[0] for node in nodes]
+        _, examples, codes = np.unique(
+            np.nan_to_num(values), axis=1, return_index=True, return_inverse=True
+        )
+        self._levels = {node: own[examples] for node, own in zip(nodes, values, strict=True)}
+        self._held = {node: problem.original.value(node) for node in held}
+        codes, name = codes.ravel(), nodes[0].span.text
+        self._clusters = None if within_clusters else sample.design.clusters
+        if self._clusters is not None:
+            codes, strata = (
+                self._per_cluster(codes, name),
+                None if strata is None else self._per_cluster(strata, "A filter"),
+            )
+        self._labels = Arrangements(codes, strata)
+        if sample.design.freq is None and not with_replacement:
+            self.count = self._labels.count
+        elif sample.design.freq is not None and (
+            sample.design.clustered or sample.rows * len(examples) > 10**6
+        ):
+            raise BootError(
+                "freq= can be shuffled only in a small table without clusters. Use compare=, or "
+                "test."
+            )
+        self.hypothesis = hypothesis or f"{name} is unrelated to the rest of its row"
+        among = (
+            " among whole clusters"
+            if self._clusters is not None
+            else " within clusters"
+            if within_clusters
+            else ""
+        )
+        self.action = (
+            f"with {name} "
+            f"{'resampled apart from the rest' if with_replacement else 'shuffled'}{among}"
+        )
+
+    def _per_cluster(self, codes: Array, name: str) -> Array:
+        if (own := self._sample.design.per_unit(codes)) is None:
+            raise BootError(
+                f"{name} varies within clusters, so it cannot move between them whole. To shuffle "
+                "within each, use strata= in place of cluster=. A mean or a coefficient can be "
+                "tested by cluster with test."
+            )
+        return own
+
+    def draws(self, chunk: Chunk, numbers: Array | None) -> dict[int, Draw]:
+        sample, rng, size = self._sample, chunk.rng, chunk.size
+        if sample.design.freq is not None:
+            draw, codes = self._tables(rng, size, sample.design.freq)
+        elif self._replace:
+            codes = self._labels.labels[self._labels.design.draw_units(rng, size)]
+            # Copies of a cluster would have to share one label, so clusters stay as they are.
+            draw = Draw(
+                size,
+                self._labels.design.draw_units(rng, size) if not sample.design.clustered else None,
+            )
+        else:
+            draw, codes = Draw(size), self._labels.arranged(rng, size, numbers)
+        codes = codes if self._clusters is None else codes[:, self._clusters]
+        draw.values = {node: levels[codes] for node, levels in self._levels.items()}
+        for node, values in self._held.items():
+            draw.values[node] = values if draw.rows is None else take_each(values, draw.rows)
+        return {self._index: draw}
+
+    def _tables(self, rng: Generator, size: int, freq: Array) -> tuple[Draw, Array]:
+        """Each row's cases are spread over all the levels."""
+        levels = len(next(iter(self._levels.values())))
+        counts = np.zeros((size, len(freq), levels))
+        for group in self._labels.design.stratum_units:
+            totals = np.bincount(self._labels.labels[group], freq[group], levels)
+            if self._replace:
+                probabilities = np.outer(freq[group], totals).ravel() / totals.sum() ** 2
+                counts[:, group] = rng.multinomial(int(totals.sum()), probabilities, size).reshape(
+                    size, -1, levels
+                )
+            else:
+                counts[:, group] = random_tables(rng, freq[group], totals, size)
+        rows, codes = np.divmod(np.arange(counts[0].size)[None], levels)
+        return Draw(size, rows, weights=counts.reshape(size, -1)), codes
+
+
+class SignFlip(Permutation):
+    """Toss a coin for each unit between its own values and their mirror image."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        index: int,
+        mirrored: dict[Node, Array],
+        hypothesis: str,
+        action: str,
+        flips: bool = False,
+    ) -> None:
+        sample = self._sample = problem.samples[index]
+        self.samples, self._index = {index: sample}, index
+        self.hypothesis, self.action, self.mirrored = hypothesis, action, mirrored
+        self.flips = flips
+        self._own = {node: problem.original.value(node) for node in mirrored}
+        self.action += ", a whole cluster at a time" if sample.design.clustered else ""
+        if sample.design.strata is not None:
+            raise BootError(
+                "Each row is flipped or swapped by itself, so strata= would have no effect."
+            )
+        if sample.design.base_counts is None:
+            self.count = min(2 ** min(sample.design.units, 64), COUNTLESS)
+
+    def draws(self, chunk: Chunk, numbers: Array | None) -> dict[int, Draw]:
+        sample, rng, size = self._sample, chunk.rng, chunk.size
+        if sample.design.base_counts is not None:
+            heads = rng.binomial(
+                sample.design.base_counts.astype(np.int64), 0.5, (size, sample.rows)
+            )
+            values = {
+                node: np.hstack([self._own[node], other]) for node, other in self.mirrored.items()
+            }
+            weights = np.hstack([sample.design.base_counts - heads, heads])
+            return {
+                self._index: Draw(
+                    size, np.tile(np.arange(sample.rows), (1, 2)), None, weights, values
+                )
+            }
+        if numbers is None:
+            turned = rng.integers(2, size=(size, sample.design.units), dtype=bool)
+        else:
+            turned = (numbers[:, None] >> np.arange(sample.design.units) & 1).astype(bool)
+        turned = sample.design.per_row(turned)
+        values = {
+            node: np.where(turned, other, self._own[node]) for node, other in self.mirrored.items()
+        }
+        return {self._index: replace(sample.whole(), size=size, values=values)}

@@ -1,0 +1,145 @@
+"""Deal pooled units out to their samples again."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from numpy.random import Generator
+
+from bootmagic.base.arrays import Array
+from bootmagic.base.errors import BootError
+from bootmagic.base.wording import listed
+from bootmagic.design.design import Design
+from bootmagic.design.permutations import Arrangements, random_tables
+from bootmagic.engine import kernels
+from bootmagic.engine.arrangements import count_arrangements
+from bootmagic.engine.chunks import Chunk
+from bootmagic.engine.counts import random_subsets
+from bootmagic.resampling.permutations.permutations import Permutation
+from bootmagic.resampling.shortcuts.sums import Sums
+from bootmagic.statistics.graph.nodes import Frame
+from bootmagic.statistics.graph.problem import Problem
+from bootmagic.statistics.graph.sample import Draw, Sample
+
+_MANY_UNITS = 200
+
+
+class Reassign(Permutation):
+    """With or without replacement. Each sample's draws refer to the pool's rows."""
+
+    def __init__(self, samples: dict[int, Sample], with_replacement: bool) -> None:
+        parts = list(samples.values())
+        self._replace, self._pool = with_replacement, _pooled(parts)
+        self._design = design = self._pool.design
+        self.samples = {
+            index: replace(
+                self._pool,
+                columns=dict(zip(sample.columns, self._pool.columns.values(), strict=True)),
+                roles=sample.roles,
+            )
+            for index, sample in samples.items()
+        }
+        self._sizes = np.array([sample.design.sizes for sample in parts])  # (samples, groups)
+        self._sums: list[Sums] = []
+        self._whole: Array | None = None
+        owners = np.repeat(np.arange(len(parts)), [sample.design.units for sample in parts])
+        self._owners = Arrangements(owners, design.unit_strata)
+        if design.base_counts is None and not with_replacement:
+            self.count = min(self._owners.count, *map(count_arrangements, self._sizes.T.tolist()))
+        self.hypothesis = f"{listed(s.name for s in parts)} come from one distribution"
+        manner = "drawn from their pool" if with_replacement else "reassigned among them"
+        self.action = f"with {'whole clusters' if design.clustered else 'rows'} {manner}"
+
+    def speed_up(self, problem: Problem) -> bool:
+        design = self._design
+        worthwhile = design.units >= _MANY_UNITS or design.groups.among > 1
+        simple = design.strata is None and design.base_counts is None and not self._replace
+        if not (len(self.samples) == 2 and simple and worthwhile):
+            return False
+        tables = {index: Sums.of(problem, index) for index in self.samples}
+        complete = [t for i, t in tables.items() if t and t.aggregates == problem.aggregates_of(i)]
+        if len(complete) == 2:
+            self._sums, self.path = complete, "reduce sums over random subsets"
+            self._whole = _common_total(*complete)
+        return bool(self._sums)
+
+    def draws(self, chunk: Chunk, numbers: Array | None) -> dict[int, Draw]:
+        if self._sums:
+            draws = self._summed(chunk)
+        elif self._replace or self._design.base_counts is not None:
+            draws = [self._pool.counted(counts) for counts in self._counts(chunk.rng, chunk.size)]
+        else:
+            draws = self._dealt(self._owners.arranged(chunk.rng, chunk.size, numbers))
+        return dict(zip(self.samples, draws, strict=True))
+
+    def _dealt(self, owners: Array) -> list[Draw]:
+        held = [owners == place for place in range(len(self.samples))]
+        if self._design.clustered:
+            return [self._pool.counted(mask.astype(float)) for mask in held]
+        starts = np.arange(0, owners.size, owners.shape[1])[:, None]
+        places = (np.flatnonzero(mask).reshape(len(owners), -1) for mask in held)
+        return [Draw(len(owners), own - starts) for own in places]
+
+    def _summed(self, chunk: Chunk) -> list[Draw]:
+        groups, add = self._design.groups, kernels.best().add_counted
+        totals = [np.zeros((len(groups), chunk.size, sums.width + 1)) for sums in self._sums]
+        for group, (rng, units) in enumerate(zip(chunk.rngs, groups.slices, strict=True)):
+            size = int(self._sizes[:, group].sum())
+            first = random_subsets(rng, chunk.size, size, int(self._sizes[0, group]))
+            add(first.view(np.uint8), self._sums[0].values, units.start, size, totals[0][group])
+            if self._whole is None:
+                add(
+                    (~first).view(np.uint8),
+                    self._sums[1].values,
+                    units.start,
+                    size,
+                    totals[1][group],
+                )
+        if self._whole is not None:
+            totals[1] = self._whole[:, None] - totals[0]
+        pairs = zip(self._sums, totals, strict=True)
+        return [sums.draw([own.reshape(-1, own.shape[2])]) for sums, own in pairs]
+
+    def _counts(self, rng: Generator, size: int) -> Sequence[Array] | Array:
+        """For each sample, (size, units)."""
+        design, base, samples = self._design, self._design.counts[0], len(self.samples)
+        members = design.stratum_units
+        sizes = np.array([np.bincount(self._owners.labels[u], base[u], samples) for u in members])
+        if self._replace:
+            return [design.draw_counts(rng, size, own) for own in sizes.T]
+        counts = np.zeros((samples, size, design.units))
+        for units, own in zip(members, sizes, strict=True):
+            counts[:, :, units] = random_tables(rng, own, base[units], size).swapaxes(0, 1)
+        return counts
+
+
+def _common_total(one: Sums, other: Sums) -> Array | None:
+    """The pool's totals, if one sample's can safely be taken from them to give the other's."""
+    sizes = one.sample.design.groups.padded(abs(one.values))
+    typical = np.sort(sizes)[
+        :, :, min(int(0.99 * (sizes.shape[2] - 1)), one.sample.design.sizes.min() - 2)
+    ]
+    safe = np.array_equal(one.values, other.values) and (sizes.max(axis=2) <= 1e4 * typical).all()
+    return one.totals if safe else None
+
+
+def _pooled(samples: Sequence[Sample]) -> Sample:
+    first = samples[0]
+    for other in samples[1:]:
+        if _kinds(first) != _kinds(other) or not first.design.exchangeable_with(other.design):
+            raise BootError(
+                f"{first.name} and {other.name} do not have matching columns, so their rows cannot "
+                "be pooled. Put them in one frame with a column of groups, and use compare=."
+            )
+    design, order = Design.pooled([sample.design for sample in samples])
+    parts = zip(first.columns, *(sample.columns.values() for sample in samples), strict=True)
+    columns = {column: np.concatenate(values)[order] for column, *values in parts}
+    return Sample(listed(s.name for s in samples), columns, pd.RangeIndex(design.rows), design)
+
+
+def _kinds(sample: Sample) -> list[object]:
+    return [
+        id(c.table) if isinstance(c, Frame) else None if c.levels is None else list(c.levels)
+        for c in sample.columns
+    ]

@@ -1,0 +1,149 @@
+"""From the evidence of all groups to their limits, notes and rows. Nothing here sees the data."""
+
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+
+import numpy as np
+
+from bootmagic.base.arrays import Array, slices
+from bootmagic.inference.distribution import Distribution
+from bootmagic.inference.intervals import Ingredient
+from bootmagic.inference.limits import Intervals, infer
+from bootmagic.inference.normal import norm_ppf
+from bootmagic.inference.pvalues import inverted
+from bootmagic.inference.replicates import Replicates
+from bootmagic.verbs.bootstrap.evidence import Evidence
+from bootmagic.verbs.bootstrap.notes import Diagnosis
+from bootmagic.verbs.bootstrap.procedure import Procedure
+from bootmagic.verbs.findings import Columns, Findings, where_any
+
+_REPLICATES_AT_ONCE = 1 << 18  # so that the temporaries stay in cache
+_ROBUST = np.array([[0.16], [0.5], [0.84]])
+
+
+def conclude(
+    evidence: Sequence[Evidence], procedure: Procedure, nulls: tuple[float, ...] | None
+) -> Iterator[Findings]:
+    for (resamples, _), run in groupby(
+        evidence, lambda e: (e.replicates.values.shape[1], len(e.choices))
+    ):
+        alike = list(run)
+        for part in slices(len(alike), _REPLICATES_AT_ONCE // resamples // len(alike[0].cells)):
+            yield _findings(Evidence.joined(alike[part]), procedure, nulls)
+
+
+def _findings(found: Evidence, procedure: Procedure, nulls: tuple[float, ...] | None) -> Findings:
+    r, levels = found.replicates, procedure.distinct_levels
+    intervals = [infer(r, own, levels, procedure.alternative) for own in found.choices]
+    table: Columns = {"estimate": r.estimate, "bias": r.bias, "se": r.se}
+    table |= _limits(intervals, levels)
+    if intervals and nulls:
+        table |= _p_values(found, intervals, procedure, nulls)
+    choices = [own.choices for own in intervals]
+    if any(choice.scale for own in choices for choice in own):
+        scales = [[c.scale.name if c.scale else "none" for c in own] for own in choices]
+        table["transform"] = np.repeat(scales, len(levels), axis=0)
+    if len(intervals) > 1 and procedure.alternative == "two_sided":
+        above, below = table["upper"] - r.estimate, r.estimate - table["lower"]
+        table |= {"length": above + below, "shape": np.where(above == below, 1, above / below)}
+    if "textbook_se" in found.settings:
+        table["textbook_se"] = found.settings["textbook_se"]
+    table |= _bands(found, np.reshape(table["level"], (-1, 1)))
+    chosen = dict.fromkeys(c for own in zip(*choices, strict=True) for c in own if c.reason)
+    return Findings(
+        found.cells,
+        table,
+        found.sizes | _details(found) | found.settings,
+        r.values,
+        [*Diagnosis(found, intervals, procedure).notes(), *found.notes],
+        [f"ci=auto chose {choice}, as {choice.reason}." for choice in chosen],
+        found.exhibits,
+        probabilities=r.probabilities,
+    )
+
+
+def _limits(intervals: Sequence[Intervals], levels: tuple[float, ...]) -> Columns:
+    """A cell's rows run by method and then by level."""
+    if not intervals:
+        return {"method": "none"} | dict.fromkeys(
+            ["level", "lower", "upper", "mc_lower", "mc_upper"], np.nan
+        )
+    methods = [[choice.method for choice in own.choices] for own in intervals]
+    return {
+        "method": np.repeat(methods, len(levels), axis=0),
+        "level": np.array(levels * len(intervals))[:, None],
+        "lower": np.concatenate([own.lower.value for own in intervals]),
+        "upper": np.concatenate([own.upper.value for own in intervals]),
+        "mc_lower": np.concatenate([own.lower.mc for own in intervals]),
+        "mc_upper": np.concatenate([own.upper.mc for own in intervals]),
+    }
+
+
+def _p_values(
+    found: Evidence, intervals: Sequence[Intervals], procedure: Procedure, nulls: tuple[float, ...]
+) -> Columns:
+    # Beyond every limit, p is as small as B can show, and below every level that is shown.
+    floor = np.minimum(
+        1 / (found.replicates.distribution.size + 1), (1 - max(procedure.levels)) / 4
+    )
+    null = np.resize(np.array(nulls, float), len(found.cells))
+    p = [inverted(own.at, null, procedure.alternative, floor) for own in intervals]
+    return {"p_value": np.repeat(p, len(procedure.distinct_levels), axis=0), "null": null}
+
+
+def _bands(found: Evidence, levels: Array) -> Columns:
+    """The band of c standard errors that holds whole replicate curves at the stated level."""
+    r, groups = found.replicates, [cell.group for cell in found.cells]
+    curves = [
+        groups.index(group) + np.array(curve["terms"])
+        for group, own in found.exhibits.items()
+        for curve in own.curves
+    ]
+    reach = np.full((len(levels), len(r)), np.nan)
+    for cells in curves:
+        points = r.take(cells)
+        deviations = abs(points.values.T - points.estimate) / np.where(points.se, points.se, np.inf)
+        exact = None if r.probabilities is None else r.probabilities[cells[:1]]
+        reach[:, cells] = (
+            Distribution(deviations.max(axis=1)[None], exact).quantile(levels) * points.se
+        )
+    return {"band_lower": r.estimate - reach, "band_upper": r.estimate + reach} if curves else {}
+
+
+def _details(found: Evidence) -> Columns:
+    r = found.replicates
+    resamples, (low, median, high) = r.values.shape[1], r.distribution.quantile(_ROBUST)
+    details: Columns = {
+        "B": resamples,
+        "failed": resamples - r.distribution.size,
+        "z0": np.where(r.constant, 0, r.z0),
+    }
+    if r.acceleration is not None:
+        details |= where_any(
+            "acceleration", found.needing(Ingredient.ACCELERATION), r.usable_acceleration
+        )
+    elif r.quadratics is not None:
+        details["acceleration"] = [quadratic.acceleration for quadratic in r.quadratics]
+    if r.at_mean_resample is not None:
+        details["bias_better"] = r.bias - (r.at_mean_resample - r.estimate)
+    details |= _double_bias(r)
+    details |= {
+        "median_bias": median - r.estimate,
+        "robust_se": (high - low) / (2 * norm_ppf(0.84)),
+        "rmse": r.rmse,
+        "mc_se": r.mc_of_se,
+    }
+    if r.ses is not None:
+        details |= where_any("zero_se", found.needing(Ingredient.SE), r.zero_ses)
+    return details
+
+
+def _double_bias(r: Replicates) -> Columns:
+    """The bias, less the bias of that bias."""
+    if r.inner_mean is not None:
+        inner = r.average(r.inner_mean - r.values)
+    elif r.pilot is not None:
+        inner = np.ma.masked_invalid(r.pilot[:, 2] - r.pilot[:, 0]).mean(axis=1).filled(np.nan)
+    else:
+        return {}
+    return where_any("bias_double", np.isfinite(inner), 2 * r.bias - inner)

@@ -1,0 +1,165 @@
+"""Draw a plan's replicates, and whatever else its intervals need from the data."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bootmagic.base.arrays import Array
+from bootmagic.base.notes import GroupNote, Note
+from bootmagic.engine.chunks import Stream
+from bootmagic.engine.runner import Runner
+from bootmagic.inference.intervals import Ingredient
+from bootmagic.inference.jackknife import JackknifeSummary
+from bootmagic.inference.limits import Choice, infer, is_precise
+from bootmagic.inference.replicates import Replicates
+from bootmagic.resampling import curvature
+from bootmagic.resampling.bootstrap import (
+    Draws,
+    Needs,
+    Resampling,
+    require_most_defined,
+    run_in_rounds,
+)
+from bootmagic.resampling.deletion import delete_each, summarized
+from bootmagic.verbs.bootstrap.plan import Plan
+
+_PILOT, _PILOT_INNER = 200, 25
+_INTERRUPTED = Note(
+    "fallback", "The interval needed further runs, so the percentile interval stands in."
+)
+_IN_SETS = Note(
+    "grouped_jackknife",
+    "The acceleration comes from deleting random groups of rows, as deleting each row would be "
+    "slow. At this size it matters little; ci=bc leaves it out.",
+)
+
+
+class Drawn(NamedTuple):
+    replicates: Replicates
+    choices: list[list[Choice]]  # the plan's, unless an interrupt left them without ingredients
+    output: Draws
+    notes: list[GroupNote]
+
+
+def draw(plan: Plan, runner: Runner, stream: Stream) -> Drawn:
+    procedure, ingredients = plan.procedure, _Ingredients(plan, runner, stream)
+
+    def drawn(output: Draws) -> Drawn:
+        replicates = replicates_of(plan, output)
+        try:
+            replicates = replace(replicates, **ingredients.fields)
+        except KeyboardInterrupt:
+            runner.interrupted = True
+            notes = plan.problem.in_each_group([_INTERRUPTED])
+            return Drawn(replicates, [[Choice("percentile")] * len(replicates)], output, notes)
+        return Drawn(replicates, plan.choices, output, list(ingredients.notes))
+
+    def settled(output: Draws) -> bool:
+        r, choices, *_ = drawn(output)
+        intervals = [infer(r, own, procedure.levels, procedure.alternative) for own in choices]
+        return runner.interrupted or bool(is_precise(r, intervals).all())
+
+    return drawn(run_in_rounds(plan.job, runner, stream, plan.resamples, settled))
+
+
+def replicates_of(plan: Plan, output: Draws) -> Replicates:
+    """With what the resamples themselves gave."""
+    problem = plan.problem
+    require_most_defined(problem.terms, output)
+    values = _by_cell(plan.procedure.scheme.rescaled(problem, plan.samplers, output.replicates))
+    ses, pivot_se = _standard_errors(plan, output)
+    exact = output.log_probability
+    return Replicates(
+        plan.estimate,
+        values,
+        problem.per_cell(problem.rounding),
+        problem.per_cell(np.maximum(sum(sample.design.df for sample in problem.samples), 1.0)),
+        None if exact is None else np.broadcast_to(np.exp(exact), values.shape),
+        ses=ses,
+        pivot_se=pivot_se,
+        inner_mean=_by_cell(output.inner_mean),
+        inner_below=_by_cell(output.inner_below),
+        at_mean_resample=None if output.held is None else plan.job.at_mean_resample(output),
+    )
+
+
+def _by_cell(values: Array | None) -> Any:
+    return None if values is None else np.ascontiguousarray(values.T)
+
+
+def _standard_errors(plan: Plan, output: Draws) -> tuple[Array | None, Array | None]:
+    """Each replicate's, and the estimate's where it is not the replicates' own spread."""
+    if not plan.needing(Ingredient.SE).any():
+        return None, None
+    ses, pivot_se, direct = (
+        _by_cell(output.inner_se),
+        np.full(len(plan.estimate), np.nan),
+        plan.se_cells,
+    )
+    if plan.standard_error is not None:
+        own = plan.standard_error.of(plan.problem.original, plan.samplers).ravel()
+        pivot_se[direct] = np.nan_to_num(own, posinf=np.inf)
+        if direct.all():
+            return _by_cell(output.ses), pivot_se
+        ses = np.full(output.replicates.T.shape, np.nan) if ses is None else ses
+        ses[direct] = _by_cell(output.ses)
+    return ses, pivot_se
+
+
+@dataclass
+class _Ingredients:
+    """What takes further runs. It does not depend on the resamples, so it is found once."""
+
+    plan: Plan
+    runner: Runner
+    stream: Stream
+    notes: list[GroupNote] = field(default_factory=list)
+
+    @cached_property
+    def fields(self) -> dict[str, Array]:
+        """Of `Replicates`."""
+        plan, found = self.plan, {}
+        if (cells := plan.needing(Ingredient.ACCELERATION)).any():
+            found["acceleration"] = np.where(cells, self._acceleration(), np.nan)
+        if plan.needing(Ingredient.DERIVATIVES).any():
+            found["quadratics"] = np.array(self._quadratics())
+        if plan.needing(Ingredient.PILOT).any():
+            found["pilot"] = self._pilot()
+        strata = sum(len(sample.design.stratum_sizes) for sample in plan.problem.samples)
+        by_t = [
+            [choice.method in ("student", "expanded") for choice in own] for own in plan.choices
+        ]
+        if strata > 1 and plan.can.acceleration == "jackknife" and np.any(by_t):
+            found["df"] = self._jackknife.df
+        return found
+
+    @cached_property
+    def _jackknife(self) -> JackknifeSummary:
+        problem = self.plan.problem
+        deletions = [
+            delete_each(problem, i, self.runner, True) for i in range(len(problem.samples))
+        ]
+        if any(d.in_sets for d in deletions) and self.plan.needing(Ingredient.ACCELERATION).any():
+            self.notes += problem.in_each_group([_IN_SETS])
+        return summarized(deletions)
+
+    def _acceleration(self) -> Array:
+        if self.plan.can.acceleration == "scores":
+            return curvature.parametric_acceleration(
+                self.plan.problem, self.plan.samplers, self.runner
+            )
+        return self._jackknife.acceleration
+
+    def _quadratics(self) -> list[curvature.Quadratic]:
+        if self.plan.can.acceleration == "scores":
+            return curvature.of_scores(self.plan.problem, self.plan.samplers)
+        return curvature.of_weights(self.plan.problem, self.runner)
+
+    def _pilot(self) -> Array:
+        problem, procedure = self.plan.problem, self.plan.procedure
+        needs = Needs(inner=procedure.inner or _PILOT_INNER)
+        job = Resampling(problem, procedure.scheme.samplers(problem), needs)
+        pilot = self.runner.run(job, self.stream.child(1), _PILOT)
+        return np.array([pilot.replicates, pilot.inner_se, pilot.inner_mean]).transpose(2, 0, 1)

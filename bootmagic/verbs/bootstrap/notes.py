@@ -1,0 +1,192 @@
+"""Notes on when the bootstrap should not be trusted, from its replicates and intervals alone."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+
+import numpy as np
+
+from bootmagic.base.arrays import Array
+from bootmagic.base.notes import GroupNote
+from bootmagic.base.wording import counted
+from bootmagic.inference.intervals import Ingredient
+from bootmagic.inference.limits import Intervals, is_precise
+from bootmagic.inference.replicates import Replicates
+from bootmagic.verbs.bootstrap.evidence import Evidence
+from bootmagic.verbs.bootstrap.procedure import Procedure
+from bootmagic.verbs.replicate_notes import blurred, not_smooth, noted, off_centre
+
+_PILE = 0.1
+
+_Due = tuple[Array, str, Callable[[str, int], str]]  # the cells, the code and the text
+
+
+class Diagnosis:
+    def __init__(
+        self, found: Evidence, intervals: Sequence[Intervals], procedure: Procedure
+    ) -> None:
+        self._found, self._intervals, self._procedure = found, intervals, procedure
+        self._r, self._can = found.replicates, procedure.scheme.can
+        self._extreme, self._rough, self._users_own, self._quantile = np.array(found.kinds).T
+        # The bootstrap itself fails here, which makes finer faults moot.
+        self._fails = (self._extreme | _piled(self._r)) & (not self._can.repairs_extremes)
+
+    def notes(self) -> Iterator[GroupNote]:
+        cells, r = self._found.cells, self._r
+        yield from noted(
+            cells,
+            r.constant,
+            "constant",
+            lambda name, _: (
+                f"{name} is the same in every resample, so its interval is a point. "
+                "Unless the design fixes it, that is no certainty: a value never seen in n rows "
+                "may still have a probability of up to 3/n. With tied values, try scheme=smooth."
+            ),
+        )
+        for where, code, text in (*self._of_fallbacks(), *self._of_shape(), *self._of_intervals()):
+            yield from noted(cells, where & ~r.constant, code, text) if where.any() else ()
+        if self._can.blurs:
+            yield from blurred(cells, r)
+        if self._procedure.resamples == "auto":
+            yield from noted(
+                cells,
+                ~is_precise(r, self._intervals),
+                "small_B",
+                lambda *_: (
+                    "B=auto stopped before the Monte Carlo error became small, as happens "
+                    "when replicates take few values. Give a larger B=, or try scheme=smooth."
+                ),
+            )
+
+    def _of_fallbacks(self) -> Iterator[_Due]:
+        if self._r.acceleration is not None:
+            yield (
+                self._found.needing(Ingredient.ACCELERATION) & ~np.isfinite(self._r.acceleration),
+                "flat_jackknife",
+                lambda name, _: (
+                    f"No single deletion changes {name}, so its acceleration was taken "
+                    "as 0 and skewness goes uncorrected. With many ties, compare ci=percentile or "
+                    "scheme=smooth."
+                ),
+            )
+        for broke_down in (own.broke_down for own in self._intervals if own.broke_down):
+            yield (
+                np.isin(range(len(self._r)), list(broke_down)),
+                "fallback",
+                partial(_fallback, broke_down),
+            )
+
+    def _of_shape(self) -> Iterator[_Due]:
+        r, usual = self._r, ~self._fails & ~self._extreme
+        yield (
+            r.infinite > 0,
+            "infinite_replicates",
+            lambda name, i: (
+                f"{counted(r.infinite[i], 'replicate')} of {name} came out infinite. "
+                "They count as extreme values for quantile limits and are left out of the se and "
+                "bias; ci=percentile copes best."
+            ),
+        )
+        yield self._fails, "extreme", self._on_the_boundary
+        if self._can.centred:
+            # The bootstrap's bias of a quantile is mostly noise, which often reaches a quarter of
+            # the se.
+            yield (
+                usual & off_centre(r, np.where(self._quantile, 0.5, 0.25)),
+                "large_bias",
+                lambda name, i: (
+                    f"The bias of {name} is {abs(r.bias[i]) / r.se[i]:.2f} of its "
+                    "standard error, so the estimate is noticeably off centre. ci=t and ci=bca "
+                    "allow for that; ci=percentile and ci=standard do not."
+                ),
+            )
+            yield (
+                usual & _heavy_tailed(r),
+                "heavy_tails",
+                lambda name, _: (
+                    f"The outermost 1% of the replicates of {name} inflate its se, "
+                    "which is therefore unstable. Rely on quantiles, as ci=percentile and bca "
+                    "do, and see robust_se in .details."
+                ),
+            )
+        elif self._can.series:
+            yield (
+                usual & (abs(r.bias) > 0.25 * r.se),
+                "large_bias",
+                lambda name, i: (
+                    "The joints between blocks weaken the dependence, which shifts the "
+                    f"replicates of {name} by {abs(r.bias[i]) / r.se[i]:.1f} standard errors. "
+                    "That is no bias of the estimate: trust only the se, as ci=student does, or "
+                    "use a longer block= or scheme=residual."
+                ),
+            )
+
+    def _on_the_boundary(self, name: str, cell: int) -> str:
+        seen, remedy = "has a pile of replicates on their boundary", "scheme=subsample"
+        if self._extreme[cell]:
+            seen = "rests on the most extreme value, which no resample can go beyond"
+        elif not self._users_own[cell]:
+            remedy = "scheme=smooth for tied measurements,"
+        return (
+            f"{name} {seen}. The bootstrap fails here and the interval is not to be trusted. Try "
+            f"{remedy} or scheme=parametric."
+        )
+
+    def _using(self, method: str) -> Array:
+        used = [[choice.method == method for choice in own.choices] for own in self._intervals]
+        return np.any(used, axis=0)
+
+    def _of_intervals(self) -> Iterator[_Due]:
+        if not self._intervals:
+            return
+        r, se, size = self._r, self._procedure.se, self._r.distribution.size
+        outermost = [own.lower.outermost | own.upper.outermost for own in self._intervals]
+        more = " and inner=" if "calibrated" in self._procedure.methods else ""
+        yield (
+            np.any(outermost, axis=(0, 1)) & ~self._fails,
+            "small_B",
+            lambda name, i: (
+                f"A limit of {name} rests on the outermost of {size[i]:,} replicates, "
+                f"so it is unstable and probably too narrow. Raise B={more}, or lower level=."
+            ),
+        )
+        if r.ses is not None:
+            yield (
+                self._using("t") & (r.zero_ses > size / 1000),
+                "zero_se",
+                lambda name, i: (
+                    f"{name} had a standard error of 0 in "
+                    f"{counted(r.zero_ses[i], 'resample')}. Such resamples count as the most "
+                    "extreme, which can make ci=t very wide; compare ci=expanded."
+                ),
+            )
+        if self._rough.any():
+            abc, remedy = self._using("abc"), "ci=expanded, or se=nested"
+            yield (
+                self._rough & (abc | (self._using("t") & (se in ("delta", "jackknife")))),
+                "not_smooth",
+                lambda name, i: not_smooth(name, "ci=abc" if abc[i] else f"se={se}", remedy),
+            )
+
+
+def _fallback(methods: dict[int, str], name: str, cell: int) -> str:
+    return (
+        f"ci={methods[cell]} breaks down for {name} on this data, so the percentile interval "
+        "stands in. Compare ci=bc or a lower level=."
+    )
+
+
+def _piled(r: Replicates) -> Array:
+    ordered = r.distribution
+    low, high = ordered.share_below(ordered.ranked(np.outer([0, 1], ordered.size - 1)), r.tolerance)
+    return (ordered.size >= 50) & (2 * np.maximum(low, 1 - high) > _PILE)
+
+
+def _heavy_tailed(r: Replicates) -> Array:
+    """Whether the se is well above that of the replicates without their outermost 1%."""
+    heavy = np.zeros(len(r), bool)
+    # Short of this kurtosis, 1% of the replicates cannot hold that much of the variance.
+    for cell in np.flatnonzero(r.kurtosis > 10) if r.probabilities is None else ():
+        ordered = r.distribution.values[cell, np.isfinite(r.distribution.values[cell])]
+        cut = len(ordered) // 200
+        heavy[cell] = cut and r.se[cell] > 1.3 * (ordered[cut:-cut] - r.estimate[cell]).std() > 0
+    return heavy

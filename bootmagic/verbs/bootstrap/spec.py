@@ -1,0 +1,34 @@
+"""What bootstrap is asked to do."""
+
+from dataclasses import dataclass
+
+from bootmagic.base.errors import option_error
+from bootmagic.base.options import option, part
+from bootmagic.resampling.partitioned.table import PartitionedTable
+from bootmagic.statistics.graph.sample import Roles
+from bootmagic.verbs.bootstrap.partitioned import check_one_pass
+from bootmagic.verbs.bootstrap.procedure import Procedure
+from bootmagic.verbs.spec import Spec
+
+
+@dataclass(frozen=True, kw_only=True)
+class BootstrapSpec(Spec):
+    of_partitions = True
+
+    procedure: Procedure = part(Procedure, better_bias=True)
+    nulls: tuple[float, ...] | None = option("null", when=lambda spec: spec.procedure.methods)
+
+    def check(self) -> None:
+        self.procedure.check(self.structure)
+        if isinstance(self.data, PartitionedTable):
+            check_one_pass(self, self.procedure)
+        if "jab" in self.plots and not self.procedure.jab:
+            raise option_error("plot", "plot=jab needs jab=true.")
+
+    @property
+    def roles(self) -> Roles:
+        return self.procedure.roles(self.sources)
+
+    @property
+    def series(self) -> bool:
+        return self.procedure.scheme.can.series

@@ -1,0 +1,38 @@
+"""What coverage is asked to do."""
+
+from dataclasses import dataclass
+
+from bootmagic.base.errors import option_error
+from bootmagic.base.options import option, part
+from bootmagic.resampling.populations import Simulation
+from bootmagic.resampling.study.structure import Structure
+from bootmagic.statistics.graph.sample import Roles
+from bootmagic.verbs.bootstrap.procedure import Procedure
+from bootmagic.verbs.spec import Spec
+
+
+@dataclass(frozen=True, kw_only=True)
+class CoverageSpec(Spec):
+    structure: Structure = part(Structure, without=["by", "weights", "freq"])
+    simulation: Simulation | None = option("from")  # None: the data is the population
+    sizes: tuple[int, ...] = option("n", ())
+    truth: tuple[float, ...] | None = option("truth")
+    trials: int = option("trials", 1000)
+    procedure: Procedure = part(Procedure, without=["jab"], resamples=999)
+
+    def check(self) -> None:
+        self.procedure.check(self.structure)
+        if not self.procedure.methods:
+            raise option_error("ci", "coverage needs an interval to check.")
+        if self.simulation is None and self.procedure.scheme.can.series:
+            raise option_error(
+                "scheme",
+                "Rows drawn from data= are no series. Give from= a function of (n, rng) that "
+                "simulates one.",
+            )
+        if self.simulation is not None and not self.sizes:
+            raise option_error("from", "Say how large the simulated samples are, as in n=30.")
+
+    @property
+    def roles(self) -> Roles:
+        return self.procedure.roles(self.sources)

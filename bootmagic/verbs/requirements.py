@@ -1,0 +1,90 @@
+"""What a problem must meet before it is worth running."""
+
+import os
+
+from bootmagic.base.errors import BootError
+from bootmagic.engine.arrangements import ENUMERATION_LIMIT, describe_count
+from bootmagic.statistics.declaration import ANY_VALUE
+from bootmagic.statistics.graph.model_matrix import ModelMatrix
+from bootmagic.statistics.graph.nodes import Column, unfiltered
+from bootmagic.statistics.graph.problem import Problem
+from bootmagic.statistics.graph.traits import Traits, is_location
+
+
+def require_two_units(problem: Problem) -> None:
+    for sample in problem.samples:
+        if sample.design.sizes.min() < 2:
+            unit = "cluster" if sample.design.clustered else sample.noun
+            message = (
+                f"{sample.name} has only one {unit}, which cannot show how the statistic varies."
+            )
+            raise BootError(message, next(iter(sample.columns)).span)
+
+
+def require_memory(values: float) -> None:
+    """Replicates are held about four times over while they are joined, sorted and tabled."""
+    known = hasattr(os, "sysconf") and "SC_PHYS_PAGES" in os.sysconf_names
+    memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") if known else 16e9
+    if 32 * values > memory:
+        raise BootError(
+            "The replicates would not fit in memory: there would be "
+            f"{float(min(values, 1e300)):.3g}, and the limit on this machine is "
+            f"{memory / 32:.3g}. Lower B=."
+        )
+
+
+def refuse_cluster_effects(problem: Problem) -> None:
+    """A cluster that is left out, or drawn twice, no longer matches its own column or group."""
+    traits = Traits.of(problem)
+    labels = [
+        a
+        for s in traits.summaries
+        if s.statistic.categorical and s.statistic.upper_tail
+        for a in s.args
+    ]
+    for design in (fit.matrix for fit in traits.fits if isinstance(fit.matrix, ModelMatrix)):
+        named = zip(design.names, design.args, strict=False)
+        labels += [
+            arg for name, arg in named if name in design.labelled or arg.anchor.levels is not None
+        ]
+    for column in (unfiltered(node) for node in labels):
+        if (
+            isinstance(column, Column)
+            and column.identity == problem.original.sample(column).design.cluster_source
+        ):
+            raise BootError(
+                f"The statistic has an effect for each cluster of {column.name}, which does not "
+                "survive drawing or deleting clusters. For a regression, use bootstrap with "
+                "scheme=wild.",
+                column.span,
+            )
+
+
+def require_enumerable(count: int, what: str) -> None:
+    if count > ENUMERATION_LIMIT:
+        raise BootError(
+            f"B=exact would visit {describe_count(count)} {what}; the limit is "
+            f"{ENUMERATION_LIMIT:,}. Give a number, such as B=99999."
+        )
+
+
+def nulls_for(given: tuple[float, ...], problem: Problem) -> list[float]:
+    """null= for each term."""
+    terms = len(problem.terms)
+    if len(given) not in (1, terms):
+        raise BootError(f"null= takes one value, or one for each term: {terms}, not {len(given)}.")
+    return [given[term % len(given)] for term in range(terms)]
+
+
+def require_attainable(problem: Problem, nulls: tuple[float, ...]) -> None:
+    """On the edge of a statistic's range every replicate lies on one side, whatever the truth."""
+    for term, null in zip(problem.terms, nulls_for(nulls, problem), strict=True):
+        node = term.statistic.node
+        for low, high in [ANY_VALUE] if is_location(node) else set(problem.bounds(node)):
+            if not low < null < high:
+                raise BootError(
+                    f"{term.name} lies between {low:g} and {high:g}, so resampling cannot test "
+                    f"{null:g}. Give null= a value inside that range; to test for no association, "
+                    "use permute.",
+                    node.span,
+                )

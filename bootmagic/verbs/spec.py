@@ -1,0 +1,99 @@
+"""What every verb's spec holds."""
+
+from dataclasses import dataclass, fields, is_dataclass, replace
+from functools import cached_property
+from typing import Any, ClassVar
+
+from bootmagic.base.errors import BootError, option_error
+from bootmagic.base.options import option, part
+from bootmagic.engine.progress import Progress
+from bootmagic.engine.runner import Runner
+from bootmagic.resampling.study.structure import Structure
+from bootmagic.statistics.data.sources import Sources, Table
+from bootmagic.statistics.graph.problem import Statistic
+from bootmagic.statistics.graph.sample import Roles
+from bootmagic.statistics.graph.traits import Traits
+from bootmagic.statistics.models import MODELS
+
+DEFAULT_B = 9999
+_COUNTS_ROWS = (MODELS["lms"], MODELS["tree"])
+
+
+def _reads_data(spec: "Spec") -> bool:
+    origins = spec.sources.origins.values()
+    return spec.data is not None and any(origin.table is spec.data for origin in origins)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Spec:
+    """All that a verb is asked to do, with no text left to interpret."""
+
+    of_models: ClassVar[bool] = False  # its statistics are models, not their coefficients
+    of_partitions: ClassVar[bool] = False  # its data may be a Dask DataFrame
+
+    statistics: tuple[Statistic, ...]
+    sources: Sources  # the values of the columns that the nodes name
+    data: Table | None = option("data", when=_reads_data)
+    seed: int | None = option("seed")
+    plots: tuple[str, ...] = option("plot", ("auto",))
+    jobs: int | str = option("jobs", "auto", when=lambda spec: spec.client is None)
+    client: Any = option("on")
+    structure: Structure = part(Structure)
+
+    def __post_init__(self) -> None:
+        for name, value in _told(self, self.traits).items():
+            object.__setattr__(self, name, value)
+
+    @cached_property
+    def traits(self) -> Traits:
+        return Traits(statistic.node for statistic in self.statistics)
+
+    def check(self) -> None:
+        """Refuse options that do not go together, or with the statistics."""
+
+    @property
+    def roles(self) -> Roles:
+        """What it needs from the data besides the statistics."""
+        return {}
+
+    @property
+    def series(self) -> bool:
+        """Whether it takes the rows as an unbroken series."""
+        return False
+
+    def runner(self, progress: Progress) -> Runner:
+        return Runner(None if isinstance(self.jobs, str) else self.jobs, self.client, progress)
+
+
+def _told(spec: Any, traits: Traits) -> dict[str, Any]:
+    """Copies of the nested specs that depend on the statistics, with their `traits` filled in."""
+    values = ((own.name, getattr(spec, own.name)) for own in fields(spec))
+    return {
+        name: replace(value, traits=traits, **_told(value, traits))
+        for name, value in values
+        if is_dataclass(value) and not isinstance(value, type) and hasattr(value, "traits")
+    }
+
+
+def check_weights(structure: Structure, traits: Traits, fractional_scheme: str = "") -> None:
+    """Refuse what would have to be weighted, but can only be given repeated rows."""
+    if structure.weights and structure.cluster:
+        raise option_error(
+            "weights",
+            "weights= draws rows, and cluster= clusters. For weighted rows in clusters, use "
+            "wmean(x, w).",
+        )
+    cause, node = fractional_scheme or (structure.weights and "weights="), traits.whole_only
+    if not cause and structure.freq:
+        whole = (n for n in traits.nodes if not n.fractional)
+        cause, node = (
+            "freq=",
+            next((n for n in whole if getattr(n, "kind", None) not in _COUNTS_ROWS), None),
+        )
+    if cause and node is not None:
+        instead = "scheme=cases" if fractional_scheme else "one row for each case"
+        remedy = "Give the function a weights parameter, or use" if node in traits.calls else "Use"
+        message = (
+            f"{cause} weights the rows, which {node.span.text} cannot take. {remedy} {instead}."
+        )
+        raise BootError(message, node.span)
