@@ -39,9 +39,16 @@ _OTHER_SPELLINGS = {
     **dict.fromkeys(["avg", "average"], "mean"),
     **dict.fromkeys(["cor", "correlation", "pearson", "pearsonr"], "corr"),
     **dict.fromkeys(["n", "length", "nrow", "size"], "count"),
-    **{"variance": "var", "percentile": "quantile", "lm": "ols", "glm": "logit", "ln": "log"},
+    **{"variance": "var", "percentile": "quantile", "lm": "ols", "ln": "log"},
     **{"lowess": "loess", "rq": "quantreg", "skewness": "skew", "gmean": "geomean"},
+    "glm": "logit, probit or poisson",
 }
+# Other statistics, which are no slips though they are one letter from a built-in.
+_OTHER_STATISTICS = {
+    "mode", "mse", "mape", "smape", "rmsle", "msle", "hmean", "pmean", "tmean", "wmedian", "pacf",
+    "wls", "gls", "ma", "arma", "manova", "ancova", "mlogit", "ologit", "clogit", "oprobit",
+    "pcorr", "wcorr", "dcorr", "acorr", "acov", "wvar", "cvar", "sinh", "atan", "tan", "expit",
+}  # fmt: skip
 
 
 # These always mean the built-in. Any other built-in yields to a notebook function of its name, so
@@ -61,6 +68,8 @@ def built_in_names() -> list[str]:
 
 
 class Binder:
+    """Binds the expressions of one statement, whose data= is `data`."""
+
     def __init__(self, data: Table | None) -> None:
         self.graph = Graph()
         self.data = data
@@ -95,12 +104,17 @@ class Binder:
         return [(self.bind(expression, scope), expression.span) for expression in expressions]
 
     def bind_in_rows(self, expression: tree.Expression, scope: Scope) -> Node:
-        """Where rows are expected, a user's function may give a value for each."""
+        """Bind where a column is expected, so that a user's function may return one."""
         outer, self._within_rows = self._within_rows, True
         try:
             return self.bind(expression, scope)
         finally:
             self._within_rows = outer
+
+    def knows(self, name: str, scope: Scope) -> bool:
+        """Whether the name is a let, a column of data= or a variable."""
+        in_data = self.data is not None and self.data.find(name) is not None
+        return in_data or name in scope.lets or scope.variable(name) is not MISSING
 
     def _name(self, name: tree.Name, scope: Scope) -> Node:
         if name.name in scope.lets:
@@ -260,16 +274,7 @@ class Binder:
     def function(self, expression: tree.Expression, scope: Scope) -> Any:
         if isinstance(expression, tree.Name) and expression.name not in scope.lets:
             if scope.variable(expression.name) is MISSING:
-                callables = [name for name in scope.names() if callable(scope.variable(name))]
-                match = _OTHER_SPELLINGS.get(expression.name) or nearest(
-                    expression.name, [*built_in_names(), *callables]
-                )
-                advice = (
-                    f"Did you mean {match}?" if match else "Define it in the notebook, or see: help"
-                )
-                raise BootError(
-                    f"There is no function {expression.name}. {advice}", expression.span
-                )
+                raise _no_function(expression, scope)
             function = scope.variable(expression.name)
         else:
             function = getattr(self.bind(expression, scope), "value", None)
@@ -304,6 +309,14 @@ class Binder:
             )
             return self.graph.filtered(as_rows, condition_of(node.inputs[0]), call.span)
         return self.graph.once((id(function), *nodes, keywords), lambda: node)
+
+
+def _no_function(name: tree.Name, scope: Scope) -> BootError:
+    built_in = [] if name.name in _OTHER_STATISTICS else built_in_names()
+    callables = [own for own in scope.names() if callable(scope.variable(own))]
+    match = _OTHER_SPELLINGS.get(name.name) or nearest(name.name, [*built_in, *callables])
+    advice = f"Did you mean {match}?" if match else "Define it in the notebook, or see: help"
+    return BootError(f"There is no function {name.name}. {advice}", name.span)
 
 
 def _elementwise(ufunc: np.ufunc) -> Function:

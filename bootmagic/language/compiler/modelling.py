@@ -17,7 +17,8 @@ from bootmagic.base.registry import Registry, help_of
 from bootmagic.base.wording import listed, suggestion
 from bootmagic.language import tree
 from bootmagic.language.compiler import arguments
-from bootmagic.language.compiler.formulas import Arithmetic, bind_model_matrix
+from bootmagic.language.compiler.formulas import bind_model_matrix
+from bootmagic.language.compiler.nonlinear import Arithmetic
 from bootmagic.language.compiler.scope import Scope
 from bootmagic.statistics.graph.builder import find_level
 from bootmagic.statistics.graph.fits import Fit, FittedValues, SumOfSquares

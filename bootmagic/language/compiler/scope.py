@@ -7,6 +7,7 @@ import operator
 import unicodedata
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,8 +16,8 @@ from bootmagic.base.errors import BootError, user_code_error
 from bootmagic.base.source import Span
 from bootmagic.base.wording import suggestion
 from bootmagic.language import tree
-from bootmagic.language.cleaning import MAX_NESTING
-from bootmagic.statistics.data.reading import library
+from bootmagic.language.cleaning import MAX_LENGTH, MAX_NESTING
+from bootmagic.statistics.data.frames import library
 from bootmagic.statistics.elementwise import FUNCTIONS, OPERATORS
 from bootmagic.statistics.graph.constants import folded
 
@@ -37,12 +38,21 @@ _PYTHON_FUNCTIONS = ("len", "round", "float", "int", "list", "range", "dict", "s
 
 @dataclass(frozen=True, eq=False)
 class Definition:
+    """A `let`, with the scope that its expression is read in."""
+
     let: tree.Let
     scope: Scope  # as it was before this let, so that `let x = log(x)` is not circular
+
+    @cached_property
+    def constant(self) -> Any:
+        """Its Python value, worked out once however many other lets use it."""
+        return self.scope.constant(self.let.value)
 
 
 @dataclass(frozen=True, eq=False)
 class Scope:
+    """The notebook's variables, and the lets that stand before a statement."""
+
     variables: Mapping[str, Any]
     lets: Mapping[str, Definition] = field(default_factory=dict)
     depth: list[int] = field(default_factory=lambda: [0])
@@ -63,11 +73,15 @@ class Scope:
 
     def followed(self, expression: tree.Expression) -> tuple[tree.Expression, Scope]:
         """The expression behind any chain of lets, and its scope."""
-        scope = self
+        definition = self._last_definition(expression)
+        return (definition.let.value, definition.scope) if definition else (expression, self)
+
+    def _last_definition(self, expression: tree.Expression) -> Definition | None:
+        definition, scope = None, self
         while isinstance(expression, tree.Name) and expression.name in scope.lets:
             definition = scope.lets[expression.name]
             expression, scope = definition.let.value, definition.scope
-        return expression, scope
+        return definition
 
     def descend(self, span: Span) -> None:
         self.depth[0] += 1
@@ -84,10 +98,11 @@ class Scope:
 
     def constant(self, expression: tree.Expression) -> Any:
         """The Python value of an expression that involves no data to be resampled."""
-        expression, scope = self.followed(expression)
+        if definition := self._last_definition(expression):
+            return definition.constant
         self.descend(expression.span)
         try:
-            return _unwrapped(scope._constant(expression))
+            return _unwrapped(self._constant(expression))
         finally:
             self.ascend()
 
@@ -96,7 +111,10 @@ class Scope:
             case tree.Literal():
                 return expression.value
             case tree.Items():
-                return [self.constant(item) for item in expression.items]
+                items = [self.constant(item) for item in expression.items]
+                if _more_items_than(items, MAX_LENGTH):  # lets can double a list again and again
+                    raise BootError(f"A list holds at most {MAX_LENGTH:,} values.", expression.span)
+                return items
             case tree.Name():
                 return self._named(expression)
             case tree.Attribute():
@@ -139,6 +157,16 @@ class Scope:
             return folded(FUNCTIONS[call.function.name], arguments, call.span)
         keywords = {keyword.name.name: self.constant(keyword.value) for keyword in call.keywords}
         return called(self.constant(call.function), arguments, keywords, call)
+
+
+def _more_items_than(items: list[Any], limit: int) -> bool:
+    """Whether a list and the lists in it hold more than this. It stops counting at the limit."""
+    pending = [items]
+    while pending and limit >= 0:
+        current = pending.pop()
+        limit -= len(current)
+        pending += [item for item in current if isinstance(item, list)]
+    return limit < 0
 
 
 def _in_python(expression: tree.Operator, operands: list[Any]) -> Any:

@@ -12,41 +12,43 @@ import pandas as pd
 
 from bootmagic.base.arrays import Array
 from bootmagic.base.errors import BootError
+from bootmagic.statistics.data.frames import foreign_series, library, without_arrow
+from bootmagic.statistics.data.text_numbers import conversion_advice, looks_numeric
 
-_NUMBER_AS_TEXT = re.compile(r"\s*[-+−$€£]?\s*(\d[\d.,'\s]*|[.,]\d+)([eE][-+]?\d+)?\s*%?\s*")
+EXACT_INTEGERS = 2**53  # a double holds every whole number below this
 
 
 @dataclass
 class Values:
+    """A column as the statistics read it."""
+
     values: Array  # floats, or codes into `levels`
-    missing: Array | None
+    missing: Array | None  # a mask; None where nothing is missing
     levels: pd.Index | None = None
-    dtype: Any = float
-    unit: str = ""
-
-
-def library(value: Any) -> str:
-    return type(value).__module__.partition(".")[0]
+    dtype: Any = float  # what a user's function is given
+    unit: str = ""  # that durations were converted to
 
 
 def as_series(value: Any) -> pd.Series | None:
-    """None if the value is not a vector."""
+    """Any kind of vector as a pandas Series; None if the value is not a vector."""
     if isinstance(value, pd.Series):
-        return value
+        return without_arrow(value)
     if isinstance(value, np.ndarray):
         return _from_array(value)
     if isinstance(value, pd.Index | pd.api.extensions.ExtensionArray):
-        return None if isinstance(value, pd.MultiIndex) else pd.Series(value)
+        return None if isinstance(value, pd.MultiIndex) else without_arrow(pd.Series(value))
     if isinstance(value, list | tuple | range) or library(value) in ("array", "collections"):
         if isinstance(value, dict) or not hasattr(value, "__len__"):
             return None
         nested = len(value) and isinstance(next(iter(value)), list | tuple | np.ndarray)
-        return _from_array(np.array(value, object)) if nested else pd.Series(list(value))
-    if library(value) == "polars" and type(value).__name__ == "Series":
-        return _from_polars(value)
-    if library(value) == "pyarrow" and type(value).__name__.endswith("Array"):
-        return pd.Series(value.to_pandas())
-    return None
+        return _from_array(np.array(value, object)) if nested else _from_items(list(value))
+    return foreign_series(value)
+
+
+def _from_items(items: list[Any]) -> pd.Series:
+    series = pd.Series(items)
+    rounded = series.dtype.kind == "f" and series.abs().max() >= EXACT_INTEGERS
+    return pd.Series(items, dtype=object) if rounded else series
 
 
 def _from_array(array: Array) -> pd.Series | None:
@@ -56,25 +58,22 @@ def _from_array(array: Array) -> pd.Series | None:
         return None
     plain = np.asarray(np.ma.getdata(array))
     series = pd.Series(plain.astype(plain.dtype.newbyteorder("="), copy=False), copy=False)
-    return series.mask(np.ma.getmaskarray(array)) if np.ma.is_masked(array) else series
-
-
-def _from_polars(series: Any) -> pd.Series:
-    kind = type(series.dtype).__name__
-    if kind == "Enum":
-        return pd.Series(pd.Categorical(series.to_list(), series.dtype.categories.to_list(), True))
-    if kind == "Categorical":
-        return pd.Series(series.to_list(), dtype="category")
-    return pd.Series(series.to_numpy())
+    if not np.ma.is_masked(array):
+        return series
+    whole = series.dtype.kind in "iu"
+    return (series.convert_dtypes() if whole else series).mask(np.ma.getmaskarray(array))
 
 
 def read(series: pd.Series, name: str) -> Values:
     """Numbers where the series holds them; otherwise labels."""
+    given = series = without_arrow(series)
     if isinstance(series.dtype, pd.CategoricalDtype):
         return read_labels(series, name)
-    if series.dtype == object or isinstance(series.dtype, pd.ArrowDtype | pd.SparseDtype):
+    if series.dtype == object or isinstance(series.dtype, pd.SparseDtype):
         series = _plain(series)
     kind, unit = series.dtype.kind, ""
+    if kind == "f" and given.dtype.kind != "f" and series.abs().max() >= EXACT_INTEGERS:
+        kind = "i" if all_whole(given.dropna()) else kind  # long identifiers, held as objects
     if kind == "m":
         series, kind, unit = pd.to_timedelta(series).dt.total_seconds(), "f", "seconds"
     if kind == "c":
@@ -84,6 +83,15 @@ def read(series: pd.Series, name: str) -> Values:
     plain = isinstance(series.dtype, np.dtype)
     values = np.asarray(series, float) if plain else series.to_numpy(float, na_value=np.nan)
     return _numbers(values, kind, series.index, name, unit)
+
+
+def all_whole(items: pd.Series | pd.Index) -> bool:
+    """Whether they are all integers, of any size, or Decimals without a fraction."""
+    return items.dtype.kind in "iu" or all(
+        isinstance(item, numbers.Integral)
+        or (isinstance(item, Decimal) and item == item.to_integral_value())
+        for item in items
+    )
 
 
 def is_plain_vector(value: Any) -> bool:
@@ -135,6 +143,7 @@ def _float(item: Any) -> float:
 
 def read_labels(series: pd.Series, name: str) -> Values:
     """Codes into the levels that occur, in categorical or else sorted order."""
+    series = without_arrow(series)
     if isinstance(series.dtype, pd.CategoricalDtype):
         # Part of a partitioned column stands for all of it, so its unused levels stay.
         used = series if series.attrs.get("all_levels") else series.cat.remove_unused_categories()
@@ -162,7 +171,7 @@ def _is_number(item: Any) -> bool:
 
 
 def _looks_numeric(item: Any) -> bool:
-    return _is_number(item) or (isinstance(item, str) and bool(_NUMBER_AS_TEXT.fullmatch(item)))
+    return _is_number(item) or (isinstance(item, str) and looks_numeric(item))
 
 
 def _converts(item: Any) -> bool:
@@ -183,20 +192,20 @@ def spoilt_numbers(series: pd.Series) -> bool:
 
 
 def not_numbers(series: pd.Series, name: str) -> str:
-    """Say which value keeps a column from being numbers."""
+    """A message that names the value which keeps a column from being numbers, and the cure."""
     present = series.dropna()
     if not len(present):
         return f"{name} has no values that are not missing."
-    others = [row for row, item in enumerate(present) if not _is_number(item)] or [0]
-    row = next((row for row in others if not _converts(present.iloc[row])), others[0])
-    item = present.iloc[row]
+    items = present.tolist()
+    others = [row for row, item in enumerate(items) if not _is_number(item)] or [0]
+    row = next((row for row in others if not _converts(items[row])), others[0])
+    item = items[row]
     shown = repr(str(item)) if isinstance(item, str) else str(item)
     found = f"{name} holds {shown} in row {present.index[row]}, which is not a number."
     if not isinstance(item, str):
         return f"{found} Convert the column to numbers first, such as days since a start."
-    if not any(map(_looks_numeric, present.iloc[:5000])):
+    texts = list(dict.fromkeys(item for item in items if isinstance(item, str)))
+    measured = any(re.match(r"\W*\d", text) for text in texts[:5000])
+    if not (measured or any(map(_looks_numeric, items[:5000]))):
         return f"{found} For a proportion, compare it, as in mean({name} == {shown})."
-    return (
-        f'{found} Convert the column first: pd.to_numeric(…, errors="coerce") makes such text '
-        'missing, and pd.read_csv takes decimal="," and thousands=.'
-    )
+    return f"{found} {conversion_advice(texts)}"

@@ -11,11 +11,12 @@ from bootmagic.base.errors import BootError, located
 from bootmagic.base.source import Span
 from bootmagic.base.spelling import fold
 from bootmagic.base.wording import listed, suggestion
+from bootmagic.statistics.data import frames
+from bootmagic.statistics.data.frames import library
 from bootmagic.statistics.data.reading import (
     Values,
     as_series,
     is_plain_vector,
-    library,
     read,
     read_labels,
     read_plain,
@@ -30,19 +31,18 @@ def is_dask(value: Any) -> bool:
 def is_table(value: Any) -> bool:
     if isinstance(value, np.ndarray):
         return (value.ndim == 2 and 1 not in value.shape) or bool(value.dtype.names)
-    polars = library(value) == "polars" and type(value).__name__ == "DataFrame"
-    return polars or isinstance(value, pd.DataFrame)
+    return frames.is_frame(value)
 
 
 class Table:
-    """A pandas or Polars frame, or a matrix."""
+    """A data frame of any library, or a matrix, with the name that the statement gives it."""
 
     def __init__(self, native: Any, name: str) -> None:
         if isinstance(native, np.ndarray) and native.dtype.names:
             native = pd.DataFrame(native)
         self.native, self.name = native, name
-        self.labels: list[Hashable] = list(getattr(native, "columns", []))
-        self.index: pd.Index | None = getattr(native, "index", None)
+        self.labels: list[Hashable] = frames.column_labels(native)
+        self.index = native.index if isinstance(native, pd.DataFrame) else None
 
     @classmethod
     def from_columns(cls, columns: Mapping[Any, Any], name: str) -> "Table":
@@ -66,8 +66,10 @@ class Table:
         return cls(frame.set_axis(indexes[0]) if indexes else frame, name)
 
     def find(self, name: str) -> Hashable | None:
+        """The label of the column with this name, exactly or as it looks."""
         for same in (
             lambda label: label == name,
+            lambda label: str(label) == name,
             lambda label: fold(str(label)).strip() == fold(name),
         ):
             for label in self.labels:
@@ -85,26 +87,25 @@ class Table:
         return label
 
     def series(self, label: Hashable) -> pd.Series:
-        series = None if self.labels.count(label) > 1 else as_series(self.native[label])
-        if series is None:
+        if self.labels.count(label) > 1:
             raise BootError(f"{self.name} has more than one column called {label}. Rename them.")
-        return series
+        return frames.column_at(self.native, self.labels.index(label))
 
     @property
     def times(self) -> pd.Index | None:
         """When each row was observed, if the index or a sole column of dates says so."""
         if isinstance(self.index, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex):
             return self.index
-        dtypes = zip(self.labels, getattr(self.native, "dtypes", []), strict=False)
-        dated = [
-            label for label, dtype in dtypes if str(dtype).lower().startswith(("date", "period"))
-        ]
-        return pd.Index(self.series(dated[0])) if len(dated) == 1 else None
+        dated = frames.date_columns(self.native)
+        if len(dated) != 1:
+            return None
+        times = pd.Index(frames.column_at(self.native, dated[0]))
+        return pd.to_datetime(times) if times.dtype == object else times
 
 
 @dataclass
 class Origin:
-    """What the compiler knows of a column beyond its node."""
+    """A column's data, and where it came from."""
 
     given: Any  # a Series, or a plain array
     values: Values
@@ -125,6 +126,8 @@ class Origin:
 
 
 class Sources:
+    """The data that one statement reads. Each column has one node, however often it is named."""
+
     def __init__(self) -> None:
         self.origins: dict[Column, Origin] = {}
         self._numbers: dict[int, tuple[int, Any]] = {}  # by id(), keeping the object alive
@@ -148,7 +151,7 @@ class Sources:
         return self._columns[key]
 
     def vector(self, value: Any, name: str, span: Span) -> Column | None:
-        """None if the value is not a vector."""
+        """The node for a notebook variable; None if it is not a vector."""
         key = (self._number(value), None)
         if key not in self._columns:
             series = value if is_plain_vector(value) else as_series(value)
@@ -186,7 +189,7 @@ class Sources:
     def frame(self, table: Table, span: Span, labels: tuple[Hashable, ...] | None = None) -> Frame:
         key = (self._number(table), Frame, labels)
         if key not in self._columns:
-            native = table.native if labels is None else table.native[list(labels)]
+            native = table.native if labels is None else frames.select(table.native, labels)
             frame = Frame(span, (), table.name, key[0], key[1:], table=native)
             self._columns[key] = frame
             self.origins[frame] = Origin(

@@ -14,7 +14,8 @@ from bootmagic.base.source import Span
 from bootmagic.base.spelling import fold
 from bootmagic.base.wording import listed, suggestion
 from bootmagic.statistics import STATISTICS
-from bootmagic.statistics.data.reading import not_numbers, spoilt_numbers
+from bootmagic.statistics.data.frames import column_labels
+from bootmagic.statistics.data.reading import EXACT_INTEGERS, all_whole, not_numbers, spoilt_numbers
 from bootmagic.statistics.data.sources import Sources
 from bootmagic.statistics.declaration import BuiltIn
 from bootmagic.statistics.elementwise import COMPARISONS, FUNCTIONS, OPERATORS, Function
@@ -45,6 +46,8 @@ def has_labels(node: Node) -> bool:
 
 
 class Graph:
+    """Makes the nodes of one statement."""
+
     def __init__(self) -> None:
         self.sources = Sources()
         self._built: dict[object, Any] = {}
@@ -60,7 +63,7 @@ class Graph:
         return Constant(span, (), value)
 
     def numbers(self, node: Node, span: Span) -> Node:
-        """The node where it holds numbers, or can be read as them."""
+        """The node as numbers: a model gives its coefficients, and text is an error."""
         if isinstance(node, Filter):
             return self.filtered(self.numbers(node.args[0], span), node.args[1], node.span)
         if isinstance(node, Constant):
@@ -71,7 +74,7 @@ class Graph:
             return self.numbers(self._sole_column(node, span), span)
         elif isinstance(node, Column) and node.levels is not None:
             series, levels = self.sources.origins[node].series, node.levels
-            if levels.dtype.kind not in "biuf":
+            if levels.dtype.kind not in "biuf" and not all_whole(levels):
                 raise BootError(not_numbers(pd.Series(series), node.name), span)
             table = np.append(levels.to_numpy(float), 0)
             return self.once(
@@ -80,7 +83,7 @@ class Graph:
         return node
 
     def _sole_column(self, frame: Frame, span: Span) -> Column:
-        table, labels = self.sources.origins[frame].table, list(getattr(frame.table, "columns", []))
+        table, labels = self.sources.origins[frame].table, column_labels(frame.table)
         if table is None or len(labels) != 1:
             advice = f"Name one, as in {frame.name}[{labels[0]!r}]." if labels else ""
             raise BootError(f"{span.text} has several columns, where one is needed. {advice}", span)
@@ -96,7 +99,7 @@ class Graph:
         return self.once((Coefficients, fit), lambda: Coefficients(fit.span, (fit,)))
 
     def rows(self, node: Node, span: Span, what: str) -> Node:
-        """The node where it has rows. A list written out is taken as data."""
+        """The node as a column, or an error that names `what` needs one. A list is data here."""
         if isinstance(node, Constant) and (
             column := self.sources.vector(node.value, _shortened(span.text), span)
         ):
@@ -133,7 +136,7 @@ class Graph:
             series = pd.Series(self.sources.origins[column].series)
             if spoilt_numbers(series):
                 raise BootError(
-                    f"{not_numbers(series, column.name)} If it holds labels, write "
+                    f"{not_numbers(series, column.name)}\nIf it holds labels, write "
                     f"C({column.name}).",
                     span,
                 )
@@ -186,16 +189,17 @@ class Graph:
         return self.filtered(self._operation(function, nodes, span), condition, span)
 
     def exact(self, node: Node) -> Node:
-        """Whole numbers too large for a double, such as identifiers, are kept apart as labels."""
+        """The node; as labels if it holds whole numbers, such as ids, that doubles would merge."""
         column = unfiltered(node)
         if type(column) is not Column or column.dtype is not np.int64:
             return node
-        if not np.fmax.reduce(abs(self.sources.origins[column].values.values), initial=0) >= 2**53:
+        largest = np.fmax.reduce(abs(self.sources.origins[column].values.values), initial=0)
+        if largest < EXACT_INTEGERS:
             return node
         return self.filtered(self.sources.as_labels(column), condition_of(node), node.span)
 
     def _as_stored(self, sides: list[Node]) -> list[Node]:
-        """A constant is compared in its column's precision: 0.1 in float32 is not 0.1."""
+        """The sides of a comparison in the column's own precision: 0.1 in float32 is not 0.1."""
         origins = [self.sources.origins[c] for c in map(unfiltered, sides) if isinstance(c, Column)]
         kinds = [
             str(origin.series.dtype).lower() for origin in origins if origin.series is not None
@@ -221,13 +225,10 @@ class Graph:
             both = left.levels.union(right.levels)
             places = [Lookup(span, (c,), both.get_indexer(c.levels) * 1.0) for c in (left, right)]
             return self._operation(OPERATORS[symbol], [*places], span)
-        if (
-            isinstance(right, Constant)
-            and isinstance(right.value, int)
-            and left.levels.dtype.kind in "iu"
-        ):
+        if isinstance(right, Constant) and isinstance(right.value, int) and all_whole(left.levels):
             table = np.array(
-                [COMPARISONS[symbol](np.sign(int(v) - right.value), 0) for v in left.levels], float
+                [getattr(int(v), f"__{_METHODS[symbol]}__")(right.value) for v in left.levels],
+                float,
             )
             return self.once(
                 (symbol, left, right), lambda: Lookup(span, (left,), np.append(table, 0), True)
@@ -263,12 +264,8 @@ class Graph:
             raise BootError(not_numbers(series, column.name), span)
         if symbol in _MIRRORED and not ordered:
             return np.array([COMPARISONS[symbol](str(level), value) for level in levels], float)
-        return (
-            COMPARISONS[symbol](
-                np.arange(len(levels)), find_level(levels, value, column.name, span)
-            )
-            * 1.0
-        )
+        position = find_level(levels, value, column.name, span)
+        return COMPARISONS[symbol](np.arange(len(levels)), position).astype(float)
 
     def summary(
         self,

@@ -23,7 +23,7 @@ from bootmagic.statistics.models.linear import LeastSquares
 
 @dataclass(frozen=True, eq=False)
 class Fit(Aggregate):
-    """Its arguments are the response and the design; its value is a `Fitted`."""
+    """A model. Its arguments are the response and the model matrix; its value is a `Fitted`."""
 
     kind: type[Model]
     parameters: Mapping[str, Any]
@@ -72,7 +72,7 @@ class Fit(Aggregate):
         return run.problem.prepared(self, prepare)
 
     def _by_counts(self, run: Evaluation) -> bool:
-        """Counting drawn rows spares the batch a copy of the design for each resample."""
+        """Whether drawn rows can be given as weights, so that the batch shares one matrix."""
         return run.draw(self).rows is not None and all(map(run.unchanged, self.args))
 
     def cases(self, run: Evaluation) -> ModelData:
@@ -207,7 +207,7 @@ class FittedValues(OfFit):
         return next(((name, node) for name, node, values in columns if values is None), None)
 
     def grid(self, original: Evaluation) -> Array:
-        """Under compare= each level has a copy of this node; they share their common range."""
+        """The curve's x values. Under compare= they span the range that all levels share."""
         copies = [
             n for n in original.problem.nodes if isinstance(n, FittedValues) and n.span == self.span
         ]
@@ -219,7 +219,10 @@ class FittedValues(OfFit):
 
     def _targets(self, original: Evaluation) -> Array:
         columns = [self.grid(original) if values is None else values for values in self.at]
-        rows = self.fit.matrix.encode(original, list(np.broadcast_arrays(*columns)))
+        columns = list(np.broadcast_arrays(*columns))
+        if level := self.fit.matrix.unseen_level(original, columns):
+            raise BootError(f"No row has {level}, so the model has no prediction for it.")
+        rows = self.fit.matrix.encode(original, columns)
         if not np.isfinite(rows).all():
             raise BootError("The formula is undefined at these values of the predictors.")
         return rows[None]

@@ -2,23 +2,22 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Mapping
+import math
 from dataclasses import dataclass
 from functools import cached_property
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bootmagic.base.arrays import Array
-from bootmagic.base.errors import BootError
-from bootmagic.statistics.graph.nodes import Column, Node
+from bootmagic.base.errors import BootError, located
+from bootmagic.statistics.graph.formula import REMEMBER, ModelFormula, column_alias
+from bootmagic.statistics.graph.nodes import Column, Node, is_logical
 from bootmagic.statistics.graph.problem import Evaluation
 
-# Formulaic takes a bare column called `1` for the intercept. Users write one I(), never two.
-COLUMN_ONE = "I(I(`1`))"
+_MOST_CELLS = 2 * 10**8
+_MOST_COEFFICIENTS = 5000
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,129 +36,216 @@ class Predictors(Node):
         return flat.reshape(*columns[0].shape, flat.shape[1])
 
     def encode(self, run: Evaluation, columns: list[Array]) -> Array:
-        """Design rows for any values of the columns."""
+        """Design rows for any values of the arguments. A row with an unseen level is NaN."""
         return np.column_stack(columns).astype(float)
 
     def column_names(self, original: Evaluation) -> tuple[str, ...]:
         return self.names
 
     def learns_from_rows(self, original: Evaluation) -> bool:
+        """Whether a term such as scale(x), bs(x) or np.mean(x) keeps numbers from the data."""
         return False
+
+    def whole_column_term(self, original: Evaluation) -> str | None:
+        """A term whose value in one row depends on the other rows, such as stats.zscore(x)."""
+        return None
+
+    def unseen_level(self, original: Evaluation, columns: list[Array]) -> str | None:
+        """A level among these values that the data lacks, as in "k = 7"."""
+        return None
+
+
+@dataclass(frozen=True)
+class _Encoding:
+    """What was learnt from the original rows."""
+
+    spec: Any  # formulaic's ModelSpec
+    seen: dict[int, Array]  # the distinct values of each argument that is taken as levels
 
 
 @dataclass(frozen=True, eq=False)
 class ModelMatrix(Predictors):
     """The columns that formulaic makes. Their levels, centres and knots are the original data's."""
 
-    formula: Any
-    context: Mapping[str, Any]  # the functions and constants that the formula uses
+    formula: ModelFormula
     intercept: bool
     labelled: frozenset[str]  # the names that stand only in C()
 
-    def _learn(self, original: Evaluation) -> tuple[Any, list[Array | None]]:
-        columns = self._rows_of_every_level(original)
-        present = [
-            None if getattr(arg, "levels", None) is None else np.unique(values).astype(np.intp)
-            for arg, values in zip(self.args, columns, strict=True)
-        ]
-        spec = self._matrix(self.formula, columns, present).model_spec
-        if any(spec.transform_state.values()) and original.draw(self).weights is not None:
-            raise BootError(
-                "This formula learns centres, scales or knots from the rows, and would ignore "
-                "their counts or weights. Write the values out, as in I(x - 40).",
-                self.span,
-            )
-        return spec, present
-
-    def _rows_of_every_level(self, original: Evaluation) -> list[Array]:
-        """Under compare= each level has a copy of this node, and a column must mean the same in
-        all.
-        """
-        copies = [
-            n
-            for n in original.problem.nodes
-            if isinstance(n, ModelMatrix) and n.formula is self.formula
-        ]
-        parts = [[original.value(arg)[0] for arg in copy.args] for copy in copies or [self]]
-        if all(np.array_equal(part, parts[0]) for part in parts[1:]):  # one level, or pooled rows
-            return parts[0]
-        return [np.concatenate(column) for column in zip(*parts, strict=True)]
-
-    def _matrix(self, formula: Any, columns: list[Array], present: list[Array | None]) -> Any:
-        parts = zip(self.names, self.args, columns, present, strict=False)
-        data = pd.DataFrame(
-            {
-                n: _as_series(arg, values, kept, n in self.labelled)
-                for n, arg, values, kept in parts
-            },
-            index=pd.RangeIndex(len(columns[0])),
-        )
-        context = dict(self.context)
-        for owner, _, attribute in (name.rpartition(".") for name in self.names):
-            if owner.isidentifier():
-                setattr(
-                    context.setdefault(owner, SimpleNamespace()),
-                    attribute,
-                    data[f"{owner}.{attribute}"],
-                )
-        try:
-            return formula.get_model_matrix(
-                data, context=context, output="numpy", na_action="ignore"
-            )
-        except Exception as error:
-            raise BootError(f"The formula failed: {plain_message(error)}", self.span) from error
-
-    @cached_property
-    def _plain_names(self) -> tuple[str, ...] | None:
-        """The columns of a formula that only adds up columns of numbers, which needs no formulaic.
-        That takes milliseconds, for every group of by= and every batch of new values.
-        """
-        numbers = all(
-            isinstance(arg, Column) and arg.levels is None and arg.dtype is not bool
-            for arg in self.args
-        )
-        terms = [[(f.eval_method.value, f.expr) for f in term.factors] for term in self.formula]
-        constant = terms[:1] == [[("literal", "1")]]
-        if not (numbers and self.names and "Intercept" not in self.names):
-            return None
-        if terms[constant:] != [[("lookup", name)] for name in self.names]:
-            return None
-        return ("Intercept",) * (constant and self.intercept) + self.names
+    def compute(self, run: Evaluation) -> Array:
+        if self._plain_names is not None:
+            return super().compute(run)
+        columns = np.broadcast_arrays(*(run.value(arg) for arg in self.args))
+        own = run.is_original and len(self._parts(run)) == 1
+        if own or self.whole_column_term(run) is None:
+            flat = self._encoded(run, [column.ravel() for column in columns])
+            return flat.reshape(*columns[0].shape, flat.shape[1])
+        if run.is_original:
+            return self._encoded(run, self._all_rows(run))[None, self._own_rows(run)]
+        return np.stack([self._encoded(run, list(one)) for one in zip(*columns, strict=True)])
 
     def encode(self, run: Evaluation, columns: list[Array]) -> Array:
         if self._plain_names is not None:
             ones = [np.ones(len(columns[0]))] * (len(self._plain_names) - len(columns))
             return super().encode(run, [*ones, *columns])
-        spec, present = run.problem.prepared(self, self._learn)
-        matrix = np.asarray(self._matrix(spec, columns, present), float)
-        names = spec.column_names
-        return matrix[
-            :, [i for i, name in enumerate(names) if self.intercept or name != "Intercept"]
-        ]
+        if term := self.whole_column_term(run):
+            raise BootError(
+                f"{term} is computed from its whole column, so it has no value for new rows. Write "
+                "center(x) or scale(x), which remember the data's, or write the numbers out, as "
+                "in pd.cut(x, [0, 5, 10]).",
+                self.span,
+            )
+        return self._encoded(run, columns)
 
     def column_names(self, original: Evaluation) -> tuple[str, ...]:
         if self._plain_names is not None:
             return self._plain_names
-        names = original.problem.prepared(self, self._learn)[0].column_names
-        kept = (name for name in names if self.intercept or name != "Intercept")
-        return tuple(name.replace(COLUMN_ONE, "1") for name in kept)
+        names = self._encoding(original).spec.column_names
+        return tuple(self.formula.as_written(name) for name in names if self._keeps(name))
 
     def learns_from_rows(self, original: Evaluation) -> bool:
-        """Whether a transform such as scale() or bs() took something from the data."""
-        return any(original.problem.prepared(self, self._learn)[0].transform_state.values())
+        plain = self._plain_names is not None
+        return not plain and any(self._encoding(original).spec.transform_state.values())
+
+    def whole_column_term(self, original: Evaluation) -> str | None:
+        if not self.formula.calls_user_code:
+            return None
+        return original.problem.prepared((self, "whole column"), self._find_whole_column_term)
+
+    def unseen_level(self, original: Evaluation, columns: list[Array]) -> str | None:
+        if self._plain_names is not None:
+            return None
+        for place, seen in self._encoding(original).seen.items():
+            for value in np.setdiff1d(columns[place], seen):
+                levels = getattr(self.args[place], "levels", None)
+                level = f"{value:.15g}" if levels is None else levels[int(value)]
+                return f"{self.names[place]} = {level}"
+        return None
+
+    @cached_property
+    def _plain_names(self) -> tuple[str, ...] | None:
+        """The columns of a formula that only adds up columns of numbers. It needs no formulaic,
+        which takes milliseconds for every group of by= and every batch of new values.
+        """
+        numbers = all(isinstance(arg, Column) and arg.levels is None for arg in self.args)
+        terms = [[factor.expr for factor in term.factors] for term in self.formula.terms]
+        constant = terms[:1] == [["1"]]
+        aliases = [[column_alias(place)] for place in range(len(self.names))]
+        if not (numbers and self.names and terms[constant:] == aliases):
+            return None
+        names = tuple(self.formula.as_written(alias) for (alias,) in aliases)
+        return ("Intercept", *names) if constant and self.intercept else names
+
+    def _keeps(self, name: str) -> bool:
+        return self.intercept or name != "Intercept"
+
+    def _parts(self, original: Evaluation) -> dict[Node, list[Array]]:
+        """The arguments' values in each copy of this node that has rows of its own. Under compare=
+        each level has a copy, and a column must mean the same in all.
+        """
+        copies = [
+            node
+            for node in original.problem.nodes
+            if isinstance(node, ModelMatrix) and node.formula is self.formula
+        ]
+        parts: dict[Node, list[Array]] = {
+            copy: [original.value(arg)[0] for arg in copy.args]
+            for copy in dict.fromkeys([*copies, self])
+        }
+        shared = all(np.array_equal(part, parts[self]) for part in parts.values() if len(parts) > 1)
+        return {self: parts[self]} if shared else parts
+
+    def _all_rows(self, original: Evaluation) -> list[Array]:
+        return [np.concatenate(own) for own in zip(*self._parts(original).values(), strict=True)]
+
+    def _own_rows(self, original: Evaluation) -> slice:
+        """Where this copy's rows lie among `_all_rows`."""
+        parts = self._parts(original)
+        sizes, place = [len(part[0]) for part in parts.values()], list(parts).index(self)
+        return slice(sum(sizes[:place]), sum(sizes[: place + 1]))
+
+    def _encoding(self, run: Evaluation) -> _Encoding:
+        return run.problem.prepared(self, self._learn)
+
+    def _learn(self, original: Evaluation) -> _Encoding:
+        columns = self._all_rows(original)
+        seen = {
+            place: np.unique(columns[place])
+            for place, arg in enumerate(self.args[: len(self.names)])
+            if getattr(arg, "levels", None) is not None or place in self.formula.categorical
+        }
+        self._check_size(seen, len(columns[0]))
+        spec = self._materialize(self.formula.terms, columns, seen).model_spec
+        learnt = (
+            own for call, own in spec.transform_state.items() if not call.startswith(REMEMBER)
+        )
+        if any(learnt) and original.draw(self).weights is not None:
+            raise BootError(
+                "This formula learns centres, scales or knots from the rows, and would ignore "
+                "their counts or weights. Write the values out, as in I(x - 40).",
+                self.span,
+            )
+        return _Encoding(spec, seen)
+
+    def _check_size(self, seen: dict[int, Array], rows: int) -> None:
+        """Refuse a column of identifiers before a matrix is built for it."""
+        crossed = [[place for place in term if place in seen] for term in self.formula.crossings]
+        width = sum(math.prod(len(seen[place]) - 1 for place in term) for term in crossed if term)
+        too_many = self.intercept and width > min(_MOST_COEFFICIENTS, max(rows - 2, 200))
+        if too_many or width * rows > _MOST_CELLS:
+            place = max((place for term in crossed for place in term), key=lambda p: len(seen[p]))
+            name = self.names[place]
+            raise BootError(
+                f"{name} has {len(seen[place]):,} levels, so the model would have over {width:,} "
+                f"columns for its {rows:,} rows. If it only identifies rows, leave it out, as in "
+                f"y ~ . - {name if name.isidentifier() else f'`{name}`'}.",
+                self.span,
+            )
+
+    def _encoded(self, run: Evaluation, columns: list[Array]) -> Array:
+        encoding, columns = self._encoding(run), list(columns)
+        unseen = np.zeros(len(columns[0]), bool)
+        for place, seen in encoding.seen.items():
+            known = np.isin(columns[place], seen)
+            columns[place], unseen = np.where(known, columns[place], seen[0]), unseen | ~known
+        matrix = np.asarray(self._materialize(encoding.spec, columns, encoding.seen), float)
+        matrix = matrix[:, [self._keeps(name) for name in encoding.spec.column_names]]
+        matrix[unseen] = np.nan
+        return matrix
+
+    def _materialize(self, spec: Any, columns: list[Array], seen: dict[int, Array]) -> Any:
+        named = enumerate(zip(self.names, self.args, columns, strict=False))
+        series = [
+            _as_series(arg, values, seen.get(place), name in self.labelled)
+            for place, (name, arg, values) in named
+        ]
+        with located(self.span):
+            return self.formula.materialize(spec, series, len(columns[0]))
+
+    def _find_whole_column_term(self, original: Evaluation) -> str | None:
+        """Any function may stand in a formula, so only a trial can tell: encode some rows apart."""
+        columns = self._all_rows(original)
+        whole, rows = self._encoded(original, columns), len(columns[0])
+        ends = {int(end(column)) for column in columns[:4] for end in (np.argmin, np.argmax)}
+        half = np.random.default_rng(0).permutation(rows)[: min(1000, (rows + 1) // 2)]
+        tolerance = 1e-9 * np.nan_to_num(abs(whole), posinf=0).max(axis=0)
+        for part in [half, *(np.array([end, end]) for end in sorted(ends))]:
+            try:
+                apart = self._encoded(original, [column[part] for column in columns])
+            except BootError:
+                return self.span.text
+            same = np.isclose(apart, whole[part], 0, tolerance, equal_nan=True).all(axis=0)
+            if not same.all():
+                return self.column_names(original)[int(np.argmin(same))]
+        return None
 
 
-def _as_series(column: Node, values: Array, present: Array | None, labelled: bool) -> Any:
-    if not isinstance(column, Column):
-        return values
-    if column.levels is None or present is None:
-        # Integers could overflow in a power, but they give names such as C(year)[T.1990].
-        typed = values.astype(column.dtype) if labelled or column.dtype is bool else values
-        return typed if np.array_equal(typed, values) else values
-    codes = pd.Index(present).get_indexer(values.astype(np.intp))
-    return pd.Categorical.from_codes(codes, column.levels[present])
-
-
-def plain_message(error: Exception) -> str:
-    """The first paragraph of a formulaic error, without terminal colours."""
-    return re.sub(r"\x1b\[[\d;]*m", "", str(error)).split("\n\n")[0]
+def _as_series(column: Node, values: Array, seen: Array | None, labelled: bool) -> Any:
+    """A column's values in the type that a formula should see."""
+    if isinstance(column, Column) and column.levels is not None and seen is not None:
+        return pd.Categorical.from_codes(
+            np.searchsorted(seen, values), column.levels[seen.astype(np.intp)]
+        )
+    # Integers could overflow in a power, but they give names such as C(year)[T.1990].
+    dtype = getattr(column, "dtype", float) if labelled else bool if is_logical(column) else float
+    typed = values.astype(dtype)
+    return typed if np.array_equal(typed, values) else values
