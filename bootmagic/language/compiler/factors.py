@@ -48,6 +48,8 @@ class Translator(ast.NodeTransformer):
         self._context: dict[str, Any] = {
             name: function.apply for name, function in FUNCTIONS.items() if name not in TRANSFORMS
         }
+        if not callable(scope.variable("offset")):
+            self._context["offset"] = np.asarray
         self._provided = {*TRANSFORMS, *self._context}
         self._columns: dict[str, Node] = {}
         self._uses: dict[str, set[_Use]] = defaultdict(set)
@@ -68,11 +70,24 @@ class Translator(ast.NodeTransformer):
             frozenset(place for place, name in enumerate(names) if _Use.LEVELS in self._uses[name]),
             tuple(tuple(int(m[1] or m[2]) for m in term if m) for term in matches),
             self._calls_user_code,
+            self._offsets(translated),
         )
         labelled = frozenset(n for n in names if self._uses[n] <= {_Use.LEVELS, _Use.WITHIN_LEVELS})
         # With no predictors, the response gives the design its rows.
         args = tuple(self._checked(name, name in labelled) for name in names) or (response,)
         return ModelMatrix(self._span, args, tuple(names), formula, intercept, labelled)
+
+    def _offsets(self, terms: Any) -> frozenset[str]:
+        offsets = set()
+        for term in terms if "offset" in self._provided else ():
+            codes = [factor.expr for factor in term.factors]
+            if any(re.search(r"(?<![\w.])offset\(", code) for code in codes):
+                if len(codes) > 1 or not codes[0].startswith("offset("):
+                    raise BootError(
+                        "offset() is a term of its own, as in y ~ x + offset(log(t)).", self._span
+                    )
+                offsets.add(self._spellings[codes[0]])
+        return frozenset(offsets)
 
     def _checked(self, name: str, labelled: bool) -> Node:
         graph, node = self._binder.graph, self._columns[name]

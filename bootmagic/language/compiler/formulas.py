@@ -4,15 +4,21 @@ from __future__ import annotations
 
 import re
 from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from bootmagic.base.errors import BootError
 from bootmagic.base.source import Span
 from bootmagic.language.compiler.factors import Translator
 from bootmagic.language.compiler.scope import Scope
+from bootmagic.language.parser import parse_expression
+from bootmagic.statistics.elementwise import OPERATORS
 from bootmagic.statistics.graph.formula import plain_message
 from bootmagic.statistics.graph.model_matrix import ModelMatrix
-from bootmagic.statistics.graph.nodes import Column, Node, walk
+from bootmagic.statistics.graph.nodes import Column, Constant, Node, Operation, walk
 
 if TYPE_CHECKING:
     from bootmagic.language.compiler.binder import Binder
@@ -21,13 +27,66 @@ _TOKEN = re.compile(r"""`[^`]*`|"[^"]*"|'[^']*'|\*\*|(?:[\w.]|[^\0-~])+|\S""")
 
 
 def bind_model_matrix(
-    binder: Binder, span: Span, scope: Scope, response: Node, intercept: bool
+    binder: Binder, span: Span, scope: Scope, others: Sequence[Node], intercept: bool
 ) -> ModelMatrix:
+    """`others` are the response and any weights, whose columns `.` leaves out."""
+    span, after_bar = _split_at_bar(span)
+    absorbed = {} if after_bar is None else _absorbed(binder, after_bar, scope)
     placeholders = _Placeholders()
-    terms = _parsed(_rewritten(binder, span, response, placeholders), span)
-    return Translator(binder, span, scope, placeholders.names).model_matrix(
-        terms, response, intercept
-    )
+    terms = _parsed(_rewritten(binder, span, [*others, *absorbed.values()], placeholders), span)
+    translator = Translator(binder, span, scope, placeholders.names)
+    matrix = translator.model_matrix(terms, others[0], intercept and not absorbed)
+    return replace(matrix, args=(*matrix.args, *absorbed.values()), absorbed=tuple(absorbed))
+
+
+def _split_at_bar(span: Span) -> tuple[Span, Span | None]:
+    """The predictors, and the fixed effects if there are any."""
+    parts = _split(span, "|")
+    if len(parts) > 2 or not all(part.text for part in parts):
+        raise BootError(
+            "A formula takes one |, with the fixed effects after it: y ~ x | firm", span
+        )
+    return parts[0], parts[1] if len(parts) > 1 else None
+
+
+def _split(span: Span, signs: str) -> list[Span]:
+    """The parts between those of these signs that stand outside all brackets, trimmed."""
+    parts: list[list[re.Match[str]]] = [[]]
+    depth = 0
+    for found in _TOKEN.finditer(span.text):
+        depth += (found.group() in "([{") - (found.group() in ")]}")
+        if found.group() in signs and not depth:
+            parts.append([])
+        else:
+            parts[-1].append(found)
+    return [span.part(own[0].start(), own[-1].end()) if own else span.part(0, 0) for own in parts]
+
+
+def _absorbed(binder: Binder, span: Span, scope: Scope) -> dict[str, Node]:
+    """The codes of each factor in `firm + region:year`."""
+    factors = {}
+    for term in _split(span, "+"):
+        columns = [_factor(binder, part, span, scope) for part in _split(term, ":^")]
+        codes: Node = columns[0]
+        for column in columns[1:]:
+            size = Constant(term, (), len(np.asarray(column.levels)))
+            shifted = Operation(term, (codes, size), OPERATORS["*"])
+            codes = Operation(term, (shifted, column), OPERATORS["+"])
+        factors[term.text] = codes
+    return factors
+
+
+def _factor(binder: Binder, part: Span, whole: Span, scope: Scope) -> Column:
+    if wrapped := re.fullmatch(r"C\((.+)\)", part.text):
+        part = part.part(*wrapped.span(1))
+    node = binder.bind(parse_expression(part), scope) if part.text else None
+    if type(node) is not Column:
+        raise BootError(
+            "After the | come columns that name groups, as in y ~ x | firm + year, or their "
+            "combinations, as in region:year.",
+            part if part.text else whole,
+        )
+    return binder.graph.sources.as_labels(node)
 
 
 class _Placeholders:
@@ -46,7 +105,7 @@ class _Placeholders:
         return {word: name for name, word in self._words.items()}
 
 
-def _rewritten(binder: Binder, span: Span, response: Node, placeholders: _Placeholders) -> str:
+def _rewritten(binder: Binder, span: Span, used: list[Node], placeholders: _Placeholders) -> str:
     """The text with `^` as a power inside calls, `.` spelt out, and no backticks."""
     pieces, in_call, previous, end = [], [False], "", 0
     for found in _TOKEN.finditer(span.text):
@@ -65,9 +124,15 @@ def _rewritten(binder: Binder, span: Span, response: Node, placeholders: _Placeh
                 f"I({previous}**{exponent}).",
                 place,
             )
+        elif token == "|" and not in_call[-1]:
+            raise BootError(
+                "There are no random effects. To allow for grouped rows, use cluster=; to give "
+                "each group a level of its own, write y ~ x | group.",
+                place,
+            )
         text = "**" if token == "^" else token
         if token == "." and not in_call[-1] and not (previous == ")" and found.start() == end):
-            words = map(placeholders.word, _other_columns(binder, response, place))
+            words = map(placeholders.word, _other_columns(binder, used, place))
             text = f"({' + '.join(words) or '1'})"
         elif token[0] == "`":
             text = placeholders.word(token[1:-1], in_call[-1])
@@ -80,11 +145,11 @@ def _is_name(token: str) -> bool:
     return token.replace(".", "_").isidentifier()
 
 
-def _other_columns(binder: Binder, response: Node, span: Span) -> list[str]:
+def _other_columns(binder: Binder, used: list[Node], span: Span) -> list[str]:
     """The names that `.` stands for."""
     if binder.data is None:
         raise BootError("The dot stands for the other columns of data=, which is not given.", span)
-    taken = {node.label for node in walk([response]) if isinstance(node, Column)} | binder.reserved
+    taken = {node.label for node in walk(used) if isinstance(node, Column)} | binder.reserved
     names = [str(label) for label in binder.data.labels if label not in taken]
     for name, times in Counter(names).items():
         if times > 1:
@@ -105,5 +170,5 @@ def _parsed(text: str, span: Span) -> Any:
         place = span.part(start, end) if 0 <= start < end and text == span.text else span
         raise BootError(f"The formula cannot be read: {plain_message(error)}", place) from None
     if not isinstance(formula, SimpleFormula):
-        raise BootError("A formula has one ~ and no |. For grouped rows, use cluster=.", span)
+        raise BootError("A formula has one ~.", span)
     return formula

@@ -14,6 +14,7 @@ from bootmagic.base.arrays import Array
 from bootmagic.base.errors import BootError
 from bootmagic.base.parameters import Parameter
 from bootmagic.base.registry import Registry, help_of
+from bootmagic.base.source import Span
 from bootmagic.base.wording import listed, suggestion
 from bootmagic.language import tree
 from bootmagic.language.compiler import arguments
@@ -22,7 +23,7 @@ from bootmagic.language.compiler.nonlinear import Arithmetic
 from bootmagic.language.compiler.scope import Scope
 from bootmagic.statistics.graph.builder import find_level
 from bootmagic.statistics.graph.fits import Fit, FittedValues, SumOfSquares
-from bootmagic.statistics.graph.model_matrix import Predictors
+from bootmagic.statistics.graph.model_matrix import ModelMatrix, Predictors
 from bootmagic.statistics.graph.nodes import (
     Column,
     Element,
@@ -32,7 +33,11 @@ from bootmagic.statistics.graph.nodes import (
     is_logical,
     unfiltered,
 )
+from bootmagic.statistics.models import MODELS
+from bootmagic.statistics.models.adjusted import adjusted
 from bootmagic.statistics.models.declaration import Model
+from bootmagic.statistics.models.fixed_effects import FixedEffects
+from bootmagic.statistics.models.linear import LeastSquares
 from bootmagic.statistics.models.nonlinear import NonlinearLeastSquares
 
 if TYPE_CHECKING:
@@ -47,7 +52,9 @@ def bind_model(binder: Binder, kind: type[Model], call: tree.Call, scope: Scope)
     names = [*(p.name for p in kind.leading), "formula", *(p.name for p in kind.parameters)]
     if any(keyword.name.name == "data" for keyword in call.keywords):
         raise BootError("data= goes after the model, as an option: ols(y ~ x) data=df", call.span)
-    given = arguments.match(call, names, usage, open_ended=nonlinear)
+    given = arguments.match(call, [*names, "weights"], usage, open_ended=nonlinear)
+    if len(call.arguments) > len(names):
+        raise BootError(f"This is one argument too many for {usage}.", call.arguments[-1].span)
     formula, its_scope = scope.followed(arguments.required(given, "formula", call, usage))
     if not isinstance(formula, tree.Formula):
         raise BootError(
@@ -55,23 +62,65 @@ def bind_model(binder: Binder, kind: type[Model], call: tree.Call, scope: Scope)
         )
     response, classes = _response(binder, kind, formula.response, its_scope)
     settings = arguments.fixed_values([*kind.leading, *kind.parameters], given, call, usage, scope)
+    weights = _weights(binder, kind, given, response, scope)
 
     def build() -> Fit:
         if nonlinear:
             starts = {name: value for name, value in given.items() if name != "formula"}
-            design, own = _nonlinear(binder, formula, its_scope, starts, scope)
+            matrix, own = _nonlinear(binder, formula, its_scope, starts, scope)
         else:
-            design, own = (
-                bind_model_matrix(
-                    binder, formula.predictors, its_scope, unfiltered(response), kind.intercept
-                ),
-                {},
+            others, own = [unfiltered(response), *weights], {}
+            matrix = bind_model_matrix(
+                binder, formula.predictors, its_scope, others, kind.intercept
             )
-        return Fit(call.span, (response, design), kind, settings | own, classes)
+        extended = _extended(kind, matrix, bool(weights), formula.predictors)
+        return Fit(call.span, (response, matrix, *weights), extended, settings | own, classes)
 
     spelling = "".join((call.span.text + formula.span.text).split())
     lets = [let for name, let in [*scope.lets.items(), *its_scope.lets.items()] if name in spelling]
     return binder.graph.once((Fit, spelling, *lets), build)
+
+
+def _weights(
+    binder: Binder,
+    kind: type[Model],
+    given: dict[str, tree.Expression],
+    response: Node,
+    scope: Scope,
+) -> list[Node]:
+    """The column of weights=, if there is one. It is taken out of `given`."""
+    if "weights" not in given:
+        return []
+    expression = given["weights"]
+    node = binder.bind_in_rows(expression, scope)
+    if kind is NonlinearLeastSquares and not node.per_row:  # the start of a parameter so named
+        return []
+    del given["weights"]
+    if not (kind.parametric and kind.fractional):
+        takers = [name for name, own in MODELS.items() if own.parametric and own.fractional]
+        raise BootError(f"{kind.name} takes no weights=; {listed(takers)} do.", expression.span)
+    node = binder.graph.numbers(
+        binder.graph.rows(node, expression.span, "weights="), expression.span
+    )
+    if condition_of(node) is not None:
+        binder.graph.shared_condition([response, node], expression.span)
+    return [unfiltered(node)]
+
+
+def _extended(kind: type[Model], matrix: Predictors, weighted: bool, span: Span) -> type[Model]:
+    """The kind of model that also fits the formula's fixed effects, offsets and weights."""
+    offsets = isinstance(matrix, ModelMatrix) and bool(matrix.formula.offsets)
+    if offsets and not kind.parametric:
+        raise BootError(f"{kind.name} takes no offset(). Subtract it from the response.", span)
+    if isinstance(matrix, ModelMatrix) and matrix.absorbed:
+        if kind is not LeastSquares:
+            raise BootError(
+                f"Only ols absorbs fixed effects. For {kind.name}, add them as terms, as in "
+                "y ~ x + C(group).",
+                span,
+            )
+        kind = FixedEffects
+    return adjusted(kind) if weighted or offsets else kind
 
 
 def _response(
@@ -235,6 +284,12 @@ def _given_predictors(
     fit: Fit, keywords: tuple[tree.Keyword, ...], scope: Scope
 ) -> tuple[dict[str, Array], dict[str, list[str]]]:
     """The values as the design takes them, and as a term's name shows them."""
+    if isinstance(fit.matrix, ModelMatrix) and fit.matrix.absorbed:
+        raise BootError(
+            f"The effects of {listed(fit.matrix.absorbed)} are absorbed, so the model has slopes "
+            "but no predictions. To predict, add them as terms, as in y ~ x + C(group).",
+            fit.span,
+        )
     columns = dict(zip(fit.matrix.names, fit.matrix.args, strict=False))
     short = {name.rpartition(".")[2]: name for name in columns} | {name: name for name in columns}
     values, shown = {}, {}

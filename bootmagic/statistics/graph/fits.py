@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -17,13 +17,13 @@ from bootmagic.statistics.graph.nodes import Aggregate, Node, condition_of, unfi
 from bootmagic.statistics.graph.problem import Evaluation
 from bootmagic.statistics.graph.sample import Linear
 from bootmagic.statistics.graph.summary import masked
-from bootmagic.statistics.models.declaration import Fitted, Model, ModelData, ModelNames
+from bootmagic.statistics.models.declaration import Fitted, Model, ModelData
 from bootmagic.statistics.models.linear import LeastSquares
 
 
 @dataclass(frozen=True, eq=False)
 class Fit(Aggregate):
-    """A model. Its arguments are the response and the model matrix; its value is a `Fitted`."""
+    """A model, whose value is a `Fitted`. Its arguments: response, model matrix, any weights."""
 
     kind: type[Model]
     parameters: Mapping[str, Any]
@@ -40,6 +40,11 @@ class Fit(Aggregate):
         return matrix
 
     @property
+    def weights(self) -> Node | None:
+        """The model's own weights=."""
+        return self.args[2] if len(self.args) > 2 else None
+
+    @property
     def smooth(self) -> bool:
         return self.kind.smooth
 
@@ -53,7 +58,7 @@ class Fit(Aggregate):
 
     @property
     def summable(self) -> bool:
-        return self.kind is LeastSquares
+        return self.kind.summable
 
     @property
     def linearizable(self) -> bool:
@@ -62,10 +67,11 @@ class Fit(Aggregate):
     def model(self, run: Evaluation, **more: Any) -> Model:
         def prepare(original: Evaluation) -> Model:
             cases = self.cases(original)
-            if not cases.weights.any():
+            own = 1 if cases.model_weights is None else cases.model_weights
+            if not np.any(cases.weights * own):
                 raise BootError("The model has no rows to fit.", self.span)
-            layout = ModelNames(self.matrix.column_names(original), self.classes)
-            if not layout.columns:
+            layout = replace(self.matrix.layout(original), classes=self.classes)
+            if len(layout.columns) == len(layout.offsets):
                 raise BootError("The model needs a predictor.", self.matrix.span)
             return self.kind(cases, layout, **self.parameters, **more)
 
@@ -80,9 +86,7 @@ class Fit(Aggregate):
             rows = run.draw(self).rows
             assert rows is not None
             whole = run.problem.prepared((self, "cases"), self.cases)
-            return ModelData(
-                whole.x, whole.y, tally(rows, whole.y.shape[1], run.weights(self.args[0]))
-            )
+            return replace(whole, weights=tally(rows, whole.y.shape[1], run.weights(self.args[0])))
         (y, weights), undefined = run.rows(self.args[0])
         x = run.value(self.matrix)
         weights = np.ones((1, y.shape[1])) if weights is None else weights
@@ -90,7 +94,24 @@ class Fit(Aggregate):
             faulty = ~np.isfinite(x).all(axis=2)
             if run.is_original and faulty.any():
                 raise run.row_error(self.matrix, int(np.argmax(faulty[0])))
-        return ModelData(x, y if undefined is None else np.where(undefined, np.nan, y), weights)
+        y = y if undefined is None else np.where(undefined, np.nan, y)
+        return ModelData(x, y, weights, model_weights=self._model_weights(run, weights))
+
+    def _model_weights(self, run: Evaluation, counts: Array) -> Array | None:
+        if self.weights is None:
+            return None
+        weights = run.value(self.weights)
+        valid = np.isfinite(weights) & (weights >= 0)
+        if valid.all():
+            return weights
+        if run.is_original and (faulty := ~valid & (counts != 0)).any():
+            row = int(np.argmax(faulty[0]))
+            raise BootError(
+                f"The weight {self.weights.span.text} must be 0 or more, but is "
+                f"{weights[0, row]:g} in row {run.sample(self).labels[row]}.",
+                self.weights.span,
+            )
+        return np.where(valid, weights, np.where(counts == 0, 0, np.nan))
 
     def compute(self, run: Evaluation) -> Fitted:
         model, cases = self.model(run), self.cases(run)
@@ -101,19 +122,18 @@ class Fit(Aggregate):
     def basis(self, run: Evaluation) -> Model:
         return self.model(run)
 
-    def summand_keys(self, basis: LeastSquares) -> list[Hashable]:
+    def summand_keys(self, basis: Model) -> list[Hashable]:
         condition = condition_of(self.args[0])
         return [condition and (condition, ()), *((self, k) for k in range(1, basis.sum_count))]
 
-    def summands(self, run: Evaluation, basis: LeastSquares) -> Iterator[Array | None]:
+    def summands(self, run: Evaluation, basis: Model) -> Iterator[Array | None]:
         def unmasked() -> Iterator[Array | None]:
-            cases = self.cases(run)
             yield None
-            yield from basis.summands(cases.x, cases.y)
+            yield from basis.summands(self.cases(run))
 
         return masked(unmasked(), run, self)
 
-    def from_sums(self, sums: Array, basis: LeastSquares) -> Fitted:
+    def from_sums(self, sums: Array, basis: Model) -> Fitted:
         return basis.from_sums(sums)
 
     def linear(self, run: Evaluation) -> Linear:

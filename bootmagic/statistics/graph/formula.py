@@ -36,6 +36,7 @@ class ModelFormula:
     categorical: frozenset[int]  # the columns that stand alone in C()
     crossings: tuple[tuple[int, ...], ...]  # each term's columns that stand alone or in C()
     calls_user_code: bool  # whether some function is not known to work row by row
+    offsets: frozenset[str]  # the terms in offset(), as written
 
     @cached_property
     def _translated(self) -> re.Pattern[str]:

@@ -15,6 +15,7 @@ from bootmagic.base.errors import BootError, located
 from bootmagic.statistics.graph.formula import REMEMBER, ModelFormula, column_alias
 from bootmagic.statistics.graph.nodes import Column, Node, is_logical
 from bootmagic.statistics.graph.problem import Evaluation
+from bootmagic.statistics.models.declaration import ModelNames
 
 _MOST_CELLS = 2 * 10**8
 _MOST_COEFFICIENTS = 5000
@@ -41,6 +42,9 @@ class Predictors(Node):
 
     def column_names(self, original: Evaluation) -> tuple[str, ...]:
         return self.names
+
+    def layout(self, original: Evaluation) -> ModelNames:
+        return ModelNames(self.column_names(original))
 
     def learns_from_rows(self, original: Evaluation) -> bool:
         """Whether a term such as scale(x), bs(x) or np.mean(x) keeps numbers from the data."""
@@ -70,6 +74,7 @@ class ModelMatrix(Predictors):
     formula: ModelFormula
     intercept: bool
     labelled: frozenset[str]  # the names that stand only in C()
+    absorbed: tuple[str, ...] = ()  # the factors after |; their codes are the last args and columns
 
     def compute(self, run: Evaluation) -> Array:
         if self._plain_names is not None:
@@ -85,7 +90,7 @@ class ModelMatrix(Predictors):
 
     def encode(self, run: Evaluation, columns: list[Array]) -> Array:
         if self._plain_names is not None:
-            ones = [np.ones(len(columns[0]))] * (len(self._plain_names) - len(columns))
+            ones = [np.ones(len(columns[0]))] * (len(self._plain_names) - len(self.names))
             return super().encode(run, [*ones, *columns])
         if term := self.whole_column_term(run):
             raise BootError(
@@ -98,9 +103,16 @@ class ModelMatrix(Predictors):
 
     def column_names(self, original: Evaluation) -> tuple[str, ...]:
         if self._plain_names is not None:
-            return self._plain_names
-        names = self._encoding(original).spec.column_names
-        return tuple(self.formula.as_written(name) for name in names if self._keeps(name))
+            return self._plain_names + self.absorbed
+        names = filter(self._keeps, self._encoding(original).spec.column_names)
+        return (*map(self.formula.as_written, names), *self.absorbed)
+
+    def layout(self, original: Evaluation) -> ModelNames:
+        names = self.column_names(original)
+        offsets = tuple(place for place, name in enumerate(names) if name in self.formula.offsets)
+        if len(offsets) < len(self.formula.offsets):
+            raise BootError("offset() takes one column of numbers.", self.span)
+        return ModelNames(names, offsets=offsets, absorbed=len(self.absorbed))
 
     def learns_from_rows(self, original: Evaluation) -> bool:
         plain = self._plain_names is not None
@@ -126,7 +138,8 @@ class ModelMatrix(Predictors):
         """The columns of a formula that only adds up columns of numbers. It needs no formulaic,
         which takes milliseconds for every group of by= and every batch of new values.
         """
-        numbers = all(isinstance(arg, Column) and arg.levels is None for arg in self.args)
+        named = self.args[: len(self.names)]
+        numbers = all(isinstance(arg, Column) and arg.levels is None for arg in named)
         terms = [[factor.expr for factor in term.factors] for term in self.formula.terms]
         constant = terms[:1] == [["1"]]
         aliases = [[column_alias(place)] for place in range(len(self.names))]
@@ -190,14 +203,16 @@ class ModelMatrix(Predictors):
         """Refuse a column of identifiers before a matrix is built for it."""
         crossed = [[place for place in term if place in seen] for term in self.formula.crossings]
         width = sum(math.prod(len(seen[place]) - 1 for place in term) for term in crossed if term)
-        too_many = self.intercept and width > min(_MOST_COEFFICIENTS, max(rows - 2, 200))
+        parametric = self.intercept or self.absorbed
+        too_many = parametric and width > min(_MOST_COEFFICIENTS, max(rows - 2, 200))
         if too_many or width * rows > _MOST_CELLS:
             place = max((place for term in crossed for place in term), key=lambda p: len(seen[p]))
             name = self.names[place]
             raise BootError(
                 f"{name} has {len(seen[place]):,} levels, so the model would have over {width:,} "
                 f"columns for its {rows:,} rows. If it only identifies rows, leave it out, as in "
-                f"y ~ . - {name if name.isidentifier() else f'`{name}`'}.",
+                f"y ~ . - {name if name.isidentifier() else f'`{name}`'}. If it names groups, "
+                "ols absorbs their effects after a |, as in y ~ x | firm.",
                 self.span,
             )
 
@@ -207,10 +222,16 @@ class ModelMatrix(Predictors):
         for place, seen in encoding.seen.items():
             known = np.isin(columns[place], seen)
             columns[place], unseen = np.where(known, columns[place], seen[0]), unseen | ~known
-        matrix = np.asarray(self._materialize(encoding.spec, columns, encoding.seen), float)
+        try:
+            matrix = np.asarray(self._materialize(encoding.spec, columns, encoding.seen), float)
+        except (TypeError, ValueError) as error:
+            raise BootError(
+                f"A term must give numbers, or stand in C() as labels: {error}.", self.span
+            ) from None
         matrix = matrix[:, [self._keeps(name) for name in encoding.spec.column_names]]
         matrix[unseen] = np.nan
-        return matrix
+        codes = columns[len(columns) - len(self.absorbed) :]
+        return np.column_stack([matrix, *codes]) if codes else matrix
 
     def _materialize(self, spec: Any, columns: list[Array], seen: dict[int, Array]) -> Any:
         named = enumerate(zip(self.names, self.args, columns, strict=False))

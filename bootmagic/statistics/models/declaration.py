@@ -1,7 +1,7 @@
 """What a model declares, what it is fitted to, and what a fit offers."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -23,15 +23,17 @@ class ModelData:
 
     x: Array  # (batch, rows, columns)
     y: Array  # (batch, rows)
-    weights: Array  # (batch, rows)
+    weights: Array  # (batch, rows): how much of each row the resample holds
+    offset: Array | None = None  # (batch, rows): added to a generalized linear model's predictor
+    model_weights: Array | None = None  # (batch, rows): the model's own weights=
 
     @property
     def size(self) -> int:
-        return max(len(self.x), len(self.y), len(self.weights))
+        return max(len(part) for part in vars(self).values() if part is not None)
 
     def take(self, resamples: Array | slice) -> "ModelData":
-        parts = (self.x, self.y, self.weights)
-        return ModelData(*(part if len(part) == 1 else part[resamples] for part in parts))
+        parts = vars(self).items()
+        return replace(self, **{k: v[resamples] for k, v in parts if v is not None and len(v) > 1})
 
     def one(self, resample: int) -> tuple[Array, Array, Array]:
         """The x, y and weights of one resample, without the rows that it lacks."""
@@ -46,6 +48,8 @@ class ModelNames:
 
     columns: tuple[str, ...]
     classes: tuple[Any, ...] | None = None
+    offsets: tuple[int, ...] = ()  # the positions of the columns that are offsets
+    absorbed: int = 0  # how many of the last columns hold the codes of fixed effects
 
 
 @dataclass
@@ -70,6 +74,7 @@ class Model:
     intercept: ClassVar[bool] = True  # its design keeps the intercept column
     parametric: ClassVar[bool] = True  # it has coefficients
     smooth: ClassVar[bool] = False  # differentiable in the weights; it then defines `influence`
+    summable: ClassVar[bool] = False  # a function of sums; it then defines `summands` and the like
     costly: ClassVar[bool] = False  # fitted one resample at a time
     fractional: ClassVar[bool] = True  # it accepts weights that are not whole numbers
     errors: ClassVar[str] = "normal"  # what scheme=parametric draws responses from
@@ -85,6 +90,23 @@ class Model:
     def signature(cls) -> str:
         leading = (*(parameter.name for parameter in cls.leading), "formula")
         return signature(cls.name, leading, cls.parameters)
+
+    @property
+    def parameter_count(self) -> int:
+        """The degrees of freedom that its coefficients, and any absorbed effects, take up."""
+        return len(self.names)
+
+    @property
+    def sum_count(self) -> int:
+        """The number of `summands`, and one for the count of rows."""
+        raise NotImplementedError
+
+    def summands(self, cases: ModelData) -> Iterator[Array]:
+        """The row-wise terms whose sums, after the count of rows, determine the fit."""
+        raise NotImplementedError
+
+    def from_sums(self, sums: Array) -> Fitted:
+        raise NotImplementedError
 
     def fit(self, cases: ModelData) -> Fitted:
         raise NotImplementedError
@@ -105,11 +127,15 @@ class Model:
         """The hat values of the original rows, if the fit is linear in the response."""
         return None
 
+    def residuals(self, cases: ModelData, fitted: Fitted) -> Array:
+        """The response less its fitted value: (batch, rows)."""
+        return cases.y - fitted.predict(cases.x)
+
     def squares(self, cases: ModelData, fitted: Fitted) -> Array:
         """Each row's squared residual and squared deviation: (batch, rows, 2)."""
         y, weights = cases.y, cases.weights
         mean = np.sum(y * weights, axis=1, keepdims=True) / weights.sum(axis=1, keepdims=True)
-        parts = np.broadcast_arrays(y - fitted.predict(cases.x), y - mean if self.centred else y)
+        parts = np.broadcast_arrays(self.residuals(cases, fitted), y - mean if self.centred else y)
         return np.stack(parts, axis=2) ** 2
 
 

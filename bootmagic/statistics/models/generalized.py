@@ -1,5 +1,8 @@
 """Generalised linear models, by Newton's method on a whole batch at once."""
 
+from collections.abc import Callable
+from dataclasses import replace
+
 import numpy as np
 import scipy
 
@@ -39,7 +42,16 @@ class GeneralizedLinear(LinearPredictor):
         raise NotImplementedError
 
     def _first_guess(self, original: ModelData) -> Array:
-        return np.zeros((1, len(self.names)))
+        """The coefficients, in the basis, that come nearest to `_rough_predictor`."""
+        x, y, _ = original.one(0)
+        wanted = self._rough_predictor(y)
+        if original.offset is not None:
+            offset = np.broadcast_to(original.offset, original.y.shape)
+            wanted = wanted - offset[original.weights > 0]
+        return (wanted @ self.basis.rotate(x) / len(y))[None]
+
+    def _rough_predictor(self, y: Array) -> Array:
+        return np.zeros(len(y))
 
     def _loss(self, linear: Array, y: Array) -> Array:
         """Each row's negative log-likelihood."""
@@ -56,7 +68,7 @@ class GeneralizedLinear(LinearPredictor):
         return fitted
 
     def _maximize(self, cases: ModelData) -> tuple[Array, Array]:
-        cases = ModelData(self.basis.rotate(cases.x), cases.y, cases.weights)
+        cases = replace(cases, x=self.basis.rotate(cases.x))
         current = np.repeat(self._start, cases.size, axis=0)
         deficient = failed(algebra.solve(algebra.gram(cases.x, cases.weights), current))
         estimate = np.full_like(current, np.nan)
@@ -74,7 +86,7 @@ class GeneralizedLinear(LinearPredictor):
         return estimate, deficient
 
     def _newton_step(self, cases: ModelData, current: Array) -> tuple[Array, Array]:
-        linear = algebra.combine(cases.x, current)
+        linear = _linear_predictor(cases, current)
         score, curvature = self.derivatives(linear, cases.y)
         information = algebra.gram(cases.x, cases.weights * curvature)
         step = algebra.solve(information, algebra.project(cases.x, cases.weights * score))
@@ -91,7 +103,7 @@ class GeneralizedLinear(LinearPredictor):
 
     def _derivatives_at(self, cases: ModelData, fitted: Fitted) -> tuple[Array, Array]:
         assert fitted.coefficients is not None
-        return self.derivatives(algebra.combine(cases.x, fitted.coefficients), cases.y)
+        return self.derivatives(_linear_predictor(cases, fitted.coefficients), cases.y)
 
     def influence(self, cases: ModelData, fitted: Fitted) -> Array:
         return self._influence(cases, *self._derivatives_at(cases, fitted))
@@ -113,13 +125,23 @@ class Binary(GeneralizedLinear):
 
     def fit(self, cases: ModelData) -> Fitted:
         fitted = super().fit(cases)
-
-        def classify(x: Array) -> tuple[Array, Array]:
-            p = fitted.predict(x)
-            return np.where(np.isnan(p), np.nan, p > 0.5), np.stack([1 - p, p], axis=2)
-
-        fitted.classify = classify
+        fitted.classify = classifier(fitted.predict)
         return fitted
+
+
+def classifier(probability: Callable[[Array], Array]) -> Callable[[Array], tuple[Array, Array]]:
+    """A binary model's `Fitted.classify`, from its `predict`."""
+
+    def classify(x: Array) -> tuple[Array, Array]:
+        p = probability(x)
+        return np.where(np.isnan(p), np.nan, p > 0.5), np.stack([1 - p, p], axis=2)
+
+    return classify
+
+
+def _linear_predictor(cases: ModelData, coefficients: Array) -> Array:
+    linear = algebra.combine(cases.x, coefficients)
+    return linear if cases.offset is None else linear + cases.offset
 
 
 @model
@@ -177,9 +199,8 @@ class PoissonRegression(GeneralizedLinear):
         if (layout.classes is not None and len(layout.classes) > 2) or (y < 0).any():
             raise BootError("poisson needs a response of counts, none of them negative.")
 
-    def _first_guess(self, original: ModelData) -> Array:
-        x, y, _ = original.one(0)
-        return (np.log((y + y.mean()) / 2 + 1e-9) @ self.basis.rotate(x) / len(y))[None]
+    def _rough_predictor(self, y: Array) -> Array:
+        return np.log((y + y.mean()) / 2 + 1e-9)
 
     def mean(self, linear: Array) -> Array:
         return np.exp(linear)

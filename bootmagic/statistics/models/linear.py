@@ -67,6 +67,7 @@ class LeastSquares(LinearPredictor):
     name = "ols"
     example = 'bootstrap ols(amount ~ lot + hours) data="hormone"'
     smooth = True
+    summable = True
 
     def __init__(self, original: ModelData, layout: ModelNames, pilot: bool = False) -> None:
         """A `pilot` is a part of the data: it only conditions the sums, and may lack full rank."""
@@ -102,10 +103,9 @@ class LeastSquares(LinearPredictor):
     def sum_count(self) -> int:
         return len(self._upper[0]) + len(self.names) + 4
 
-    def summands(self, x: Array, y: Array) -> Iterator[Array]:
-        """The row-wise terms whose sums, after the count of rows, determine the fit."""
-        rotated = self.basis.rotate(x)
-        rest, deviation = self._rest(y, rotated), y - self._level
+    def summands(self, cases: ModelData) -> Iterator[Array]:
+        rotated = self.basis.rotate(cases.x)
+        rest, deviation = self._rest(cases.y, rotated), cases.y - self._level
         q = np.ascontiguousarray(rotated[0].T)
         yield from (deviation, deviation**2, rest**2)
         yield from (column * rest for column in q)
