@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable
 from dataclasses import replace
+from itertools import combinations
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -13,14 +15,16 @@ from bootmagic.base.errors import BootError
 from bootmagic.base.source import Span
 from bootmagic.base.wording import listed, nearest
 from bootmagic.language import tree
-from bootmagic.language.compiler import arguments, modelling
-from bootmagic.language.compiler.scope import MISSING, Scope, attribute_of, called, item_of
+from bootmagic.language.compiler import arguments, methods, modelling, subscripts
+from bootmagic.language.compiler.equivalents import built_in_for, summarised
+from bootmagic.language.compiler.scope import MISSING, Scope, attribute_of, called
 from bootmagic.statistics import STATISTICS
+from bootmagic.statistics.data.frames import column_labels
 from bootmagic.statistics.data.reading import as_series
 from bootmagic.statistics.data.sources import Table, is_dask, is_table
 from bootmagic.statistics.declaration import BuiltIn
 from bootmagic.statistics.elementwise import FUNCTIONS, OPERATORS, Function
-from bootmagic.statistics.graph.builder import Graph
+from bootmagic.statistics.graph.builder import Graph, has_labels
 from bootmagic.statistics.graph.calls import UserCall
 from bootmagic.statistics.graph.fits import Fit
 from bootmagic.statistics.graph.nodes import (
@@ -32,6 +36,7 @@ from bootmagic.statistics.graph.nodes import (
     is_logical,
     unfiltered,
 )
+from bootmagic.statistics.graph.vectors import NamedVector
 from bootmagic.statistics.models import MODELS
 
 _OTHER_SPELLINGS = {
@@ -63,6 +68,9 @@ _RESERVED = {
 }  # fmt: skip
 
 
+_MOST_CORRELATED = 50
+
+
 def built_in_names() -> list[str]:
     return [*STATISTICS, *FUNCTIONS, *MODELS, *modelling.QUANTITIES]
 
@@ -90,7 +98,7 @@ class Binder:
                 case tree.Attribute():
                     return self._attribute(expression, scope)
                 case tree.Subscript():
-                    return self._subscript(expression, scope)
+                    return subscripts.bind_subscript(self, expression, scope)
                 case tree.Operator():
                     operands = self._each(expression.operands, scope)
                     return self.graph.apply(OPERATORS[expression.symbol], operands, expression.span)
@@ -105,7 +113,15 @@ class Binder:
 
     def bind_in_rows(self, expression: tree.Expression, scope: Scope) -> Node:
         """Bind where a column is expected, so that a user's function may return one."""
-        outer, self._within_rows = self._within_rows, True
+        return self._bind_where(True, expression, scope)
+
+    def bind_owner(self, expression: tree.Expression, scope: Scope) -> Node:
+        """Bind what stands before a dot or a bracket. A call there keeps its Python value."""
+        is_arithmetic = isinstance(scope.followed(expression)[0], tree.Operator)
+        return self._bind_where(is_arithmetic, expression, scope)
+
+    def _bind_where(self, within_rows: bool, expression: tree.Expression, scope: Scope) -> Node:
+        outer, self._within_rows = self._within_rows, within_rows
         try:
             return self.bind(expression, scope)
         finally:
@@ -134,7 +150,7 @@ class Binder:
             return self.graph.sources.frame(self.data, name.span)
         if value is MISSING and name.name != "None":
             raise self._unknown(name, scope)
-        return self._lift(None if value is MISSING else value, name.span, name.name)
+        return self.lift(None if value is MISSING else value, name.span, name.name)
 
     def _unknown(self, name: tree.Name, scope: Scope) -> BootError:
         if self.data is None:
@@ -152,7 +168,7 @@ class Binder:
             advice = f'For the bundled data set, write data="{name.name}".'
         return BootError(f"{message} {advice or otherwise}", name.span)
 
-    def _lift(self, value: Any, span: Span, name: str) -> Node:
+    def lift(self, value: Any, span: Span, name: str) -> Node:
         """A node for a Python value."""
         if is_dask(value):
             raise BootError(
@@ -169,10 +185,12 @@ class Binder:
         scalar = isinstance(value, np.generic) or (isinstance(value, np.ndarray) and not value.ndim)
         return self.graph.constant(value.item() if scalar else value, span)
 
-    def _part(self, owner: Node, key: Any, place: Span, span: Span) -> Node:
+    def part(self, owner: Node, key: Any, place: Span, span: Span) -> Node:
         """Columns of a frame, or an element of a vector, by name."""
         frame, sources = unfiltered(owner), self.graph.sources
         if not isinstance(frame, Frame):
+            if built_in := self.built_in_element(owner, key, span):
+                return built_in
             vector = self.graph.numbers(owner, span)
             return self.graph.once(
                 (Element, vector, str(key)), lambda: Element(span, (vector,), str(key))
@@ -188,42 +206,87 @@ class Binder:
             part = sources.column(table, table.require(str(key), place), name, span)
         return self.graph.filtered(part, condition_of(owner), span)
 
-    def _attribute(self, expression: tree.Attribute, scope: Scope) -> Node:
-        owner, name = self.bind(expression.owner, scope), expression.name
-        if isinstance(owner, Constant):
-            return self._lift(
-                attribute_of(owner.value, expression), expression.span, expression.span.text
-            )
-        if owner.per_row and not isinstance(unfiltered(owner), Frame):
-            if name.name == "values":
-                return owner
-            text = expression.owner.span.text
-            function = _OTHER_SPELLINGS.get(name.name, name.name)
-            advice = (
-                f"Write {function}({text})."
-                if function in built_in_names()
-                else "Prepare it in Python first."
-            )
-            raise BootError(f"A column has no .{name.name} here. {advice}", name.span)
-        return self._part(owner, name.name, name.span, expression.span)
+    def built_in_element(self, owner: Node, key: Any, span: Span) -> Node | None:
+        """The built-in that equals an element of a call, as in np.corrcoef(x, y)[0, 1]."""
+        if not isinstance(owner, UserCall):
+            return None
+        return built_in_for(self.graph, owner.function, owner.args, owner.keywords, span, key)
 
-    def _subscript(self, expression: tree.Subscript, scope: Scope) -> Node:
-        owner, place = self.bind(expression.owner, scope), expression.index.span
-        index = self.bind_in_rows(expression.index, scope)
-        if index.per_row:
-            rows = self.graph.rows(owner, expression.owner.span, "A filter")
-            return self.graph.filtered(rows, self.graph.condition(index, place), expression.span)
-        if not isinstance(index, Constant) or (
-            owner.per_row and not isinstance(unfiltered(owner), Frame)
-        ):
-            raise BootError("Brackets after a column take a condition, as in x[x > 0].", place)
+    def _dotted_column(self, expression: tree.Attribute, scope: Scope) -> Node | None:
+        """The column that `ph.ecog` or `df.ph.ecog` names, where a name has dots in it."""
+        words, owner = [expression.name.name], expression.owner
+        while isinstance(owner, tree.Attribute):
+            words, owner = [owner.name.name, *words], owner.owner
+        if isinstance(owner, tree.Name) and owner.name not in scope.lets:
+            whole = ".".join([owner.name, *words])
+            if self.data is not None and self.data.find(whole) is not None:
+                return self._name(tree.Name(expression.span, whole), scope)
+        if len(words) < 2 or not isinstance(owner, tree.Name | tree.Subscript):
+            return None
+        if isinstance(owner, tree.Name) and not is_table(scope.variable(owner.name)):
+            return None
+        frame = self.bind_owner(owner, scope)
+        if ".".join(words) not in _labels_of(frame):
+            return None
+        return self.part(frame, ".".join(words), expression.span, expression.span)
+
+    def _attribute(self, expression: tree.Attribute, scope: Scope) -> Node:
+        column = self._dotted_column(expression, scope)
+        return column or self._attribute_of(
+            self.bind_owner(expression.owner, scope), expression, scope
+        )
+
+    def _attribute_of(self, owner: Node, expression: tree.Attribute, scope: Scope) -> Node:
+        name, span = expression.name.name, expression.span
         if isinstance(owner, Constant):
-            return self._lift(
-                item_of(owner.value, index.value, expression), expression.span, expression.span.text
+            return self.lift(attribute_of(owner.value, expression), span, span.text)
+        if methods.in_python(owner) or (isinstance(owner, UserCall) and name == "values"):
+            return self.as_rows_if_wanted(methods.then(self, owner, attrgetter(name), span))
+        if not owner.per_row or isinstance(unfiltered(owner), Frame):
+            return self.part(owner, name, expression.name.span, span)
+        if name == "values":
+            return owner
+        if name == "size":
+            return summarised(self.graph, "count", [owner], {}, span)
+        if name not in ("str", "dt"):
+            raise self.no_attribute(expression)
+        library = methods.library_of(self, expression.owner, scope)
+        return methods.then(self, owner, attrgetter(name), span, library=library)
+
+    def no_attribute(self, expression: tree.Attribute) -> BootError:
+        name, text = expression.name, expression.owner.span.text
+        function = _OTHER_SPELLINGS.get(name.name, name.name)
+        advice = (
+            f"Write {function}({text})."
+            if function in built_in_names()
+            else "Prepare it in Python first."
+        )
+        return BootError(f"{text} has no .{name.name} here. {advice}", name.span)
+
+    def pairwise(self, name: str, frame: Node, span: Span) -> Node:
+        """A correlation for each pair of a frame's or matrix's columns."""
+        columns = subscripts.columns_of_frame(self, frame, span)
+        if not 2 <= len(columns) <= _MOST_CORRELATED:
+            raise BootError(
+                f"{name} of a frame takes 2 to {_MOST_CORRELATED} columns, not {len(columns):,}.",
+                span,
             )
-        return self._part(owner, index.value, place, expression.span)
+        for label, column in columns.items():
+            if has_labels(column):
+                raise BootError(
+                    f"{label} holds labels, not numbers. Choose the columns, as in "
+                    f'{name}(df[["x", "y"]]).',
+                    span,
+                )
+        pairs = list(combinations(columns, 2))
+        parts = [summarised(self.graph, name, [columns[a], columns[b]], {}, span) for a, b in pairs]
+        return NamedVector(span, tuple(parts), tuple(f"{a}, {b}" for a, b in pairs))
 
     def _call(self, call: tree.Call, scope: Scope) -> Node:
+        if isinstance(call.function, tree.Attribute):
+            owner = self._method_owner(call.function.owner, scope)
+            if owner is not None:
+                return methods.bind_method(self, owner, call, scope)
         name = call.function.name if isinstance(call.function, tree.Name) else ""
         if name not in _RESERVED and callable(scope.variable(name)):
             return self._user_call(self.function(call.function, scope), call, scope)
@@ -244,11 +307,20 @@ class Binder:
             return modelling.QUANTITIES[name].bind(self, call, scope)
         return self._user_call(self.function(call.function, scope), call, scope)
 
+    def _method_owner(self, expression: tree.Expression, scope: Scope) -> Node | None:
+        """The data before `.name(…)`; None for a module or another object that has functions."""
+        owner = self.bind_owner(expression, scope)
+        return None if isinstance(owner, Constant) else owner
+
     def _statistic(self, statistic: BuiltIn, call: tree.Call, scope: Scope) -> Node:
         names, usage = [name for name in statistic.columns if name != "..."], statistic.signature
         if "..." in statistic.columns:
             names += [f"column {number + 1}" for number in range(len(names), len(call.arguments))]
         given = arguments.match(call, [*names, *(p.name for p in statistic.parameters)], usage)
+        if statistic.name in ("corr", "spearman") and len(given) == len(call.arguments) == 1:
+            frame = self.bind_owner(call.arguments[0], scope)
+            if isinstance(unfiltered(frame), Frame):
+                return self.pairwise(statistic.name, frame, call.span)
         if not statistic.joint and len(given) == 1:
             raise BootError(
                 f'{usage} takes both samples itself, as in {statistic.name}(y[g == "a"], y[g == '
@@ -287,28 +359,43 @@ class Binder:
             [*call.arguments, *(keyword.value for keyword in call.keywords)], scope
         )
         keywords = tuple(keyword.name.name for keyword in call.keywords)
-        nodes = [
-            self.graph.numbers(node, place) if isinstance(node, Fit) else self.graph.exact(node)
-            for node, place in operands
-        ]
+        nodes = [self.argument(node, place) for node, place in operands]
         if all(isinstance(node, Constant) for node in nodes):
             values = [node.value for node in nodes if isinstance(node, Constant)]
             named = dict(zip(keywords, values[len(call.arguments) :], strict=True))
             made = called(function, values[: len(call.arguments)], named, call)
-            return self._lift(made, call.span, call.span.text)
+            return self.lift(made, call.span, call.span.text)
         if isinstance(function, np.ufunc) and (function.nin, function.nout, keywords) == (
             len(nodes),
             1,
             (),
         ):
             return self.graph.apply(_elementwise(function), operands, call.span)
-        node = UserCall(call.span, tuple(nodes), function, call.function.span.text, keywords)
-        if self._within_rows and node.inputs and self.gives_rows(node):
-            as_rows = self.graph.once(
-                (id(function), *nodes, keywords, "rows"), lambda: replace(node, gives_rows=True)
-            )
-            return self.graph.filtered(as_rows, condition_of(node.inputs[0]), call.span)
-        return self.graph.once((id(function), *nodes, keywords), lambda: node)
+        if built_in := built_in_for(self.graph, function, nodes, keywords, call.span):
+            return built_in
+        node = self.graph.once(
+            (id(function), *nodes, keywords),
+            lambda: UserCall(call.span, tuple(nodes), function, call.function.span.text, keywords),
+        )
+        return self.as_rows_if_wanted(node)
+
+    def argument(self, node: Node, span: Span) -> Node:
+        """The node as Python code is given it."""
+        return self.graph.numbers(node, span) if isinstance(node, Fit) else self.graph.exact(node)
+
+    def as_rows_if_wanted(self, call: UserCall) -> Node:
+        """The call as a column, where one is expected and it returns a value for each row."""
+        if not (self._within_rows and call.inputs and self.gives_rows(call)):
+            return call
+        as_rows = self.graph.once(
+            (call, "rows"), lambda: replace(methods.in_row_order(call), gives_rows=True)
+        )
+        return self.graph.filtered(as_rows, condition_of(call.inputs[0]), call.span)
+
+
+def _labels_of(node: Node) -> list[Hashable]:
+    frame = unfiltered(node)
+    return column_labels(frame.table) if isinstance(frame, Frame) else []
 
 
 def _no_function(name: tree.Name, scope: Scope) -> BootError:

@@ -115,6 +115,11 @@ class Scope:
                 if _more_items_than(items, MAX_LENGTH):  # lets can double a list again and again
                     raise BootError(f"A list holds at most {MAX_LENGTH:,} values.", expression.span)
                 return items
+            case tree.Slice():
+                ends = (expression.start, expression.stop, expression.step)
+                return slice(*(end and self.constant(end) for end in ends))
+            case tree.Indices():
+                return tuple(self.constant(item) for item in expression.items)
             case tree.Name():
                 return self._named(expression)
             case tree.Attribute():

@@ -1,6 +1,8 @@
 """Data frames of any library. pandas is used as it is, and the others through narwhals."""
 
 from collections.abc import Hashable, Sequence
+from enum import Enum
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,33 @@ from bootmagic.base.arrays import Array
 def library(value: Any) -> str:
     """The top-level package that defines the value's type."""
     return type(value).__module__.partition(".")[0]
+
+
+class Library(Enum):
+    """Whose methods a column has. Where columns of two meet, the result is the earlier one's."""
+
+    PANDAS = "pandas"
+    POLARS = "polars"
+    NUMPY = "numpy"
+
+    @classmethod
+    def of(cls, value: Any) -> "Library | None":
+        owners = {kind.__module__.partition(".")[0] for kind in type(value).__mro__}
+        if isinstance(value, pd.Index | pd.api.extensions.ExtensionArray):
+            return None  # their methods are not those of a Series
+        return next((own for own in cls if own.value in owners), None)
+
+    @property
+    def column_type(self) -> Any:
+        return np.ndarray if self is Library.NUMPY else import_module(self.value).Series
+
+    def column(self, values: Array, index: pd.Index | None) -> Any:
+        """These values as a column of this library."""
+        if self is Library.PANDAS:
+            return pd.Series(values, index)
+        if self is Library.POLARS:
+            return self.column_type(list(values) if values.dtype == object else values)
+        return values
 
 
 def _narwhals() -> Any:
@@ -52,6 +81,8 @@ def column_labels(frame: Any) -> list[Hashable]:
 
 
 def column_at(frame: Any, position: int) -> pd.Series:
+    if isinstance(frame, np.ndarray):
+        return pd.Series(np.ravel(frame[:, position]))
     if isinstance(frame, pd.DataFrame):
         return without_arrow(frame.iloc[:, position])
     wrapped = _wrapped(frame)
@@ -73,10 +104,19 @@ def take_rows(frame: Any, rows: Array) -> Any:
     if not isinstance(frame, pd.DataFrame):
         return _wrapped(frame)[rows, :].to_native()
     taken = frame.take(rows)
-    # Repeated row numbers would break pandas' alignment; an index that carries meaning stays.
-    if pd.api.types.is_integer_dtype(frame.index) and frame.index.name is None:
+    if only_numbers_rows(frame.index):
         taken.index = pd.RangeIndex(len(rows))
     return taken
+
+
+def only_numbers_rows(index: pd.Index) -> bool:
+    """Whether a resample should be numbered afresh, as repeated labels break pandas' alignment."""
+    return bool(pd.api.types.is_integer_dtype(index)) and index.name is None
+
+
+def slice_rows(value: Any, rows: slice) -> Any:
+    """A run of rows of any frame or vector."""
+    return value.iloc[rows] if isinstance(value, pd.Series | pd.DataFrame) else value[rows]
 
 
 def with_column(frame: Any, label: Hashable, values: Any) -> Any:

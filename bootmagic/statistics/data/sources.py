@@ -12,7 +12,7 @@ from bootmagic.base.source import Span
 from bootmagic.base.spelling import fold
 from bootmagic.base.wording import listed, suggestion
 from bootmagic.statistics.data import frames
-from bootmagic.statistics.data.frames import library
+from bootmagic.statistics.data.frames import Library, library
 from bootmagic.statistics.data.reading import (
     Values,
     as_series,
@@ -43,6 +43,7 @@ class Table:
         self.native, self.name = native, name
         self.labels: list[Hashable] = frames.column_labels(native)
         self.index = native.index if isinstance(native, pd.DataFrame) else None
+        self.library = Library.of(native)
 
     @classmethod
     def from_columns(cls, columns: Mapping[Any, Any], name: str) -> "Table":
@@ -87,6 +88,9 @@ class Table:
         return label
 
     def series(self, label: Hashable) -> pd.Series:
+        """A column by its label; or of a matrix, by its position."""
+        if isinstance(self.native, np.ndarray) and isinstance(label, int):
+            return frames.column_at(self.native, label)
         if self.labels.count(label) > 1:
             raise BootError(f"{self.name} has more than one column called {label}. Rename them.")
         return frames.column_at(self.native, self.labels.index(label))
@@ -111,6 +115,7 @@ class Origin:
     values: Values
     table: Table | None
     index: pd.Index | None  # the user's own; None where the rows are only numbered
+    library: Library | None = None
 
     @property
     def series(self) -> pd.Series | None:
@@ -133,6 +138,8 @@ class Sources:
         self._numbers: dict[int, tuple[int, Any]] = {}  # by id(), keeping the object alive
         self._tables: dict[int, Table] = {}
         self._columns: dict[Hashable, Column] = {}
+        self._slices: dict[tuple[Hashable, range], Any] = {}
+        self._parents: dict[Hashable, tuple[Hashable, range]] = {}  # of the sources that are slices
 
     def _number(self, value: Any) -> int:
         return self._numbers.setdefault(id(value), (len(self._numbers), value))[0]
@@ -160,6 +167,7 @@ class Sources:
             index = series.index if isinstance(value, pd.Series) else None
             with located(span):
                 self._add(key, series, None, index, name, span)
+            self.origins[self._columns[key]].library = Library.of(value)
         return self._columns[key]
 
     def _add(
@@ -175,7 +183,9 @@ class Sources:
             series, name
         )
         column = Column(span, (), name, key[0], key[1], values.levels, values.dtype)
-        self._columns[key], self.origins[column] = column, Origin(series, values, table, index)
+        self._columns[key] = column
+        own = None if table is None else table.library
+        self.origins[column] = Origin(series, values, table, index, own)
 
     def as_labels(self, column: Column) -> Column:
         """The same column, with its numbers taken as labels."""
@@ -193,8 +203,43 @@ class Sources:
             frame = Frame(span, (), table.name, key[0], key[1:], table=native)
             self._columns[key] = frame
             self.origins[frame] = Origin(
-                None, Values(np.arange(len(native)), None), table, table.index
+                None, Values(np.arange(len(native)), None), table, table.index, table.library
             )
         found = self._columns[key]
         assert isinstance(found, Frame)
         return found
+
+    def sliced(self, column: Column, rows: slice, span: Span) -> Column:
+        """Some of a column's or frame's rows, as data of their own."""
+        origin = self.origins[column]
+        table, kept = origin.table, range(origin.length)[rows]
+        if hasattr(table, "partitions"):
+            raise BootError("A Dask DataFrame has no row numbers. Use a condition.", span)
+        if not kept:
+            raise BootError(f"{span.text} has no rows.", span)
+        if (column.source, kept) not in self._slices:
+            part = frames.slice_rows(origin.given if table is None else table.native, rows)
+            self._slices[column.source, kept] = part if table is None else Table(part, span.text)
+            root, whole = self._parents.get(column.source, (column.source, range(origin.length)))
+            self._parents[self._number(self._slices[column.source, kept])] = (root, whole[rows])
+        part = self._slices[column.source, kept]
+        if table is None:
+            if origin.index is None and isinstance(part, pd.Series):  # it was no Series to the user
+                part.index = pd.RangeIndex(len(part))
+            vector = self.vector(part, span.text, span)
+            assert vector is not None
+            self.origins[vector].library = origin.library
+            return vector
+        if isinstance(column, Frame):
+            some = frames.column_labels(column.table)
+            return self.frame(part, span, None if some == part.labels else tuple(some))
+        return self.column(part, column.label, span.text, span)
+
+    def share_rows(self, first: Column, second: Column) -> bool:
+        """Whether they are slices of one source, or a slice and the whole, that overlap."""
+        (a, ours), (b, theirs) = (
+            self._parents.get(c.source, (c.source, range(self.origins[c].length)))
+            for c in (first, second)
+        )
+        sliced = first.source in self._parents or second.source in self._parents
+        return sliced and a == b and any(row in theirs for row in ours)

@@ -33,6 +33,7 @@ from bootmagic.statistics.graph.nodes import (
     condition_of,
     is_binary,
     is_logical,
+    rewrite,
     unfiltered,
 )
 from bootmagic.statistics.graph.summary import Summary
@@ -164,6 +165,19 @@ class Graph:
         if earlier is not None:
             condition = self._operation(OPERATORS["and"], [earlier, condition], span)
         return self.once((Filter, values, condition), lambda: Filter(span, (values, condition)))
+
+    def sliced(self, node: Node, rows: slice, span: Span) -> Node:
+        """`node[rows]`: those rows of the data, which are then resampled among themselves."""
+        if not node.fixed or condition_of(node) is not None or (rows.step or 1) < 0:
+            raise BootError(
+                "A slice takes rows of whole columns, in their order. Do this in Python first.",
+                span,
+            )
+
+        def change(part: Node) -> Node:
+            return self.sources.sliced(part, rows, span) if isinstance(part, Column) else part
+
+        return self.once((slice, node, repr(rows)), lambda: rewrite([node], change)[node])
 
     def shared_condition(self, nodes: list[Node], span: Span) -> Node | None:
         conditions = {condition_of(node) for node in nodes if node.per_row}
