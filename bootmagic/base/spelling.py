@@ -1,6 +1,7 @@
 """Characters that look alike, as people type and paste them."""
 
 import unicodedata
+from collections.abc import Iterable
 
 _PUNCTUATION = {
     **dict.fromkeys("−–—‐‑‒﹣", "-"),
@@ -16,6 +17,16 @@ def fold(text: str) -> str:
     """The form in which two names or labels that look alike are equal."""
     plain = "".join(plain_character(character) for character in text)
     return unicodedata.normalize("NFKC", plain).replace("’", "'")
+
+
+def lookalikes(labels: Iterable[object]) -> list[list[str]]:
+    """The sets of text labels that differ only by case, spaces or Unicode form."""
+    alike: dict[str, list[str]] = {}
+    for label in labels:
+        if isinstance(label, str):
+            plain = label if label.isascii() else fold(label)
+            alike.setdefault("".join(plain.casefold().split()), []).append(label)
+    return [own for own in alike.values() if len(own) > 1]
 
 
 def plain_character(character: str) -> str:

@@ -19,8 +19,6 @@ _ADVICE = [
     (r"^(\w+ *= *)?\w+ *$", r"\n|;|\w+ *=", f"A statistic is missing. {_SHAPE}"),
     (r"^(\w+ *= *)?\w+\(.*\)", "", f"The verb may be missing. {_SHAPE}"),
     (r"\[[^\]]*$", r"[^=\]]*=(?!=)", "To compare, write == in place of =."),
-    (r"\[[^\]]*$", ":", "Brackets take a condition, as in x[x > 0], not a slice."),
-    (r"\[[^\]]*$", ",", "Brackets take one condition or one name. For more, write a function."),
     (r"\bin *$", "", 'Write the list out, as in g in ["a", "b"].'),
     (r"= *$", r"\n|;|\w+ *=", "The option before this has no value."),
     (r"(?i)\bas *$", "", 'Give a label after as, such as: as gap, or as "mean gap".'),

@@ -150,6 +150,12 @@ class _Builder(Transformer_NonRecursive):
     def subscript(self, meta: Meta, children: list[Any]) -> tree.Subscript:
         return tree.Subscript(self._span(meta), *children)
 
+    def slice(self, meta: Meta, children: list[Any]) -> tree.Slice:
+        return tree.Slice(self._span(meta), *children)
+
+    def indices(self, meta: Meta, children: list[Any]) -> tree.Indices:
+        return tree.Indices(self._span(meta), tuple(children))
+
     def call(self, meta: Meta, children: list[Any]) -> tree.Call:
         function, *given = children
         arguments = [item for item in given if isinstance(item, tree.Expression)]

@@ -38,6 +38,20 @@ class Subscript(Expression):
 
 
 @dataclass(frozen=True)
+class Slice(Expression):
+    start: Expression | None
+    stop: Expression | None
+    step: Expression | None
+
+
+@dataclass(frozen=True)
+class Indices(Expression):
+    """The `0, 1` of `m[0, 1]`."""
+
+    items: tuple[Expression, ...]
+
+
+@dataclass(frozen=True)
 class Operator(Expression):
     symbol: str
     operands: tuple[Expression, ...]

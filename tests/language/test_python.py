@@ -12,6 +12,7 @@ from support import draws, refusal, row, run
 _rng = np.random.default_rng(0)
 df = pd.DataFrame(_rng.normal(size=(60, 3)), columns=["x", "y", "ph.ecog"])
 df["g"] = ["placebo", "low", "high"] * 20
+df["t"] = pd.date_range("2024-01-01", periods=60, tz="Asia/Tokyo")
 NAMES = {
     "np": np,
     "stats": stats,
@@ -61,6 +62,9 @@ BUILT_IN = [
     'df.x[df.g.isin(["low", "high"])].mean()',
     "df.x.between(0, 1).mean()",
     "df.x.dropna().mean()",
+    "df.g.str.len().std()",
+    'df[df.g.str.startswith("p")].x.mean()',
+    "df.x[df.t.dt.month == 2].mean()",
     "df.iloc[:20, 1].std()",
     "df.head(20).x.mean()",
     "df.x.tail().mean()",
@@ -97,7 +101,10 @@ IN_PYTHON = [
     "(df.x.sort_values() * df.y).mean()",
     'df.groupby("g").x.mean()["low"]',
     'df.query("y > 0").x.mean()',
-    "df.g.str.len().mean()",
+    'df[["x", "y"]].corr().iloc[0, 1]',
+    'df[["x", "y"]].values.mean()',
+    "df.x.quantile([0.1, 0.9]).diff().iloc[1]",
+    "df.x.sum() / df.shape[0]",
     's.resample("W").sum().std()',
     "np.array(df.x).std()",
     "np.sort(a)[-2]",
@@ -165,7 +172,7 @@ def test_a_dotted_column_name(text):
 
 @pytest.mark.parametrize("text", ["corr(d)", "d.corr()", "corr(d[d.x > -9])"])
 def test_a_correlation_matrix_has_each_pair_once(text):
-    d = df.drop(columns="g")
+    d = df.drop(columns=["g", "t"])
     table = run(f"bootstrap {text} B=199", d=d).table
     assert list(table.estimate) == approx(d.corr().to_numpy()[np.triu_indices(3, 1)])
     assert table.term[2].endswith("[y, ph.ecog]")

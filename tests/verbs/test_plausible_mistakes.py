@@ -79,7 +79,9 @@ def test_the_stratified_jackknife_gives_the_textbook_se(df, options):
 
 
 def test_a_function_without_weights_gets_a_note_on_strata(df):
-    texts = [n.text for n in run("jackknife f(y) data=df strata=arm", df=df, f=np.mean).notes]
+    texts = [
+        n.text for n in run("jackknife f(y) data=df strata=arm", df=df, f=lambda v: v.mean()).notes
+    ]
     assert any("weights parameter" in text for text in texts)
 
 

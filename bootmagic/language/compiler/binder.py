@@ -87,6 +87,7 @@ class Binder:
         self.simulated: Callable[[tree.Name], Node] | None = None  # stands in for all data
         self.gives_rows: Callable[[UserCall], bool] = lambda _: False
         self._within_rows = False
+        self._owner: tree.Expression | None = None  # what is being bound before a dot or a bracket
         self._lets: dict[Hashable, Node] = {}
 
     def bind(self, expression: tree.Expression, scope: Scope) -> Node:
@@ -117,8 +118,11 @@ class Binder:
 
     def bind_owner(self, expression: tree.Expression, scope: Scope) -> Node:
         """Bind what stands before a dot or a bracket. A call there keeps its Python value."""
-        is_arithmetic = isinstance(scope.followed(expression)[0], tree.Operator)
-        return self._bind_where(is_arithmetic, expression, scope)
+        outer, self._owner = self._owner, scope.followed(expression)[0]
+        try:
+            return self._bind_where(isinstance(self._owner, tree.Operator), expression, scope)
+        finally:
+            self._owner = outer
 
     def _bind_where(self, within_rows: bool, expression: tree.Expression, scope: Scope) -> Node:
         outer, self._within_rows = self._within_rows, within_rows
@@ -135,7 +139,7 @@ class Binder:
     def _name(self, name: tree.Name, scope: Scope) -> Node:
         if name.name in scope.lets:
             expression, earlier = scope.followed(name)
-            key = (scope.lets[name.name], self._within_rows)
+            key = (scope.lets[name.name], self._within_rows, expression is self._owner)
             if key not in self._lets:
                 self._lets[key] = self.bind(expression, earlier)
             return self._lets[key]
@@ -241,8 +245,14 @@ class Binder:
         if isinstance(owner, Constant):
             return self.lift(attribute_of(owner.value, expression), span, span.text)
         if methods.in_python(owner) or (isinstance(owner, UserCall) and name == "values"):
-            return self.as_rows_if_wanted(methods.then(self, owner, attrgetter(name), span))
-        if not owner.per_row or isinstance(unfiltered(owner), Frame):
+            python = methods.then(self, owner, attrgetter(name), span)
+            return methods.by_level(self, python, expression.owner) or self.as_rows_if_wanted(
+                python
+            )
+        is_frame = isinstance(unfiltered(owner), Frame)
+        if is_frame and name in ("shape", "values") and name not in _labels_of(owner):
+            return methods.then(self, owner, attrgetter(name), span)
+        if not owner.per_row or is_frame:
             return self.part(owner, name, expression.name.span, span)
         if name == "values":
             return owner
@@ -286,7 +296,7 @@ class Binder:
         if isinstance(call.function, tree.Attribute):
             owner = self._method_owner(call.function.owner, scope)
             if owner is not None:
-                return methods.bind_method(self, owner, call, scope)
+                return methods.bind_method(self, owner, call, scope, call is self._owner)
         name = call.function.name if isinstance(call.function, tree.Name) else ""
         if name not in _RESERVED and callable(scope.variable(name)):
             return self._user_call(self.function(call.function, scope), call, scope)

@@ -10,6 +10,7 @@ from dataclasses import replace
 from functools import reduce
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from bootmagic.base.errors import BootError
@@ -20,7 +21,17 @@ from bootmagic.language.compiler.scope import Scope
 from bootmagic.statistics.data.frames import Library
 from bootmagic.statistics.elementwise import FUNCTIONS, OPERATORS
 from bootmagic.statistics.graph.calls import UserCall
-from bootmagic.statistics.graph.nodes import Column, Frame, Node, is_logical, unfiltered, walk
+from bootmagic.statistics.graph.nodes import (
+    Column,
+    Constant,
+    Frame,
+    Lookup,
+    Node,
+    condition_of,
+    is_logical,
+    unfiltered,
+    walk,
+)
 
 if TYPE_CHECKING:
     from bootmagic.language.compiler.binder import Binder
@@ -84,12 +95,43 @@ def in_row_order(call: UserCall) -> UserCall:
     return replace(call, function=Steps(run), keywords=()) if pandas else call
 
 
-def bind_method(binder: Binder, owner: Node, call: tree.Call, scope: Scope) -> Node:
-    """`owner.name(…)`, where the owner holds data or is computed from it."""
+def by_level(binder: Binder, call: UserCall, written: tree.Expression) -> Node | None:
+    """`t.dt.month` or `g.str.startswith("a")` as a look-up, worked out once for each label.
+
+    `written` is what stands before the last dot.
+    """
+    column, others = unfiltered(call.args[0]), call.args[1:]
+    constants = [other.value for other in others if isinstance(other, Constant)]
+    accessor = isinstance(written, tree.Attribute) and written.name.name in ("dt", "str")
+    levels = getattr(column, "levels", None)
+    if not accessor or levels is None or len(constants) < len(others) or not call.series_of:
+        return None
+    try:
+        values = np.asarray(call.apply(call.series_of.column(np.asarray(levels), None), *constants))
+    except Exception:  # the call itself will report it
+        return None
+    if values.shape != (len(levels),) or values.dtype.kind not in "biuf":
+        return None
+    table = np.append(values.astype(float), 0)
+    lookup = binder.graph.once(
+        (Lookup, column, table.tobytes(), values.dtype),
+        lambda: Lookup(call.span, (column,), table, values.dtype == bool),
+    )
+    return binder.graph.filtered(lookup, condition_of(call.args[0]), call.span)
+
+
+def bind_method(
+    binder: Binder, owner: Node, call: tree.Call, scope: Scope, continued: bool = False
+) -> Node:
+    """`owner.name(…)`, where the owner holds data or is computed from it.
+
+    If it is `continued` by a dot or a bracket, a Series or frame that it returns must stay one.
+    """
     assert isinstance(call.function, tree.Attribute)
     name, written = call.function.name.name, call.function.owner
     library = library_of(binder, written, scope) if owner.per_row else None
-    if owner.per_row and (node := _Native(binder, owner, call, scope, library).bind(name)):
+    native = owner.per_row and not (continued and name in ("corr", "quantile"))
+    if native and (node := _Native(binder, owner, call, scope, library).bind(name)):
         return node
     if owner.per_row and not isinstance(unfiltered(owner), Frame):
         _check_method(binder, owner, call.function, library)
@@ -101,7 +143,8 @@ def bind_method(binder: Binder, owner: Node, call: tree.Call, scope: Scope) -> N
         named = dict(zip(keywords, values[count:], strict=True))
         return getattr(value, name)(*values[:count], **named)
 
-    return binder.as_rows_if_wanted(then(binder, owner, step, call.span, more, library))
+    python = then(binder, owner, step, call.span, more, library)
+    return by_level(binder, python, written) or binder.as_rows_if_wanted(python)
 
 
 def _check_method(

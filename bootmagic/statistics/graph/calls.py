@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +13,7 @@ import numpy as np
 from bootmagic.base.arrays import Array
 from bootmagic.base.errors import BootError, user_code_error
 from bootmagic.engine.threads import stop_if_asked
+from bootmagic.statistics.data.frames import Library
 from bootmagic.statistics.graph.nodes import (
     Aggregate,
     Constant,
@@ -38,6 +39,7 @@ class UserCall(Aggregate):
     name: str
     keywords: tuple[str, ...]  # the names of the last arguments
     gives_rows: bool = False
+    series_of: Library | None = None  # whose columns it is given; None: arrays, if they will do
 
     @property
     def per_row(self) -> bool:
@@ -99,16 +101,31 @@ class UserCall(Aggregate):
         named = dict(zip(self.keywords, given[split:], strict=True))
         return self.function(*given[:split], **named, **more)
 
-    def first_output(self, original: Evaluation) -> UserOutput:
-        def prepare(run: Evaluation) -> UserOutput:
+    def apply(self, *values: Any) -> Any:
+        """The function's own return value for these values of the arguments."""
+        return self._call(list(values))
+
+    def _first_call(self, original: Evaluation) -> tuple[Any, Library | None]:
+        """What it returns on the data, and the kind of column that it accepted."""
+        errors = []
+        for library in [self.series_of] if self.series_of else [None, Library.PANDAS]:
             try:
-                returned = self._call_one(run, 0)
+                return self._call_one(original, 0, library), library
             except BootError:
                 raise
             except Exception as error:
-                raise user_code_error(self.name, error, self.span) from error
+                errors.append(error)
+            if all(isinstance(unfiltered(arg), Frame) for arg in self.inputs):
+                break
+        # A function that asked an array for a method of a Series was written for a Series.
+        cause = errors[-1] if isinstance(errors[0], AttributeError) else errors[0]
+        raise user_code_error(self.name, cause, self.span) from cause
+
+    def first_output(self, original: Evaluation) -> UserOutput:
+        def prepare(run: Evaluation) -> UserOutput:
+            returned, library = self._first_call(run)
             try:
-                return read_output(returned)
+                return replace(read_output(returned), given=library)
             except (TypeError, ValueError) as error:
                 raise BootError(
                     f"{self.name} must return a number, a vector, a Series or a dict, "
@@ -132,7 +149,7 @@ class UserCall(Aggregate):
         for resample in range(run.size):
             stop_if_asked()
             try:
-                output = read_output(self._call_one(run, resample))
+                output = read_output(self._call_one(run, resample, first.given))
                 if self.gives_rows:
                     values[resample, self._positions(run, resample)] = output.values
                 else:
@@ -144,7 +161,7 @@ class UserCall(Aggregate):
     def _positions(self, run: Evaluation, resample: int) -> Array | slice:
         return positions_drawn(run, self.inputs[0], resample)[0]
 
-    def _call_one(self, run: Evaluation, resample: int) -> Any:
+    def _call_one(self, run: Evaluation, resample: int, library: Library | None) -> Any:
         weights = self._weights_to_pass(run, resample)
         given = []
         for arg in self.args:
@@ -152,7 +169,7 @@ class UserCall(Aggregate):
                 given.append(arg.value)
             elif arg.per_row:
                 present = None if weights is None else np.flatnonzero(weights)
-                given.append(as_user_sees(run, arg, resample, present))
+                given.append(as_user_sees(run, arg, resample, present, library))
             else:
                 value = run.value(arg)[resample % len(run.value(arg))]
                 given.append(float(value[0]) if len(value) == 1 else value.copy())

@@ -37,6 +37,7 @@ class ModelFormula:
     crossings: tuple[tuple[int, ...], ...]  # each term's columns that stand alone or in C()
     calls_user_code: bool  # whether some function is not known to work row by row
     offsets: frozenset[str]  # the terms in offset(), as written
+    ordered: frozenset[int]  # the columns of ordered categories
 
     @cached_property
     def _translated(self) -> re.Pattern[str]:

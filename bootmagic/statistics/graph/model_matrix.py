@@ -239,6 +239,8 @@ class ModelMatrix(Predictors):
             _as_series(arg, values, seen.get(place), name in self.labelled)
             for place, (name, arg, values) in named
         ]
+        for place in self.formula.ordered:
+            series[place] = series[place].as_ordered()
         with located(self.span):
             return self.formula.materialize(spec, series, len(columns[0]))
 

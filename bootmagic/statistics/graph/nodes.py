@@ -18,6 +18,7 @@ from bootmagic.base.arrays import Array
 from bootmagic.base.errors import BootError
 from bootmagic.base.source import Span
 from bootmagic.base.wording import listed, suggestion
+from bootmagic.statistics.data.frames import column_at
 from bootmagic.statistics.declaration import ANY_VALUE, NOT_NEGATIVE, SHARE, Bounds
 from bootmagic.statistics.elementwise import Function
 
@@ -192,8 +193,7 @@ class Frame(Column):
 
     def numbers(self, positions: Array) -> list[Array]:
         """Its complete columns of numbers, in these rows."""
-        names = getattr(self.table, "columns", None)
-        columns = self.table.T if names is None else (np.asarray(self.table[n]) for n in names)
+        columns = (np.asarray(column_at(self.table, i)) for i in range(self.table.shape[1]))
         numeric = (
             c[positions].astype(float) for c in columns if c.dtype.kind in "biuf" and c.ndim == 1
         )

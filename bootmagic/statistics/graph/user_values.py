@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 
 from bootmagic.base.arrays import Array
+from bootmagic.statistics.data import frames
+from bootmagic.statistics.data.frames import Library
 from bootmagic.statistics.graph.nodes import Column, Frame, Node, is_logical, unfiltered
 from bootmagic.statistics.graph.problem import Evaluation
 
@@ -16,6 +18,7 @@ from bootmagic.statistics.graph.problem import Evaluation
 class UserOutput:
     values: Array
     names: list[str] | None = None
+    given: Library | None = None  # whose columns the function was given; None: arrays
 
     def aligned_with(self, first: "UserOutput") -> Array:
         """The values in the order of the estimate's, since a Series may come back reordered."""
@@ -72,7 +75,13 @@ def positions_drawn(run: Evaluation, node: Node, resample: int) -> tuple[Any, Ar
     return positions[order], copies[order]
 
 
-def as_user_sees(run: Evaluation, arg: Node, resample: int | None, present: Array | None) -> Any:
+def as_user_sees(
+    run: Evaluation,
+    arg: Node,
+    resample: int | None,
+    present: Array | None,
+    library: Library | None = None,
+) -> Any:
     """A private copy of one resample of `arg` in its own type, or with None of the whole batch."""
     node = unfiltered(arg)
     if resample is None:
@@ -88,22 +97,23 @@ def as_user_sees(run: Evaluation, arg: Node, resample: int | None, present: Arra
     cluster_source = run.sample(node).design.cluster_source
     if not isinstance(node, Frame):
         values = _typed(run, node, pick(node))
-        if copies is None or not isinstance(node, Column) or node.identity != cluster_source:
+        if copies is not None and isinstance(node, Column) and node.identity == cluster_source:
+            values = _relabelled(pd.Series(values), copies).to_numpy()
+        if library is None:
             return values
-        return _relabelled(pd.Series(values), copies).to_numpy()
-    table = _take_rows(node.table, pick(node).astype(np.intp))
-    columns = list(getattr(table, "columns", []))
+        return library.column(values, _index(run, node, resample, positions))
+    table = frames.take_rows(node.table, pick(node).astype(np.intp))
+    columns = frames.column_labels(table)
     for column in run.draw(node).values:
         if isinstance(column, Column) and column.source == node.source and column.label in columns:
-            table = _with_column(table, column.label, _typed(run, column, pick(column)))
+            table = frames.with_column(table, column.label, _typed(run, column, pick(column)))
     if (
         copies is not None
         and isinstance(cluster_source, tuple)
         and cluster_source in [(node.source, c) for c in columns]
     ):
-        labels = table[cluster_source[1]]
-        labels = labels if isinstance(labels, pd.Series) else pd.Series(labels.to_list())
-        table = _with_column(table, cluster_source[1], _relabelled(labels, copies).array)
+        labels = frames.column_at(table, columns.index(cluster_source[1]))
+        table = frames.with_column(table, cluster_source[1], _relabelled(labels, copies).array)
     return table
 
 
@@ -132,20 +142,9 @@ def _relabelled(labels: pd.Series, copies: Array) -> pd.Series:
     return pd.Series(text, dtype=labels.dtype if pd.api.types.is_string_dtype(labels) else object)
 
 
-def _take_rows(table: Any, rows: Array) -> Any:
-    if not isinstance(table, pd.DataFrame):
-        return table[rows]
-    taken = table.take(rows)
-    # Repeated row numbers would break pandas' alignment; an index that carries meaning stays.
-    if pd.api.types.is_integer_dtype(table.index) and table.index.name is None:
-        taken.index = pd.RangeIndex(len(rows))
-    return taken
-
-
-def _with_column(table: Any, label: Any, values: Any) -> Any:
-    if not isinstance(table, pd.DataFrame):
-        return table.with_columns(type(table[label])(label, list(values)))
-    dtype = table[label].dtype
-    same_kind = isinstance(values, np.ndarray) and values.dtype.kind != "f"
-    table[label] = pd.array(values, dtype=dtype) if same_kind else values
-    return table
+def _index(run: Evaluation, node: Node, resample: int, positions: Any) -> pd.Index | None:
+    """The labels of the rows drawn, where they carry a meaning, as dates do."""
+    labels, rows = run.sample(node).labels, run.draw(node).rows
+    if frames.only_numbers_rows(labels):
+        return None
+    return (labels if rows is None else labels[rows[resample % len(rows)]])[positions]

@@ -134,7 +134,8 @@ def classifier(probability: Callable[[Array], Array]) -> Callable[[Array], tuple
 
     def classify(x: Array) -> tuple[Array, Array]:
         p = probability(x)
-        return np.where(np.isnan(p), np.nan, p > 0.5), np.stack([1 - p, p], axis=2)
+        chosen = p > 0.5 + 1e-9  # a balanced cell has a half, give or take rounding
+        return np.where(np.isnan(p), np.nan, chosen), np.stack([1 - p, p], axis=2)
 
     return classify
 

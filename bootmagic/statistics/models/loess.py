@@ -7,6 +7,8 @@ from bootmagic.base.errors import BootError
 from bootmagic.base.parameters import Parameter, number_where
 from bootmagic.statistics.models.declaration import Fitted, Model, ModelData, ModelNames, model
 
+_TIE = 1e-9  # distances that differ by less than this share are equal but for rounding
+
 
 @model
 class Loess(Model):
@@ -47,11 +49,13 @@ class Loess(Model):
         radius = self._radius(distance, cases.weights)
         near = np.minimum(distance / np.where(radius > 0, radius, 1), 1)
         kernel = 1 - near * near * near
-        kernel = kernel * kernel * kernel * (distance < radius) * cases.weights
+        inside = distance < radius * (1 - _TIE)
+        kernel = np.where(inside, kernel * kernel * kernel, 0) * cases.weights
         # Where all the neighbours are tied at the radius, tricube weights vanish: share equally.
         empty = kernel.sum(axis=1, keepdims=True) == 0
         if empty.any():
-            kernel = np.where(empty, (distance <= radius) * cases.weights, kernel)
+            tied = np.where(distance <= radius * (1 + _TIE), cases.weights, 0)
+            kernel = np.where(empty, tied, kernel)
         kernel = kernel / kernel.sum(axis=1, keepdims=True)
         centre = np.sum(kernel * offset, axis=1, keepdims=True)
         offset = offset - centre

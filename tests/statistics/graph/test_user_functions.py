@@ -123,6 +123,9 @@ def test_warnings_become_one_note():
 
 
 def test_a_weights_parameter_opens_the_weighted_schemes():
-    values = draws("bootstrap np.average(z), mean(z) scheme=bayesian B=50", np=np)
+    def average(x, weights=None):
+        return np.average(x, weights=weights)
+
+    values = draws("bootstrap f(z), mean(z) scheme=bayesian B=50", f=average)
     assert values[:, 0] == pytest.approx(values[:, 1])
-    assert "weights parameter" in refusal("bootstrap np.median(z) scheme=bayesian", np=np).message
+    assert "weights parameter" in refusal("bootstrap np.ptp(z) scheme=bayesian", np=np).message

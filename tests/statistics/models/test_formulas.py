@@ -147,3 +147,9 @@ def test_identifiers_are_refused_before_a_matrix_is_built(model, rng):
     d["y"] = d.x + rng.normal(size=50_000)
     assert "50,000 levels" in refusal(f"bootstrap {model} data=d", d=d).message
     assert len(run("bootstrap ols(y ~ . - id) data=d B=9 ci=none", d=d).table) == 2
+
+
+def test_ordered_categories_compare_in_their_order(d):
+    d["size"] = pd.Categorical(list("SML") * 20, list("SML"), ordered=True)
+    text = 'jackknife predict(ols(y ~ I(size >= "M")), size="L") data=d'
+    assert estimates(text, d=d) == approx([d.y[d["size"] != "S"].mean()])
