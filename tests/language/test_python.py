@@ -187,6 +187,7 @@ def test_a_correlation_matrix_has_each_pair_once(text):
         ("gap.isna().mean()", "dropped"),
         ("mean(a[::-1])", "in their order"),
         ("mean(a[a > 0][:5])", "whole columns"),
+        ("mean(a[:30]) - mean(a)", "share rows"),
         ("mean(a[70:])", "no rows"),
         ("mean(a[3])", "condition"),
         ("mean(df.x.loc[:5])", "labels"),

@@ -207,6 +207,6 @@ def _as_table(value: Any, name: str) -> Table:
         return Table(value, name)
     advice = " Call .collect() on it first." if type(value).__name__ == "LazyFrame" else ""
     raise BootError(
-        "data= takes a pandas or Polars frame, a dict of columns, or a bundled data set in quotes, "
-        f"but {name} is a {type(value).__name__}.{advice}"
+        "data= takes a pandas, Polars or Arrow frame, a dict of columns, or a bundled data set "
+        f"in quotes, but {name} is a {type(value).__name__}.{advice}"
     )

@@ -191,7 +191,8 @@ def set_up(pilot: Problem) -> None:
         assert isinstance(design, ModelMatrix)
         named = zip(design.names, design.args, strict=False)
         numbers = (name for name, arg in named if getattr(arg, "levels", None) is None)
-        if design.learns_from_rows(run) or design.labelled.intersection(numbers):
+        learns = design.learns_from_rows(run) or design.whole_column_term(run)
+        if learns or design.labelled.intersection(numbers):
             raise BootError(
                 "This formula learns centres, knots or levels from all the rows, which one pass "
                 f"cannot. Prepare such columns in Dask, or {COLLECT}.",

@@ -151,6 +151,12 @@ class Chooser:
     def _check_models(self) -> None:
         """Shuffling the response tests all the predictors at once, which is not about any one."""
         run = self._problem.original
+        for fit in (fit for fit in self._all.fits if not fit.plain):
+            raise BootError(
+                "Rows that differ in their fixed effects, weights or offsets cannot exchange "
+                "responses. Use test; or shuffle= a predictor that was assigned at random.",
+                fit.span,
+            )
         for node in (node for node in self._all.nodes if isinstance(node, Coefficients)):
             if len([name for name in node.labels(run) if name != "Intercept"]) > 1:
                 raise self._ambiguous(

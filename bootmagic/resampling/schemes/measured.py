@@ -4,6 +4,7 @@ import numpy as np
 
 from bootmagic.base.arrays import Array, take_each
 from bootmagic.base.errors import BootError
+from bootmagic.statistics.data.frames import column_labels
 from bootmagic.statistics.data.sources import Sources
 from bootmagic.statistics.graph.nodes import Column, Frame, Node
 from bootmagic.statistics.graph.sample import Draw, Roles, Sample
@@ -57,5 +58,7 @@ def columns_of_frames(traits: Traits, sources: Sources) -> Roles:
         table = sources.origins[frame].table
         if table is None or not table.labels:
             raise BootError("This scheme needs named columns: pass a DataFrame.", frame.span)
-        columns += (sources.column(table, c, str(c), frame.span) for c in frame.table.columns)
+        columns += (
+            sources.column(table, c, str(c), frame.span) for c in column_labels(frame.table)
+        )
     return {column: column for column in columns}

@@ -13,7 +13,12 @@ from bootmagic.base.errors import BootError, option_error
 from bootmagic.base.options import option
 from bootmagic.design.design import Design
 from bootmagic.resampling.schemes.declaration import Abilities, Scheme, scheme
-from bootmagic.resampling.schemes.responses import Autoregression, generating_model, model_in
+from bootmagic.resampling.schemes.responses import (
+    Autoregression,
+    Regression,
+    generating_model,
+    model_in,
+)
 from bootmagic.resampling.schemes.sampler import Sampler
 from bootmagic.resampling.study.structure import Structure
 from bootmagic.statistics.data.sources import Sources
@@ -58,6 +63,10 @@ class _FromResiduals(Sampler):
             self._inflation = np.where(
                 one_minus_leverage > 1e-10, 1 / np.sqrt(abs(one_minus_leverage)), 0
             )
+        elif isinstance(self.source, Regression) and not self.sample.design.clustered:
+            # Fixed effects can take up half of the rows' degrees of freedom.
+            absorbed = self.source.model.parameter_count - len(self.source.model.names)
+            self._inflation = np.sqrt(self.sample.rows / (self.sample.rows - absorbed))
 
     def residuals(self, parents: Draw) -> Array:
         return self.source.split(parents)[1] * self._inflation
@@ -73,6 +82,14 @@ class _Resampled(_FromResiduals):
         )
         if scale is not None and not (self._scale > 0).all():
             raise BootError("scale= must be above 0 in every row.", scale.span)
+        weights = self.source.fit.weights if isinstance(self.source, Regression) else None
+        if weights is not None and scale is None:
+            raise BootError(
+                "A weighted model's residuals need not share one spread. If the weights are "
+                f"inverse variances, add scale=1/sqrt({weights.span.text}); otherwise use "
+                "scheme=wild.",
+                weights.span,
+            )
 
     def redraw(self, rng: Generator, parents: Draw) -> Draw:
         source, residuals = self.source, self.residuals(parents)

@@ -104,7 +104,8 @@ class Regression(_Generator):
 
     @property
     def parameter_count(self) -> int:
-        return len(self.model.names) or round(np.sum(0 if self.leverage is None else self.leverage))
+        count = self.model.parameter_count
+        return count or round(np.sum(0 if self.leverage is None else self.leverage))
 
     @property
     def discrete(self) -> bool:
@@ -183,6 +184,10 @@ class SimulatedResponses(Sampler):
                 )
         elif source.discrete and self._kind == "normal":
             raise BootError("Normal errors do not suit a 0/1 response. Use logit, or scheme=cases.")
+        if isinstance(source, Regression) and source.fit.weights is not None:
+            raise BootError(
+                "Simulated responses would ignore the model's weights. Use scheme=cases."
+            )
         if self.sample.design.strata is not None:
             raise BootError("The predictors stay fixed, so strata= would have no effect.")
         self.what = "normal errors" if self._kind == "normal" else f"{self._kind.title()} responses"

@@ -1,7 +1,7 @@
 """Work out which columns are resampled together."""
 
 from collections.abc import Callable, Hashable, Iterable, Sequence
-from itertools import pairwise
+from itertools import combinations, pairwise, product
 
 from bootmagic.base.errors import BootError
 from bootmagic.base.source import Span
@@ -28,6 +28,14 @@ class Pairing:
             self._join_by(lambda column: column.source)
         for frame in [column for column in self._leader if isinstance(column, Frame)]:
             self.join([c for c in self._leader if c.source == frame.source], frame.span)
+        for one, other in combinations(self.samples if sources.has_slices else (), 2):
+            for a, b in (pair for pair in product(one, other) if sources.share_rows(*pair)):
+                raise BootError(
+                    f"{a.name} and {b.name} share rows, so they are not independent samples. "
+                    "Choose the rows by a condition, as in x[t < 10], which keeps them in one "
+                    "sample.",
+                    b.span,
+                )
 
     def _find(self, column: Column) -> Column:
         while self._leader.setdefault(column, column) is not column:
@@ -91,11 +99,11 @@ class Pairing:
             and second.index is not None
             and not first.index.equals(second.index)
         ):
+            or_else = " If they are independent samples, add paired=false." if optional else ""
             raise BootError(
                 f"{a.name} and {b.name} are matched row by row, but their indexes differ. Align "
                 "them "
                 'with a, b = a.align(b, join="inner"), or pair them by position with .to_numpy().'
-                + " If they are independent samples, add paired=false."
-                * optional,
+                + or_else,
                 span,
             )

@@ -235,6 +235,10 @@ class Sources:
             return self.frame(part, span, None if some == part.labels else tuple(some))
         return self.column(part, column.label, span.text, span)
 
+    @property
+    def has_slices(self) -> bool:
+        return bool(self._parents)
+
     def share_rows(self, first: Column, second: Column) -> bool:
         """Whether they are slices of one source, or a slice and the whole, that overlap."""
         (a, ours), (b, theirs) = (

@@ -17,7 +17,7 @@ from bootmagic.statistics.graph.nodes import Aggregate, Node, condition_of, unfi
 from bootmagic.statistics.graph.problem import Evaluation
 from bootmagic.statistics.graph.sample import Linear
 from bootmagic.statistics.graph.summary import masked
-from bootmagic.statistics.models.declaration import Fitted, Model, ModelData
+from bootmagic.statistics.models.declaration import MODELS, Fitted, Model, ModelData
 from bootmagic.statistics.models.linear import LeastSquares
 
 
@@ -43,6 +43,11 @@ class Fit(Aggregate):
     def weights(self) -> Node | None:
         """The model's own weights=."""
         return self.args[2] if len(self.args) > 2 else None
+
+    @property
+    def plain(self) -> bool:
+        """Whether it is without fixed effects, weights and offsets."""
+        return MODELS[self.kind.name] is self.kind
 
     @property
     def smooth(self) -> bool:

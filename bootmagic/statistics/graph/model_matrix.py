@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -13,7 +14,7 @@ import pandas as pd
 from bootmagic.base.arrays import Array
 from bootmagic.base.errors import BootError, located
 from bootmagic.statistics.graph.formula import REMEMBER, ModelFormula, column_alias
-from bootmagic.statistics.graph.nodes import Column, Node, is_logical
+from bootmagic.statistics.graph.nodes import Column, Node, is_logical, walk
 from bootmagic.statistics.graph.problem import Evaluation
 from bootmagic.statistics.models.declaration import ModelNames
 
@@ -45,6 +46,10 @@ class Predictors(Node):
 
     def layout(self, original: Evaluation) -> ModelNames:
         return ModelNames(self.column_names(original))
+
+    def absorbs(self, identity: Hashable) -> bool:
+        """Whether the column of this `Column.identity` has fixed effects."""
+        return False
 
     def learns_from_rows(self, original: Evaluation) -> bool:
         """Whether a term such as scale(x), bs(x) or np.mean(x) keeps numbers from the data."""
@@ -113,6 +118,10 @@ class ModelMatrix(Predictors):
         if len(offsets) < len(self.formula.offsets):
             raise BootError("offset() takes one column of numbers.", self.span)
         return ModelNames(names, offsets=offsets, absorbed=len(self.absorbed))
+
+    def absorbs(self, identity: Hashable) -> bool:
+        factors = walk(self.args[len(self.args) - len(self.absorbed) :])
+        return any(isinstance(node, Column) and node.identity == identity for node in factors)
 
     def learns_from_rows(self, original: Evaluation) -> bool:
         plain = self._plain_names is not None

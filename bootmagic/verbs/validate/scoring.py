@@ -37,6 +37,12 @@ class Scorer:
                     "first, or use by=.",
                     fit.span,
                 )
+            if fit.matrix.absorbs(self.sample.design.cluster_source):
+                raise BootError(
+                    "A cluster that is held out has no fixed effect to predict with. Drop its "
+                    "effect from the model, or drop cluster=.",
+                    fit.span,
+                )
         self.models = [fit.model(problem.original) for fit in self.fits]
         self.truth = self._truth()
         classifies = any(model.classes is not None for model in self.models)
@@ -162,14 +168,7 @@ class Scorer:
         except BootError as error:
             causes[error.message.rstrip(".")] += 1
             return np.full((1, len(rows)), np.nan)
-        seen = np.all(
-            [
-                np.isin(own, run.value(arg))
-                for arg, own in zip(fit.matrix.args, columns, strict=True)
-                if getattr(arg, "levels", None) is not None
-            ],
-            axis=0,
-        )
+        seen = np.isfinite(x[0]).all(axis=1)  # a level that the training rows lack gives NaN
         return np.where(
             seen, self.score(self.prediction(fit, fitted, np.nan_to_num(x)), rows), np.nan
         )

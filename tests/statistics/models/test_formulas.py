@@ -153,3 +153,18 @@ def test_ordered_categories_compare_in_their_order(d):
     d["size"] = pd.Categorical(list("SML") * 20, list("SML"), ordered=True)
     text = 'jackknife predict(ols(y ~ I(size >= "M")), size="L") data=d'
     assert estimates(text, d=d) == approx([d.y[d["size"] != "S"].mean()])
+
+
+@pytest.mark.parametrize("term", ["stats.zscore(x)", "I(x - np.mean(x))", "pd.cut(x, 3)"])
+def test_no_term_is_recomputed_on_each_partition(term, d):
+    parts = pytest.importorskip("dask.dataframe").from_pandas(d, npartitions=3)
+    options = "data=d scheme=poisson B=99 ci=none"
+    message = refusal(f"bootstrap ols(y ~ {term}) {options}", d=parts, **MODULES).message
+    assert "from all the rows" in message
+    text = f"bootstrap ols(y ~ np.clip(x, 2, 8) + offset(k), weights=x) {options}"
+    assert estimates(text, d=parts) == approx(estimates(text, d=d))
+
+
+def test_validation_does_not_take_an_unseen_level_for_the_reference(d):
+    text = "validate ols(y ~ center(x) + C(k)) data=d folds=k"
+    assert "failed in 3 of 3" in refusal(text, d=d).message

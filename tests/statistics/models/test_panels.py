@@ -190,3 +190,25 @@ def test_influence_values_agree_with_deletion(model, d):
 
 def test_a_notebooks_own_offset_is_an_ordinary_term(d):
     assert len(run("jackknife ols(y ~ offset(x)) data=d", d=d, offset=lambda x: x + 1).table) == 2
+
+
+@pytest.mark.parametrize(
+    ("text", "words", "cure"),
+    [
+        ("permute ols(y ~ x | firm)", "shuffle=", "shuffle=x strata=firm"),
+        ("permute poisson(n ~ x + offset(log(t)))", "shuffle=", "shuffle=x"),
+        ("bootstrap ols(y ~ x, weights=w) scheme=residual", "scale=1/sqrt(w)", "scale=1/sqrt(w)"),
+        ("bootstrap ols(y ~ x, weights=w) scheme=parametric", "scheme=cases", None),
+        ("validate ols(y ~ x | firm) cluster=firm", "held out", None),
+    ],
+)
+def test_methods_that_would_ignore_the_structure_are_refused(text, words, cure, d):
+    assert words in refusal(f"{text} data=d", d=d).message
+    assert cure is None or len(run(f"{text} data=d B=99 {cure}", d=d).table)
+
+
+@pytest.mark.parametrize("scheme", ["residual", "wild", "parametric"])
+def test_two_rows_for_each_firm_keep_their_error_variance(scheme, rng):
+    d = pd.DataFrame(rng.normal(size=(400, 2)), columns=["x", "y"]).assign(firm=np.arange(400) // 2)
+    seen = row(f"bootstrap ols(y ~ x | firm) data=d scheme={scheme} B=999 ci=none", d=d)
+    assert seen.se == approx(seen.textbook_se, rel=0.15)
