@@ -1,7 +1,12 @@
+import datetime as dt
 import pickle
 import pickletools
+from decimal import Decimal
 from pathlib import Path
+from uuid import UUID
+from zoneinfo import ZoneInfo
 
+import numpy as np
 import pandas as pd
 import pytest
 from support import run
@@ -33,10 +38,78 @@ def test_a_result_survives_pickling_as_plain_values(text):
                 getattr(opened, name), getattr(result, name), check_freq=False
             )
     assert (opened.notes, repr(opened)) == (result.notes, repr(result))
-    classes = {
-        argument for code, argument, _ in pickletools.genops(stored) if code.name == "GLOBAL"
-    }
+    assert_plain(stored)
+
+
+def assert_plain(stored):
+    classes = {name for code, name, _ in pickletools.genops(stored) if code.name == "GLOBAL"}
     assert classes <= {"bootmagic.result Result", "_codecs encode", "__builtin__ bytes"}
+
+
+def objects(*items):
+    return pd.Index(items, dtype=object, tupleize_cols=False)
+
+
+# The clocks went back during these hours, so 02:00 comes twice.
+HOURS = pd.date_range("2021-10-31 01:00", periods=4, freq="h", tz="Europe/Paris")
+MONTHS = pd.period_range("2020-11", periods=4, freq="M")
+LABELS = {
+    "tuples": objects((1, "a"), (1, "b"), (2, "a"), (2, "b")),
+    "nested": objects(*((month, (n,)) for n, month in enumerate(MONTHS))),
+    "periods": MONTHS,
+    "fiscal quarters": pd.period_range("2020-01", periods=4, freq="Q-MAR"),
+    "zoned": HOURS,
+    "offset": HOURS.tz_convert(dt.timezone(dt.timedelta(hours=5.5))),
+    "utc": HOURS.tz_convert("UTC").as_unit("s"),
+    "datetimes": objects(*HOURS.tz_convert(ZoneInfo("Asia/Tokyo")).to_pydatetime()),
+    "durations": pd.to_timedelta([1, 2, 3, 4], unit="h"),
+    "dates": objects(*(dt.date(2020, 1, day) for day in range(1, 5))),
+    "times": objects(*map(dt.time, range(4))),
+    "intervals": pd.interval_range(0, 4, closed="left"),
+    "zoned intervals": pd.IntervalIndex.from_arrays(HOURS, HOURS + pd.Timedelta("1h")),
+    "bins": pd.CategoricalIndex(pd.cut([1, 2, 3, 4], 4)),
+    "categories": pd.CategoricalIndex(list("badc"), list("dcbae"), ordered=True),
+    "decimals": objects(*map(Decimal, ["1.10", "2.5", "3", "1e30"])),
+    "ids": objects(*(UUID(int=n) for n in range(4))),
+    "nullable": pd.Index([2**62 + 1, 2, 3, None], dtype="Int64"),
+    "strings": pd.Index(["a", "b", "c", None], dtype="string"),
+    "not a time": pd.DatetimeIndex([*HOURS[:3], pd.NaT]),
+    "mixed": objects(pd.NaT, pd.NA, dt.timedelta(1, 2, 3), np.datetime64("2020-01")),
+    "levels": pd.MultiIndex.from_arrays([MONTHS, [*HOURS[:3], pd.NaT]], names=["a", ("b", 1)]),
+}
+
+
+def assert_reopens(result):
+    stored = pickle.dumps(result, protocol=2)
+    assert_plain(stored)
+    opened = pickle.loads(stored)
+    assert repr(opened) == repr(result)
+    for name in ("table", "details", "replicates", "pseudovalues", "influence"):
+        ours, theirs = getattr(result, name), getattr(opened, name)
+        pd.testing.assert_frame_equal(theirs, ours, check_freq=False, check_index_type=True)
+        assert list(map(repr, theirs.index)) == list(map(repr, ours.index))
+
+
+@pytest.mark.parametrize("kind", LABELS)
+def test_row_labels_reopen_with_their_types(kind):
+    data = pd.DataFrame({"x": [1.0, 5, 2, 8]}, LABELS[kind])
+    result = run("jackknife mean(x) data=d", d=data)
+    assert result.influence.index.dtype == data.index.dtype
+    assert_reopens(result)
+
+
+@pytest.mark.parametrize("kind", sorted(set(LABELS) - {"levels", "mixed"}))
+def test_group_keys_reopen_with_their_types(kind):
+    data = pd.DataFrame({"x": np.arange(12.0) ** 2, "g": LABELS[kind].repeat(3)})
+    assert_reopens(run("jackknife mean(x) data=d by=g", d=data))
+
+
+@pytest.mark.parametrize("names", [[None], ["a", "b"]])
+def test_format_1_opens_with_tuples_as_labels(names):
+    index = ("index", [("tuple", [1, 2]), ("tuple", [1, 3])], names)
+    state = {"format": 1, "fields": {"influence": ("frame", ["x"], index, [[0.5, 1.5]])}}
+    frame = storage.unpack(state)["influence"]
+    assert (frame["x"].to_dict(), frame.index.names) == ({(1, 2): 0.5, (1, 3): 1.5}, names)
 
 
 @pytest.mark.parametrize("version", range(1, storage.FORMAT + 1))
