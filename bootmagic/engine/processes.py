@@ -3,13 +3,14 @@
 import pickle
 import time
 import uuid
+from collections.abc import Generator
 from contextlib import closing
 from typing import Any
 
 import numpy as np
 
 from bootmagic.engine import remote
-from bootmagic.engine.chunks import Chunk, Job
+from bootmagic.engine.chunks import Chunk, Job, Output
 
 _START_SECONDS = 3.0  # to start processes, and for them to import and unpack what they need
 _DISPATCH_SECONDS = 0.1
@@ -30,15 +31,32 @@ def processes_pay(seconds: float, workers: int) -> bool:
 
 
 def on_processes(job: Job, chunks: list[Chunk], workers: int, pace: float) -> remote.Finished:
+    """The chunks run here instead if the job holds something that cannot travel, such as an open
+    connection, or if processes cannot start.
+    """
+    try:
+        # As an array, a large job is written once to a file that all of joblib's workers map.
+        payload = np.frombuffer(remote.pack(job), np.uint8)
+        finished = _dispatched(payload, chunks, workers, pace)
+    except remote.WorkersError:
+        yield from (([chunk], job(chunk)) for chunk in chunks)
+        return
+    with closing(finished):
+        try:
+            yield next(finished)
+        except (OSError, ImportError, NotImplementedError):
+            yield from (([chunk], job(chunk)) for chunk in chunks)
+            return
+        yield from finished
+
+
+def _dispatched(
+    payload: Any, chunks: list[Chunk], workers: int, pace: float
+) -> Generator[tuple[list[Chunk], Output], None, None]:
     global _last_used, _forgone
     from joblib import Parallel, delayed, parallel_config
 
-    try:
-        # As an array, a large job is written once to a file that all of joblib's workers map.
-        token, payload = uuid.uuid4().hex, np.frombuffer(remote.pack(job), np.uint8)
-    except remote.WorkersError:  # it holds something that cannot travel, such as an open connection
-        yield from (([chunk], job(chunk)) for chunk in chunks)
-        return
+    token = uuid.uuid4().hex
     tasks = (
         delayed(_run_task)(token, payload, task)
         for task in remote.tasks(chunks, lambda: pace, workers)

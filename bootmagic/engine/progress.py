@@ -36,7 +36,10 @@ class Progress:
         if self.visible and self._shown_at is None:
             wait = self._started + DELAY - time.monotonic()
             timer = threading.Timer(max(wait, 0) + 0.05, lambda: self._draw(latest, total))
-            timer.start()
+            try:
+                timer.start()
+            except RuntimeError:  # no threads, as in JupyterLite: `update` alone draws
+                timer = None
         try:
             yield update
         finally:

@@ -70,11 +70,16 @@ class Runner:
                 and done >= (1 if self.jobs or pace > _SLOW_CHUNK else 2)
             ):
                 undecided, seconds = False, pace * len(left)
-                if job.threadable and (self.jobs or seconds > _THREADS_PAY):
-                    yield from threads.on_threads(job, left, workers)
-                    return
-                if not job.threadable and (self.jobs or processes.processes_pay(seconds, workers)):
-                    yield from processes.on_processes(job, left, workers, pace)
+                pays = self.jobs or (
+                    seconds > _THREADS_PAY
+                    if job.threadable
+                    else processes.processes_pay(seconds, workers)
+                )
+                if pays and threads.can_start():
+                    if job.threadable:
+                        yield from threads.on_threads(job, left, workers)
+                    else:
+                        yield from processes.on_processes(job, left, workers, pace)
                     return
             threads.stop_if_asked()
             started = time.perf_counter()

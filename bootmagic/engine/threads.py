@@ -34,6 +34,15 @@ def stopping_when(asked: Callable[[], bool]) -> Iterator[None]:
         _local.asked = before
 
 
+def can_start() -> bool:
+    """Not in JupyterLite, for one. Processes need threads too, to tend them."""
+    try:
+        threading.Thread(target=int, daemon=True).start()
+    except RuntimeError:
+        return False
+    return True
+
+
 def on_threads(job: Job, chunks: list[Chunk], workers: int) -> Iterator[tuple[list[Chunk], Output]]:
     waiting = iter(chunks)
     finished: queue.SimpleQueue[tuple[Chunk, Output | BaseException]] = queue.SimpleQueue()
