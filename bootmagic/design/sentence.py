@@ -1,7 +1,8 @@
 """The design sentence: what is resampled together, and how."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 
 from bootmagic.base.wording import counted, listed
 from bootmagic.design.design import Design
@@ -31,13 +32,24 @@ class Described:
 
 def sentence(samples: Sequence[Described], action: str) -> str:
     """`action` completes "x (9 values), …"."""
-    text, names = f"{listed(samples, most=5)}, {action}", samples[0].designs[0].names
+    short = elided(sample.name for sample in samples)
+    parts = [replace(sample, name=name) for sample, name in zip(samples, short, strict=True)]
+    text, names = f"{listed(parts, most=5)}, {action}", samples[0].designs[0].names
     if names.weights:
         text += f" with probabilities in proportion to {names.weights}"
     if names.strata:
         strata = [len(design.stratum_sizes) for sample in samples for design in sample.designs]
         text += f" within {_range(strata, 'stratum', 'strata')} of {names.strata}"
     return text
+
+
+def elided(names: Iterable[str]) -> list[str]:
+    """Arms name their variables once: "y in a" and "y in b" become "y in a" and "b"."""
+    first, *others = names
+    shared = re.match(r".*? (in|at .*? =) ", first)
+    if shared is None or not all(name.startswith(shared[0]) for name in others):
+        return [first, *others]
+    return [first, *(name.removeprefix(shared[0]) for name in others)]
 
 
 def drawing(samples: Sequence[Described], action: str) -> str:

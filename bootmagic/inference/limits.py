@@ -30,7 +30,8 @@ class Choice:
         return INTERVALS[self.method].needs
 
     def __str__(self) -> str:
-        return f"{self.method} on the {self.scale.name} scale" if self.scale else self.method
+        name = "bootstrap-t" if self.method == "t" else self.method
+        return f"{name} on the {self.scale.name} scale" if self.scale else name
 
 
 @dataclass(frozen=True)

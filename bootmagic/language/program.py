@@ -41,6 +41,7 @@ class Step:
 
     target: str | None = None  # the name to give it in the notebook
     silent = False
+    text = ""  # as typed
 
     def run(self, progress: Callable[[], Progress] = TerminalProgress) -> Result:
         raise NotImplementedError
@@ -48,7 +49,7 @@ class Step:
 
 class _HelpStep(Step):
     def __init__(self, statement: tree.Help) -> None:
-        self.silent = statement.silent
+        self.silent, self.text = statement.silent, statement.span.text
         with located(statement.topic.span if statement.topic else statement.span):
             self._result = manual.help_on(statement.topic.name if statement.topic else None)
 
@@ -67,6 +68,7 @@ class _CommandStep(Step):
     ) -> None:
         self.target, self.silent = command.target.name if command.target else None, command.silent
         self._command, self._lets, self._warnings = command, lets, list[warnings.WarningMessage]()
+        self.text = command.span.text
         self.statement, self._checking = Statement(command, scope, inherited), progress
         with self._guarded():
             self._verb = self.statement.planned(progress)

@@ -61,8 +61,10 @@ class BootMagics(Magics):
         variables = ChainMap(local_ns or {}, self.shell.user_ns)  # type: ignore[arg-type]
         if cell is None:
             return self._run_line(self._compile(line, variables), fate_of_value())
-        for step in self._compile(f"%%boot {line}\n{cell}", variables):
-            self._run_and_show(step)
+        steps = self._compile(f"%%boot {line}\n{cell}", variables)
+        page = output.Page(self.shell, headings=sum(not step.silent for step in steps) > 1)
+        for step in steps:
+            self._run_and_show(step, page)
         return None
 
     # IPython's ? asks for getdoc() before __doc__, so the manual loads only when it is read.
@@ -79,22 +81,23 @@ class BootMagics(Magics):
 
     def _run_line(self, steps: list[Step], fate: Fate) -> Result | None:
         *earlier, last = steps
+        page = output.Page(self.shell, headings=False)
         for step in earlier:
-            self._run_and_show(step)
+            self._run_and_show(step, page)
         if fate is Fate.DROPPED or (fate is Fate.ECHOED and last.silent):
-            self._run_and_show(last)
+            self._run_and_show(last, page)
             return None
-        result = self._run(last)
+        result = self._run(last, page)
         if fate is Fate.ECHOED:
             output.show_plots_after_cell(self.shell, result)
         return result
 
-    def _run_and_show(self, step: Step) -> None:
-        result = self._run(step)
+    def _run_and_show(self, step: Step, page: output.Page) -> None:
+        result = self._run(step, page)
         if not step.silent:
-            output.show(self.shell, result)
+            page.show(result, step.text)
 
-    def _run(self, step: Step) -> Result:
+    def _run(self, step: Step, page: output.Page) -> Result:
         from bootmagic.language.program import Interrupted
         from bootmagic.notebook.progress import progress_for
 
@@ -102,7 +105,7 @@ class BootMagics(Magics):
             result = step.run(progress_for(self.shell))
         except Interrupted as interrupt:
             self._assign(step, interrupt.result)
-            output.show(self.shell, interrupt.result)
+            page.show(interrupt.result, step.text)
             raise
         except KeyboardInterrupt:
             raise Stopped from None

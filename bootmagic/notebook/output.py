@@ -16,9 +16,23 @@ def is_rich(shell: Any) -> bool:
     return "text/html" in shell.display_formatter.active_types
 
 
-def show(shell: Any, result: Result) -> None:
-    display(result)
-    show_plots(shell, result)
+class Page:
+    """The output of one cell. It heads each of several results, and explains a column once."""
+
+    def __init__(self, shell: Any, headings: bool) -> None:
+        self._shell, self._headings = shell, headings
+        self._explained: set[str] = set()
+
+    def show(self, result: Result, statement: str) -> None:
+        from bootmagic.results.formats import as_html, as_text
+        from bootmagic.results.sheet import Selection
+
+        sheet = result._sheet(Selection())
+        sheet.heading = " ".join(statement.split()) if self._headings else ""
+        sheet.glosses = [gloss for gloss in sheet.glosses if gloss not in self._explained]
+        self._explained.update(sheet.glosses)
+        display({"text/plain": as_text.render(sheet), "text/html": as_html.render(sheet)}, raw=True)
+        show_plots(self._shell, result)
 
 
 def show_plots(shell: Any, result: Result) -> None:

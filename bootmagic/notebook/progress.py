@@ -13,7 +13,9 @@ class NotebookProgress(Progress):
     _handle: Any = None
 
     def show(self, done: int, total: int) -> None:
-        text = f"{done:,} of {total:,}." + " An interrupt keeps what has finished." * self.keeps
+        text = f"{done:,} of {total:,}."
+        if self.keeps:
+            text += " An interrupt keeps what has finished."
         bar = (
             f'<progress value="{done}" max="{total}" style="width:16em;vertical-align:middle">'
             f'</progress> <span style="font-size:0.9em;opacity:0.75">{text}</span>'

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 from bootmagic.base.wording import listed
 from bootmagic.results import rounding
@@ -33,7 +34,8 @@ class EstimateView(View):
     def columns(self) -> Iterator[TableColumn]:
         for name in ("estimate", "bias", "se", "textbook_se", "se_of_se", "corrected"):
             if self.has(name):
-                yield measured(name, name.replace("_", " "), of_term=True)
+                column = measured(name, name.replace("_", " "), of_term=True)
+                yield replace(column, spare=name in ("bias", "textbook_se"))
         if self.table["level"].notna().any():
             yield from self._intervals()
 
@@ -48,7 +50,7 @@ class EstimateView(View):
             yield LEVEL
         else:
             shared.insert(0, first.level)
-        yield TableColumn(" ".join([*shared, self.interval_noun]), Record.interval)
+        yield TableColumn(" ".join([*shared, self.interval_noun]), Record.interval, name="interval")
 
     def action(self) -> str:
         subject = f"the bias and standard error of {self.subject()}"
@@ -79,8 +81,8 @@ class EstimateView(View):
                 method = f" {row.method}" if any(r.method != row.method for r in own) else ""
                 limits = f"{row.limit('lower')} to {row.limit('upper')}"
                 parts.append(f"{row.level}{method} {noun} {limits}")
-                if not math.isnan(p := row.number("p_value")):
+                if not math.isnan(row.number("p_value")):
                     null = rounding.as_typed(row.number("null"))
-                    parts[-1] += f", p = {rounding.p_value(p)} against {null}"
+                    parts[-1] += f", p {rounding.relation(row.p_value())} against {null}"
             spread = "; ".join(parts)
             yield f"The estimate of {first.name} was {first.shown('estimate')} ({spread})."

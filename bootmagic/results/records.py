@@ -1,15 +1,20 @@
 """A result's rows as plain records, with the decimal place that each is rounded to."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from bootmagic.base.wording import listed, percent
 from bootmagic.results import rounding
-from bootmagic.results.result import Result
+
+if TYPE_CHECKING:
+    from bootmagic.results.result import Result
 
 _METHOD_NAMES = {"bca": "BCa", "bc": "BC", "abc": "ABC", "t": "bootstrap-t", "student": "Student"}
 
@@ -23,6 +28,7 @@ class Record:
     groups: dict[str, str] = field(default_factory=dict)  # apart, as by= may name a column "level"
     place: int | None = None
     limit_place: int | None = None
+    fixed: bool = False  # whether the user chose the places
 
     def number(self, name: str) -> float:
         value = self.values.get(name)
@@ -33,6 +39,18 @@ class Record:
 
     def shown(self, name: str) -> str:
         return rounding.rounded(self.number(name), self.place)
+
+    def unless_fixed(self, name: str, text: str) -> str:
+        """`text`, which has a rounding rule of its own, unless the user chose the places."""
+        return self.shown(name) if self.fixed else text
+
+    def p_value(self, name: str = "p_value") -> str:
+        """A bound where no replicate was as extreme; an adjusted p-value is then one too."""
+        one_sided = self.values.get("alternative", "two_sided") != "two_sided"
+        sides = 1 if one_sided or math.isinf(self.number("upper") - self.number("lower")) else 2
+        draws = self.number("B") - np.nan_to_num(self.number("failed"))
+        at_floor = self.number("p_value") * (draws + 1) <= sides * (1 + 1e-9)
+        return rounding.p_value(self.number(name), at_floor and not self.values.get("exact"))
 
     def limit(self, name: str) -> str:
         return rounding.rounded(self.number(name), self.limit_place)
@@ -101,6 +119,13 @@ def _written(value: Any) -> str:
     if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
         return str(int(value))
     return rounding.MISSING if pd.isna(value) is True else str(value)
+
+
+def with_digits(rows: list[Record], digits: int | None) -> list[Record]:
+    """The rows, to be shown with this many decimals; as they are if it is None."""
+    if digits is None:
+        return rows
+    return [replace(row, place=-digits, limit_place=-digits, fixed=True) for row in rows]
 
 
 def by_term(rows: Sequence[Record]) -> dict[int, list[Record]]:

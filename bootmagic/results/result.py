@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from importlib import import_module
-from typing import TYPE_CHECKING, Any, TypedDict
+from typing import TYPE_CHECKING, Any, NotRequired, TypedDict
 
 import pandas as pd
 
 from bootmagic.base.arrays import Array
 from bootmagic.base.notes import Note
 from bootmagic.results import storage
+from bootmagic.results.formats import as_html, as_latex, as_markdown, as_text
+from bootmagic.results.sheet import Selection, Sheet
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -43,7 +44,12 @@ class Comparison(TypedDict):
 
     terms: list[int]
     name: str
-    groups: dict[str, Array]  # by level, thinned
+    groups: dict[str, Array]  # by level, thinned; the reference first
+    sizes: NotRequired[dict[str, int]]  # before thinning
+    centres: NotRequired[dict[str, float]]  # by default, the means of `groups`
+    summary: NotRequired[str]  # what the centres are
+    pairs: NotRequired[Array]  # (units, groups), where the values are matched
+    no_effect: NotRequired[float]  # if it is not the result's
 
 
 class Density(TypedDict):
@@ -67,6 +73,8 @@ class PlotData(TypedDict, total=False):
     available: list[str]  # the kinds that can be drawn, the verb's choice first
     hypothesis: str  # the null hypothesis and the p-value's rule, in words
     method: str  # further sentences on the method, such as why ci=auto chose as it did
+    compared: str  # the name of the compare= column
+    reference_given: bool  # by ref=
     no_effect: float  # a contrast's value where the levels are alike
     credible: bool  # the limits are credible limits
     influence: dict[int, Influence]
@@ -110,6 +118,7 @@ class Result:
         partial: Whether the run was interrupted.
         probabilities: Those of the replicates, under `bootstrap … B=exact`.
         pseudovalues, influence: Frames with a row for each unit, from `jackknife`.
+        levels: A frame of each level's own estimate and n, under `compare=`.
         breakdown: A frame of the error at each level of `validate … breakdown=`.
     """
 
@@ -127,6 +136,7 @@ class Result:
     influence: pd.DataFrame | None = None
     breakdown: pd.DataFrame | None = None
     _evidence: PlotData = field(default_factory=PlotData)
+    levels: pd.DataFrame | None = None
 
     @property
     def _view(self) -> View:
@@ -149,22 +159,44 @@ class Result:
         """Return a methods paragraph for a paper."""
         return self._view.describe()
 
-    def to_markdown(self) -> str:
-        """Return the whole table, rounded as shown, in Markdown."""
-        return self._render("markdown", whole=True)
+    def to_markdown(
+        self, columns: Sequence[str] | None = None, digits: int | None = None, caption: str = ""
+    ) -> str:
+        """Return the whole table in Markdown, followed by its caption and notes.
 
-    def to_latex(self) -> str:
-        """Return the whole table, rounded as shown, as a LaTeX tabular."""
-        return self._render("latex", whole=True)
+        Args:
+            columns: Those to show beside the rows' names: "interval", a header, or a column of
+                `.table`. By default, those on the screen.
+            digits: Decimals for numbers on the estimate's scale. By default, as the se warrants.
+            caption: A title for the table, as plain text.
+        """
+        return as_markdown.render(self._sheet(Selection(True, columns, digits)), str(caption or ""))
+
+    def to_latex(
+        self,
+        columns: Sequence[str] | None = None,
+        digits: int | None = None,
+        caption: str = "",
+        booktabs: bool = False,
+    ) -> str:
+        """Return the whole table as a LaTeX tabular, set to fit the page of an article.
+
+        Args:
+            columns, digits: As for `to_markdown`.
+            caption: Plain text. With one, the tabular is put in a table float.
+            booktabs: Whether to draw the rules with the booktabs package.
+        """
+        sheet = self._sheet(Selection(True, columns, digits))
+        return as_latex.render(sheet, str(caption or ""), booktabs)
 
     def __repr__(self) -> str:
-        return self._render("text", whole=False)
+        return as_text.render(self._sheet(Selection()))
 
     def _repr_html_(self) -> str:
-        return self._render("html", whole=False)
+        return as_html.render(self._sheet(Selection()))
 
-    def _render(self, form: str, whole: bool) -> str:
-        return import_module(f"bootmagic.results.formats.as_{form}").render(self._view.sheet(whole))
+    def _sheet(self, selection: Selection) -> Sheet:
+        return self._view.sheet(selection)
 
     def __getstate__(self) -> dict[str, Any]:
         return storage.pack({name: getattr(self, name) for name in vars(self)})

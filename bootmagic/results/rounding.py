@@ -4,12 +4,14 @@ A *place* is the power of ten of the last digit shown: −2 for 3.14, and 2 for 
 """
 
 import math
+import re
 from collections.abc import Iterable
 
 MISSING = "–"
 
 _FLOAT_DIGITS = 15
 _SMALLEST_P = 1e-4
+_FOUR_DIGITS = re.compile(r"(?<![\d.,])(\d)(\d{3})(?!\d)")
 
 
 def magnitude(value: float) -> int:
@@ -81,11 +83,19 @@ def monte_carlo(error: float) -> str:
     return "±" + rounded(error, magnitude(error / 3))
 
 
-def p_value(p: float) -> str:
-    """Three decimals, or two digits if that is finer. It never rounds to 0."""
+def p_value(p: float, bound: bool = False) -> str:
+    """Three decimals, or two digits if that is finer. A `bound` is rounded up, after ≤."""
     if not 0 < p < 1:
         return significant(p)
+    if bound:
+        unit = 10.0 ** (magnitude(p) - 1)
+        return f"≤ {significant(math.ceil(p / unit - 1e-6) * unit, 2)}"
     return significant(p, 2) if p < _SMALLEST_P else rounded(p, min(-3, magnitude(p) - 1))
+
+
+def relation(text: str) -> str:
+    """'= 0.03' or '≤ 0.0002', to follow a name."""
+    return text if text.startswith("≤") else f"= {text}"
 
 
 def share(value: float) -> str:
@@ -97,6 +107,35 @@ def interval(lower: float, upper: float, place: int | None) -> str:
         return MISSING
     opening, closing = "(" if math.isinf(lower) else "[", ")" if math.isinf(upper) else "]"
     return f"{opening}{rounded(lower, place)}, {rounded(upper, place)}{closing}"
+
+
+def regrouped(columns: list[list[str]]) -> list[list[str]]:
+    """If one number has commas between thousands, all do, and such limits are joined by "to"."""
+    if not any(map(_has_thousands, columns)):
+        return columns
+    columns = [[_FOUR_DIGITS.sub(r"\1,\2", cell) for cell in cells] for cells in columns]
+    return [
+        [cell.replace(", ", " to ") for cell in cells] if _has_thousands(cells) else cells
+        for cells in columns
+    ]
+
+
+def _has_thousands(cells: list[str]) -> bool:
+    return any(re.search(r"\d,\d", cell) for cell in cells)
+
+
+def paddings(cells: list[str]) -> list[str]:
+    """For each cell, text as wide as the space after it that lines up the decimal points.
+    Intervals line up between their limits.
+    """
+    tails = [
+        match[0] if (match := re.search(r"(, | to ).*", c) or re.search(r"[.e%].*", c)) else ""
+        for c in cells
+    ]
+    longest = max(tails, key=len, default="")
+    blank = re.sub(r"[^.]", "0", longest.replace(", ", "..").replace("]", "."))
+    # The longest tail's extra characters are digits, except for a point that this one lacks.
+    return [("0" * len(blank) if tail else blank)[len(tail) :] for tail in tails]
 
 
 def _grouping(value: float) -> str:

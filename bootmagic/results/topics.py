@@ -1,7 +1,7 @@
 """The views of help and explain, whose results are lists of topics and no analysis."""
 
 from bootmagic.base.errors import BootError
-from bootmagic.results.sheet import Sheet, Topic
+from bootmagic.results.sheet import Selection, Sheet, Topic
 from bootmagic.results.view import View
 
 
@@ -14,7 +14,7 @@ class TopicView(View):
 
 
 class HelpView(TopicView, verb="help"):
-    def sheet(self, whole: bool) -> Sheet:
+    def sheet(self, selection: Selection) -> Sheet:
         """An example that several entries share is shown once."""
         table = self.table
         examples = table["example"].mask(table["example"].duplicated(), "")
@@ -25,6 +25,6 @@ class HelpView(TopicView, verb="help"):
 
 
 class ExplainView(TopicView, verb="explain"):
-    def sheet(self, whole: bool) -> Sheet:
+    def sheet(self, selection: Selection) -> Sheet:
         topics = list(map(Topic, self.table["step"], self.table["plan"]))
         return Sheet(lead="The plan; nothing has been resampled.", topics=topics)

@@ -1,20 +1,21 @@
 """How a verb's results are shown. A verb declares a subclass of View in its own view.py."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
+import pandas as pd
 
 from bootmagic import __version__
 from bootmagic.base.wording import counted, listed
-from bootmagic.results import columns
+from bootmagic.results import columns, rounding
 from bootmagic.results.columns import TableColumn
 from bootmagic.results.labels import one_line
-from bootmagic.results.records import Record, records
+from bootmagic.results.records import Record, frame_records, records
 from bootmagic.results.result import Result
-from bootmagic.results.sheet import MOST_ROWS, Grid, Sheet, grid_of
+from bootmagic.results.sheet import MOST_ROWS, Grid, Selection, Sheet, grid_of
 
 VIEWS: dict[str, type["View"]] = {}
 
@@ -36,6 +37,14 @@ class Observed:
     value: float
     centre: float
     alternative: str
+
+
+def _is_alphabetical(labels: pd.Series, least: int) -> bool:
+    """Whether they are words in that order, and at least `least` of them."""
+    words = list(dict.fromkeys(labels))
+    if not all(isinstance(word, str) and word not in ("False", "True") for word in words):
+        return False
+    return len(words) >= least and words == sorted(words) and any(w[:1].isalpha() for w in words)
 
 
 class View:
@@ -76,26 +85,55 @@ class View:
         """The columns that follow the groups and the term."""
         raise NotImplementedError
 
-    def sheet(self, whole: bool) -> Sheet:
-        """Everything that is shown, as strings. Long tables are cut unless `whole`."""
-        grids = list(self.grids(whole))
+    def sheet(self, selection: Selection) -> Sheet:
+        """Everything that is shown, as strings."""
+        grids = list(self.grids(selection))
+        glosses = dict(self.glosses)
+        if "MC error" in grids[0].headers and self.noise_matters():
+            noise = f"MC error is Monte Carlo noise, which a larger {self.effort}= reduces."
+            glosses["MC error"] = noise
+        shown = [text for header, text in glosses.items() if header in grids[0].headers]
         return Sheet(
             banner="Partial result: the run was interrupted." if self.result.partial else "",
             grids=grids,
-            captions=self.captions(grids[0].headers),
+            facts=self.facts(),
+            glosses=shown if selection.whole else [*shown, *self._ordering()],
             notes=[note.text for note in self.result.notes],
         )
 
-    def grids(self, whole: bool) -> Iterator[Grid]:
+    def grids(self, selection: Selection) -> Iterator[Grid]:
         """The tables, the main one first. A term that all groups share is its title."""
         shared = bool(self.groups) and not columns.varies(self.table, "term")
-        keys = [*map(columns.group, self.groups), *([] if shared else [columns.key("term")])]
+        shown = [*map(columns.group, self.groups)]
+        if self.groups and self.has("n") and "n" not in self.table:
+            shown.append(replace(columns.count("n"), key=True))
+        shown += [*([] if shared else [columns.key("term")]), *self.columns()]
+        if selection.columns is not None:
+            shown = columns.chosen(shown, list(selection.columns), self.table)
         total = len(self.table)
-        positions = range(total) if whole or total <= MOST_ROWS else self._along_curves()
-        grid = grid_of(
-            [*keys, *self.columns()], positions, lambda at: records(self.result, at), whole
-        )
+        positions = range(total) if selection.whole or total <= MOST_ROWS else self._along_curves()
+        grid = grid_of(shown, positions, lambda at: records(self.result, at), selection)
         yield grid.titled(str(self.table["term"].iloc[0]) if shared else "", total, ".table")
+        if self.result.levels is not None and not self.data.get("curves"):
+            yield self._levels(self.result.levels, selection)
+
+    def _levels(self, frame: pd.DataFrame, selection: Selection) -> Grid:
+        """Each level's own value, with enough digits to tell the levels apart."""
+        rows, shared = frame_records(frame), not columns.varies(frame, "term")
+        for places in frame.groupby("term", sort=False).indices.values():
+            values = frame["estimate"].iloc[places]
+            spreads = [values.max() - values.min(), values.abs().max() / 3]
+            for place in places:
+                rows[place].place = rounding.place_for(values.abs().max(), spreads)
+        shown = [
+            *map(columns.group, rows[0].groups),
+            *([] if shared else [columns.key("term")]),
+            replace(columns.key("level"), header=self.data.get("compared", "level")),
+            columns.count("n"),
+            columns.measured("estimate", rows[0].word("term") if shared else ""),
+        ]
+        grid = grid_of(shown, range(len(rows)), lambda at: [rows[n] for n in at], selection)
+        return grid.titled("", len(rows), ".levels")
 
     def _along_curves(self) -> Sequence[int]:
         """Every row, except that each curve keeps a few evenly spaced points."""
@@ -106,21 +144,29 @@ class View:
             dropped |= set(terms) - {terms[point] for point in kept}
         return [row for row, term in enumerate(self.data["term_of_row"]) if term not in dropped]
 
-    # The captions
+    # The caption
 
-    def captions(self, headers: list[str]) -> list[str]:
-        """The lines under the table. The first starts with a user's name, so is not capitalised."""
-        error = (
-            f"MC error is the Monte Carlo standard error, which a larger {self.effort}= reduces."
-        )
-        glosses = [text for h, text in {"MC error": error, **self.glosses}.items() if h in headers]
-        facts = [self.amount(), f"seed {self.result.seed}" if self.is_random() else ""]
-        lines = [
-            "; ".join(filter(None, [self.result.design, *facts])) + ".",
-            self.data.get("hypothesis", ""),
-            " ".join(filter(None, [self.data.get("method", ""), *glosses])),
-        ]
-        return [line for line in lines if line]
+    def facts(self) -> list[str]:
+        """The caption's sentences. The first starts with a user's name, so is not capitalised."""
+        counts = [self.amount(), f"seed {self.result.seed}" if self.is_random() else ""]
+        design = "; ".join(filter(None, [self.result.design, *counts])) + "."
+        return list(filter(None, [design, self.data.get("hypothesis"), self.data.get("method")]))
+
+    def _ordering(self) -> Iterator[str]:
+        """How to choose, where the alphabet chose."""
+        levels = self.result.levels
+        chosen = self.data.get("reference_given", True)
+        if levels is not None and not chosen and _is_alphabetical(levels["level"], 2):
+            yield (
+                f"The reference, {levels['level'].iloc[0]}, is first alphabetically: ref= chooses "
+                "another, and a pd.Categorical sets the order."
+            )
+        elif self.groups and _is_alphabetical(self.table[self.groups[0]], 3):
+            yield "Groups are in alphabetical order; a pd.Categorical sets another."
+
+    def noise_matters(self) -> bool:
+        """Whether Monte Carlo error could change how the table is read."""
+        return True
 
     def is_exact(self) -> bool:
         """Whether every possible draw was enumerated."""
@@ -195,7 +241,9 @@ class View:
 
     def summary(self, row: Record) -> str:
         """A row in a few words, for alt text."""
-        interval = f", {row.level} {self.interval_noun} {row.interval()}"
+        interval = (
+            f", {row.level} {self.interval_noun} {rounding.regrouped([[row.interval()]])[0][0]}"
+        )
         return f"{self.reference} {row.shown(self.reference)}{interval if row.has_interval else ''}"
 
     def row_tag(self, row: Record) -> str:

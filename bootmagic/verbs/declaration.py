@@ -20,6 +20,7 @@ from bootmagic.resampling.study.study import Work
 from bootmagic.results.result import Result
 from bootmagic.statistics.graph.problem import Problem
 from bootmagic.verbs.data_checks import wild_values
+from bootmagic.verbs.levels import add_levels
 from bootmagic.verbs.requirements import require_two_units
 from bootmagic.verbs.spec import Spec
 
@@ -53,6 +54,7 @@ class Verb(Generic[S]):
         self.spec, self.seed = spec, secrets.randbelow(10**9) if spec.seed is None else spec.seed
         self.study = lay_out(spec.statistics, spec.structure, spec.sources, spec.roles, spec.series)
         self._shown: list[str] | None = None
+        self._in_memory = False  # whether the study held the data itself, not a stand-in
 
     @classmethod
     def of(cls, spec: S) -> "Verb[S]":
@@ -99,6 +101,8 @@ class Verb(Generic[S]):
         with np.errstate(all="ignore"), tuned_process():
             self.prepare(runner.progress)
             result = self.result(runner, Stream(self.seed))
+            if self._in_memory:
+                add_levels(result, self.study, self.spec.structure)
         result._evidence.update({"plots": self._shown or [], "available": self._offered})
         result.seed, result.partial = self.seed, runner.interrupted
         if result.partial:
@@ -107,6 +111,7 @@ class Verb(Generic[S]):
 
     def over_groups(self, work: Work[T], runner: Runner, stream: Stream) -> list[T]:
         """`work` may be sent to other processes, so it should not hold the verb or its spec."""
+        self._in_memory = True
         return self.study.map(_Checked(work), runner, stream)
 
 

@@ -1,18 +1,17 @@
 """Copies of the little data that plots show beside the results."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
 
 from bootmagic.base.arrays import Array, positions_by_code, thinned
-from bootmagic.results.result import Comparison, Curve, Influence
+from bootmagic.results.result import Curve, Influence
 from bootmagic.statistics.graph.fits import FittedValues
-from bootmagic.statistics.graph.nodes import Aggregate, Frame, Node, unfiltered, walk
+from bootmagic.statistics.graph.nodes import Node, walk
 from bootmagic.statistics.graph.problem import Problem, Statistic
 from bootmagic.verbs.findings import Exhibits
-
-_MOST_POINTS = 1000
+from bootmagic.verbs.levels import MOST_POINTS, comparisons
 
 
 def terms_of(problem: Problem, statistic: Statistic) -> list[int]:
@@ -39,9 +38,7 @@ def _curves(problem: Problem) -> list[Curve]:
         x_name, along = curve.along
         alone = statistic.node is curve
         x, y = (
-            thinned(run.value(n)[0], 2 * _MOST_POINTS if alone else 1)[
-                : None if alone else 0
-            ].copy()
+            thinned(run.value(n)[0], 2 * MOST_POINTS if alone else 1)[: None if alone else 0].copy()
             for n in (along, curve.fit.response)
         )
         label = statistic.label + statistic.suffix
@@ -60,74 +57,11 @@ def _curves(problem: Problem) -> list[Curve]:
     return found
 
 
-def _raw_input(node: Node) -> Node | None:
-    """The numbers that a statistic summarises."""
-    inputs = (
-        arg
-        for aggregate in walk([node])
-        if isinstance(aggregate, Aggregate)
-        for arg in aggregate.inputs[:1]
-    )
-    return next(
-        (
-            a
-            for a in inputs
-            if not isinstance(unfiltered(a), Frame)
-            and getattr(unfiltered(a), "levels", None) is None
-        ),
-        None,
-    )
-
-
-def sides_of(problem: Problem, statistic: Statistic) -> list[tuple[str, Node]]:
-    """The groups whose raw values stand behind a contrast, the reference first."""
-    if statistic.sides:
-        inputs = [(level, _raw_input(node)) for level, node in statistic.sides]
-    else:
-        aggregates = [node for node in walk([statistic.node]) if isinstance(node, Aggregate)]
-        by_sample = {
-            problem.homes[arg.anchor]: arg
-            for aggregate in aggregates
-            for arg in aggregate.inputs[::-1]
-        }
-        inputs = [
-            (
-                problem.samples[i].name,
-                arg if arg.anchor.levels is None and not isinstance(arg.anchor, Frame) else None,
-            )
-            for i, arg in reversed(by_sample.items())
-        ]
-    sides = [(name, node) for name, node in inputs if node is not None]
-    return sides if len(sides) == len(inputs) > 1 else []
-
-
 def of_statistics(problem: Problem) -> dict[int, Exhibits]:
     """The curves, and the raw values behind contrasts, by group."""
-    compared: dict[str, tuple[str, set[int], dict[str, Node]]] = {}
-    for statistic in problem.statistics:
-        for name, node in sides_of(problem, statistic):
-            variable = unfiltered(node).span.text if statistic.sides else "value"
-            _, terms, sides = compared.setdefault(statistic.label, (variable, set(), {}))
-            terms.update(terms_of(problem, statistic))
-            sides.setdefault(name, node)
-
-    def comparisons(group: int) -> Iterator[Comparison]:
-        for name, terms, sides in compared.values():
-            points = {side: _points(problem, node, group) for side, node in sides.items()}
-            yield Comparison(terms=sorted(terms), name=name, groups=points)
-
-    found = _curves(problem)
-    numbers = enumerate(problem.groups.numbers if found or compared else ())
-    return {number: Exhibits(found, list(comparisons(group))) for group, number in numbers}
-
-
-def _points(problem: Problem, node: Node, group: int) -> Array:
-    values, weights = problem.original.value(node)[group], problem.original.weights(node)
-    if weights is None:
-        return thinned(values, _MOST_POINTS).copy()
-    reached = np.cumsum(weights[group])
-    count = int(min(_MOST_POINTS, round(reached[-1])))
-    return values[np.searchsorted(reached, (np.arange(count) + 0.5) / max(count, 1) * reached[-1])]
+    curves, compared = _curves(problem), list(comparisons(problem))
+    numbers = enumerate(problem.groups.numbers if curves or compared else ())
+    return {number: Exhibits(curves, [own[place] for own in compared]) for place, number in numbers}
 
 
 def units_of(problem: Problem) -> tuple[pd.Index, Array]:
@@ -156,7 +90,7 @@ def add_influence(
 ) -> None:
     """The arrays are (units, terms)."""
     labels, groups = units_of(problem)
-    few = len(labels) <= 2 * _MOST_POINTS * len(problem.groups)
+    few = len(labels) <= 2 * MOST_POINTS * len(problem.groups)
     names = labels.to_numpy(object) if few else labels  # an Index is slow to take from
     for number, units in zip(problem.groups.numbers, positions_by_code(groups), strict=True):
         for term in range(values.shape[1]):
@@ -170,7 +104,7 @@ def add_influence(
 
 def _most_influential(values: Array) -> Array:
     kept = np.flatnonzero(np.isfinite(values))
-    if len(kept) <= 2 * _MOST_POINTS:
+    if len(kept) <= 2 * MOST_POINTS:
         return kept
-    largest = kept[np.argpartition(-abs(values[kept]), _MOST_POINTS)[:_MOST_POINTS]]
-    return np.union1d(largest, thinned(kept, _MOST_POINTS))
+    largest = kept[np.argpartition(-abs(values[kept]), MOST_POINTS)[:MOST_POINTS]]
+    return np.union1d(largest, thinned(kept, MOST_POINTS))

@@ -42,6 +42,15 @@ def test_what_is_shown(run, cell, kinds):
     assert run("pass").kinds == []
 
 
+def test_several_results_get_headings_and_one_explanation(run):
+    first, second = run("%%boot plot=none\nbootstrap mean(z) B=49\nbootstrap mean(y) B=49").outputs
+    assert first["text/plain"].startswith("── bootstrap mean(z) B=49\n")
+    assert "bootstrap mean(y) B=49" in second["text/html"]
+    assert ["Monte Carlo noise" in own["text/html"] for own in (first, second)] == [True, False]
+    (alone,) = run("%%boot plot=none\nbootstrap mean(z) B=49").outputs
+    assert alone["text/plain"].startswith("term")
+
+
 def test_results_reach_the_notebook(run, shell):
     run(f"%%boot level=90\nfirst = {QUICK};")
     run(f"second = %boot {QUICK};")
@@ -116,7 +125,7 @@ def test_defaults_apply_and_survive_a_reload(run, shell):
     run("%reload_ext bootmagic")
     result = run(f"%boot {QUICK} plot=none").result
     assert (result.table["level"][0], result.seed) == (0.9, 1)
-    assert len(shell.Completer.custom_matchers) == 1
+    assert len(shell.Completer.custom_matchers) <= 1  # none before IPython 8.6
 
 
 @pytest.mark.parametrize(

@@ -136,3 +136,57 @@ def test_the_methods_paragraph(result_of, statement, phrases):
 def test_help_has_no_methods_paragraph(result_of):
     with pytest.raises(BootError, match="no analysis"):
         result_of("help bca").describe()
+
+
+def test_decimal_points_line_up(result_of):
+    result = result_of('bootstrap ols(amount ~ hours) data="hormone" B=99')
+    _, *lines = repr(result).split("\n\n")[0].split("\n")
+    outside = [re.sub(r"\[.*\]", lambda m: " " * len(m[0]), line) for line in lines]
+    assert len({tuple(m.start() for m in re.finditer(r"\.", line)) for line in outside}) == 1
+    assert len({line.index(", ") for line in lines}) == 1
+    assert r"\phantom{00}" in result.to_latex()
+    assert "34.17\u2007\u2007<" in result._repr_html_()
+
+
+def test_limits_with_thousands_are_not_joined_by_a_comma(result_of):
+    result = result_of("bootstrap mean(noise * 50000 + 7000) ci=percentile")
+    assert re.search(r"\[-\d,\d00 to 1\d,\d00\]", repr(result))
+    assert not re.search(r" \d{4} ", repr(result).split("\n\n")[0])
+
+
+@pytest.mark.parametrize(
+    ("statement", "shown"),
+    [
+        ("permute mean(noise + 9)", "≤ 0.0002"),
+        ("permute mean(noise + 9) alternative=greater B=1399", "≤ 0.00072"),
+        ("test mean(noise) null=9 B=999", "≤ 0.002"),
+        ("bootstrap mean(noise) null=9 B=999 ci=percentile", "≤ 0.002"),
+        ("permute mean([1, 2, 3, 4, 5])", "= 0.062"),  # exact: 2 of 32
+    ],
+)
+def test_a_p_value_at_its_floor_is_a_bound(result_of, statement, shown):
+    assert f"p {shown}" in result_of(statement).describe()
+    assert shown.removeprefix("= ") in repr(result_of(statement))
+
+
+@pytest.mark.parametrize(
+    ("statement", "matters"),
+    [
+        (f"bootstrap {MOUSE} B=99", True),
+        (f"bootstrap {MOUSE} B=99999", False),
+        ("permute mean(noise) B=999", False),
+        (f"test {MOUSE} null=43 B=199", True),
+    ],
+)
+def test_monte_carlo_error_is_explained_where_it_matters(result_of, statement, matters):
+    assert ("Monte Carlo" in repr(result_of(statement))) == matters
+
+
+@pytest.mark.parametrize("verb", ["bootstrap", "jackknife", "permute"])
+def test_groups_show_their_sizes(result_of, verb):
+    _, *lines = repr(result_of(f"{verb} {MOUSE} by=group")).split("\n")[:4]
+    assert [line.split()[:2] for line in lines] == [
+        ["group", "n"],
+        ["control", "9"],
+        ["treatment", "7"],
+    ]

@@ -1,7 +1,12 @@
+import base64
+import html
+import io
+
 import matplotlib
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
+from matplotlib.image import imread
 
 from bootmagic import BootError
 from bootmagic.results import plots
@@ -134,3 +139,62 @@ def test_mistakes_are_boot_errors(result_of):
         result_of(PLAIN).plot(ax=Figure())
     with pytest.raises(BootError, match="nothing to plot"):
         result_of("help bca").plot()
+
+
+def across(ax, x):
+    return ax.transData.transform((x, 0))[0]
+
+
+def test_a_regression_has_zero_in_one_place_and_one_scale_for_a_factor(result_of):
+    figure = result_of('bootstrap ols(amount ~ lot + hours) data="hormone" B=99').plot("forest")
+    rendered(figure)
+    labels = [[text.get_text() for text in ax.get_yticklabels()] for ax in figure.axes]
+    assert labels == [["Intercept"], ["lot[T.B]", "lot[T.C]"], ["hours"]]
+    assert np.ptp([across(ax, 0) for ax in figure.axes]) < 1e-6
+    assert all(ax.get_xlim()[0] < 0 < ax.get_xlim()[1] for ax in figure.axes)
+
+
+def test_plots_follow_the_users_style(result_of):
+    style = {
+        "font.size": 20,
+        "figure.facecolor": "black",
+        "figure.figsize": (9, 5),
+        "text.color": "yellow",
+        "axes.prop_cycle": matplotlib.cycler(color=["green", "purple"]),
+    }
+    with matplotlib.rc_context(style):
+        figure = result_of(PLAIN).plot()
+    (ax,) = figure.axes
+    assert pixels(figure)[0, 0].tolist() == [0, 0, 0, 1]
+    assert figure.get_size_inches().tolist() == [9, 5]
+    assert min(text.get_fontsize() for text in [ax.xaxis.label, *ax.get_xticklabels()]) > 15
+    assert [line.get_color() for line in ax.lines] == ["yellow", "purple", "purple"]
+
+
+def pixels(figure):
+    return imread(io.BytesIO(base64.b64decode(figure._repr_mimebundle_()[0]["image/png"])))
+
+
+def test_a_plot_reads_on_either_theme_and_is_saved_in_black_on_white(result_of):
+    figure = result_of(PLAIN).plot()
+    shown = pixels(figure)
+    assert shown[0, 0, 3] == 0
+    assert shown[shown[..., 3] > 0][:, :3].max(axis=1).min() > 0.45
+    figure.savefig(saved := io.BytesIO(), format="png")
+    printed = imread(io.BytesIO(saved.getvalue()))
+    assert (printed[0, 0].tolist(), printed[..., :3].max(axis=2).min()) == ([1, 1, 1, 1], 0)
+
+
+def test_a_pdf_embeds_truetype_fonts(result_of):
+    result_of(PLAIN).plot().savefig(saved := io.BytesIO(), format="pdf")
+    assert b"/FontFile2" in saved.getvalue()
+    assert b"/Type3" not in saved.getvalue()
+
+
+def test_alt_text_survives_nbconvert(result_of):
+    nbconvert, v4 = pytest.importorskip("nbconvert"), pytest.importorskip("nbformat").v4
+    figure = result_of('bootstrap mean(noise) as "<b>it</b>" B=99').plot()
+    data, metadata = figure._repr_mimebundle_()
+    cell = v4.new_code_cell(outputs=[v4.new_output("display_data", data, metadata=metadata)])
+    page, _ = nbconvert.HTMLExporter().from_notebook_node(v4.new_notebook(cells=[cell]))
+    assert f'alt="{html.escape(figure.alt_text)}"' in page

@@ -11,17 +11,21 @@ _PARAGRAPH = "margin:0.3em 0;max-width:62em;line-height:1.4"
 _SMALL = f"{_PARAGRAPH};font-size:0.9em"
 _FLAG = "border-left:3px solid #e69f00;padding-left:0.6em"
 _TABLE = "border-collapse:collapse;margin:0.2em 0 0.5em 0;table-layout:auto;color:inherit"
+_FIGURES = "font-variant-numeric:tabular-nums"
 _CELL = "padding:0.3em 0.6em;vertical-align:top"
 _UNBROKEN = "white-space:nowrap"
+_HEADING = "margin:1em 0 0.3em;padding-top:0.5em;border-top:1px solid #8886;font:bold 1em monospace"
+_BLANKS = str.maketrans("0.", "\u2007\u2008")  # spaces as wide as a digit and a point
 
 
 def render(sheet: Sheet) -> str:
     parts = [
+        _block(sheet.heading, _HEADING),
         _block(sheet.banner, f"{_PARAGRAPH};{_FLAG};font-weight:bold"),
         _block(sheet.lead, _PARAGRAPH),
         *map(_grid, sheet.grids),
         _topics(sheet.topics),
-        *(_block(caption, f"{_SMALL};opacity:0.75") for caption in sheet.captions),
+        _block(sheet.caption, f"{_SMALL};opacity:0.75"),
         *(_block(f"Note: {note}", f"{_SMALL};{_FLAG}") for note in sheet.notes),
     ]
     return f'<div class="bootmagic {_NO_MATH}">{"".join(parts)}</div>'
@@ -39,11 +43,12 @@ def _grid(grid: Grid) -> str:
     styles = [f"{_CELL};text-align:{'right' if numeric else 'left'}" for numeric in grid.numeric]
     head = "".join(map(_header, grid.headers, styles))
     body = "".join(
-        f"<tr>{''.join(map(_cell, row, styles, grid.numeric))}</tr>" for row in grid.rows
+        f"<tr>{''.join(map(_cell, row, styles, grid.numeric))}</tr>" for row in grid.padded()
     )
     return (
         _block(grid.title, f"{_SMALL};font-weight:bold")
-        + f'<table style="{_TABLE}"><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>'
+        + f'<table style="{_TABLE};{_FIGURES}"><thead><tr>{head}</tr></thead>'
+        + f"<tbody>{body}</tbody></table>"
         + _block(grid.omitted, f"{_SMALL};font-style:italic")
     )
 
@@ -53,9 +58,11 @@ def _header(text: str, style: str) -> str:
     return f'<th scope="col" style="{style}">{_text(text)}</th>'
 
 
-def _cell(text: str, style: str, numeric: bool) -> str:
+def _cell(padded: tuple[str, str], style: str, numeric: bool) -> str:
+    text, padding = padded
     if numeric:
-        return f'<td style="{style};{_UNBROKEN}">{_text(text).replace("-", "−")}</td>'
+        text = _text(text).replace("-", "−") + padding.translate(_BLANKS)
+        return f'<td style="{style};{_UNBROKEN}">{text}</td>'
     return f'<td style="{style}{_wrapping(text, 36)}">{_text(text)}</td>'
 
 

@@ -10,13 +10,14 @@ _ENTITIES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;"})
 _MARKUP = re.compile(r"[\\`*_\[\]|$~]|^[#+-]")
 
 
-def render(sheet: Sheet) -> str:
+def render(sheet: Sheet, caption: str = "") -> str:
     blocks = [
+        f"Table: {_text(caption)}" if caption else "",
         _bold(sheet.banner),
         _text(sheet.lead),
         *(block for grid in sheet.grids for block in (_bold(grid.title), _table(grid))),
         *map(_topic, sheet.topics),
-        *map(_text, sheet.captions),
+        _text(sheet.caption),
         *(f"> Note: {_text(note)}" for note in sheet.notes),
     ]
     return "\n\n".join(filter(None, blocks)) + "\n"
@@ -32,8 +33,11 @@ def _bold(text: str) -> str:
 
 def _table(grid: Grid) -> str:
     body = [
-        [cell if numeric else _text(cell) for cell, numeric in zip(row, grid.numeric, strict=True)]
-        for row in grid.rows
+        [
+            cell + " " * len(padding) if numeric else _text(cell)
+            for (cell, padding), numeric in zip(row, grid.numeric, strict=True)
+        ]
+        for row in grid.padded()
     ]
     rule = ["--:" if numeric else ":--" for numeric in grid.numeric]
     rows = aligned([list(map(_text, grid.headers)), rule, *body], grid.numeric)

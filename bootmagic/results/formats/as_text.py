@@ -11,15 +11,20 @@ _INDENT = "    "
 
 
 def render(sheet: Sheet) -> str:
-    footer = [*sheet.captions, *(f"Note: {note}" for note in sheet.notes)]
+    footer = [sheet.caption, *(f"Note: {note}" for note in sheet.notes)]
     blocks = [
+        _heading(sheet.heading),
         sheet.banner,
         _wrapped(sheet.lead),
         *map(_grid, sheet.grids),
         "\n".join(map(_topic, sheet.topics)),
-        "\n".join(map(_wrapped, footer)),
+        "\n".join(map(_wrapped, filter(None, footer))),
     ]
     return "\n\n".join(filter(None, blocks))
+
+
+def _heading(text: str) -> str:
+    return f"── {one_line(text)}" if text else ""
 
 
 def _wrapped(text: str, indent: str = "") -> str:
@@ -33,11 +38,12 @@ def _wrapped(text: str, indent: str = "") -> str:
 
 
 def _grid(grid: Grid) -> str:
+    body = [[cell + " " * len(padding) for cell, padding in row] for row in grid.padded()]
     rows = [
-        [shortened(one_line(cell), _LONGEST_LABEL) for cell in row]
-        for row in (grid.headers, *grid.rows)
+        [shortened(one_line(cell), _LONGEST_LABEL) for cell in row] for row in (grid.headers, *body)
     ]
-    lines = ["  ".join(row).rstrip() for row in aligned(rows, grid.numeric)]
+    lines = ["  ".join(row) for row in aligned(rows, grid.numeric)]
+    lines = lines if grid.numeric[-1] else [line.rstrip() for line in lines]
     return "\n".join(filter(None, [one_line(grid.title), *lines, grid.omitted]))
 
 

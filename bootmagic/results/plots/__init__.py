@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import cast
 
 import numpy as np
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -21,6 +22,7 @@ from bootmagic.results.plots import (
     vectors,
 )
 from bootmagic.results.plots.canvas import Canvas, Picture
+from bootmagic.results.plots.style import house_style
 from bootmagic.results.result import Result
 from bootmagic.results.view import View
 
@@ -46,9 +48,8 @@ def draw(view: View, kind: str | None = None, ax: Axes | None = None) -> Figure:
     """Draw on `ax`, which is divided if the plot has several panels, or on a new figure."""
     kind = _chosen(view, kind)
     canvas = Canvas(ax, remarks=["Partial result"] if view.result.partial else [])
-    with np.errstate(all="ignore"):
-        alt_text = KINDS[kind](view, canvas)
-    return canvas.finish(alt_text)
+    with np.errstate(all="ignore"), rc_context(house_style()):
+        return canvas.finish(KINDS[kind](view, canvas))
 
 
 def picture(result: Result, kind: str | None = None) -> Picture:

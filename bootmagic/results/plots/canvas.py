@@ -1,29 +1,30 @@
-"""The figure, its panels, and the one look that all plots share."""
+"""The figure, its panels, and the titles, keys and notes that all plots share."""
 
 from __future__ import annotations
 
 import base64
 import io
 from collections.abc import Sequence
+from html import escape
 from typing import Any, TypeVar, cast
 
+import numpy as np
+from matplotlib import rc_context, rcParams
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import same_color
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
 from matplotlib.gridspec import GridSpec, GridSpecBase
+from matplotlib.image import imsave
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from bootmagic.base.errors import BootError
 from bootmagic.results.plots.lettering import add_fallback_fonts, label
-
-# From Okabe and Ito's palette, which stays distinct under colour blindness.
-BLUE, PALE_BLUE, RED, PALE_RED = "#0072b2", "#a6cee8", "#d55e00", "#e68e4d"
-INK, GREY = "#333333", "#999999"
-SMALL, NORMAL = 8, 9  # font sizes
+from bootmagic.results.plots.style import colours, for_any_theme, is_default, text_scale
 
 WIDTH = 6.4  # inches
 _SCREEN_DPI = 96
-_SHARPNESS = 1.5  # pixels drawn for each pixel shown
 _T = TypeVar("_T")
 
 
@@ -32,15 +33,37 @@ class Picture(Figure):
 
     alt_text = ""
 
+    def savefig(self, fname: Any, **options: Any) -> None:
+        """Embed TrueType fonts, since journals refuse Matplotlib's default of Type 3."""
+        fonts: dict[Any, int] = {n: 42 for n in ("pdf.fonttype", "ps.fonttype") if is_default(n)}
+        # PdfPages writes its fonts later, and text set for another type would be garbled.
+        with rc_context({} if hasattr(fname, "attach_note") else fonts):
+            super().savefig(fname, **options)
+
     def _repr_mimebundle_(self, **_: Any) -> tuple[dict[str, Any], dict[str, Any]]:
-        buffer = io.BytesIO()
-        # savefig would draw twice; quick compression halves the time to encode.
-        FigureCanvasAgg(self).print_png(
-            buffer, metadata={"Description": self.alt_text}, pil_kwargs={"compress_level": 3}
+        png, width = (
+            base64.b64encode(self._png()).decode(),
+            round(self.get_figwidth() * _SCREEN_DPI),
         )
-        data = {"image/png": base64.b64encode(buffer.getvalue()).decode()}
-        shown = {"width": round(self.get_figwidth() * _SCREEN_DPI), "alt": self.alt_text}
-        return data | {"text/plain": self.alt_text}, {"image/png": shown, "alt": self.alt_text}
+        # JupyterLab and nbconvert's default template ignore alt text in an image's metadata.
+        html = (
+            f'<img src="data:image/png;base64,{png}" width="{width}" alt="{escape(self.alt_text)}">'
+        )
+        data = {"image/png": png, "text/html": html, "text/plain": self.alt_text}
+        return data, {"image/png": {"width": width, "alt": self.alt_text}, "alt": self.alt_text}
+
+    def _png(self) -> bytes:
+        canvas, buffer = FigureCanvasAgg(self), io.BytesIO()
+        canvas.draw()  # savefig would draw twice
+        pixels = np.asarray(canvas.buffer_rgba())
+        papers = [self.get_facecolor(), *(ax.get_facecolor() for ax in self.axes)]
+        if all(same_color(paper, "white") for paper in papers):
+            pixels = for_any_theme(pixels)
+        quick = {"compress_level": 3}  # halves the time to encode
+        imsave(
+            buffer, pixels, format="png", metadata={"Description": self.alt_text}, pil_kwargs=quick
+        )
+        return buffer.getvalue()
 
 
 class Canvas:
@@ -69,79 +92,99 @@ class Canvas:
     def bare_panel(self, height: float = 2.8) -> Axes:
         """One panel with no y axis. Its margins are known, which saves the costly layout pass."""
         (ax,) = self.tiles(1, height)
-        if self._given is None and not self._remarks:
+        plain = all(map(is_default, ("font.size", "figure.figsize")))
+        if self._given is None and not self._remarks and plain and _has_small_labels(ax):
             cast(Picture, ax.figure).set_layout_engine("none")
             ax.set_position((0.04, 0.75 / height, 0.92, 1 - 1.17 / height))
         return ax
 
     def grid(
-        self, rows: int, columns: int, size: tuple[float, float], count: int = 0
+        self,
+        rows: int,
+        columns: int,
+        size: tuple[float, float],
+        count: int = 0,
+        widths: Sequence[float] | None = None,
+        heights: Sequence[float] | None = None,
     ) -> list[Axes]:
         """The first `count` panels of a grid, row by row; by default all."""
         count = count or rows * columns
         if self._given is None:
-            layout = ConstrainedLayoutEngine(w_pad=0.08, h_pad=0.06)
-            figure = Picture(size, _SCREEN_DPI * _SHARPNESS, facecolor="white", layout=layout)
-            cells = figure.add_gridspec(rows, columns)
-            self._panels = [figure.add_subplot(cells[n], facecolor="white") for n in range(count)]
-            for ax in self._panels:
-                _colour(ax)
+            figure = Picture(_sized(*size), layout=ConstrainedLayoutEngine(w_pad=0.08, h_pad=0.06))
+            cells = figure.add_gridspec(rows, columns, width_ratios=widths, height_ratios=heights)
+            self._panels = [figure.add_subplot(cells[number]) for number in range(count)]
+            for ax in self._panels:  # ticks are made when drawn, after our style has lapsed
+                ax.tick_params("x", labelsize=rcParams["xtick.labelsize"])
+                ax.tick_params("y", labelsize=rcParams["ytick.labelsize"])
         else:
             self._panels = _divided(self._given, rows, columns, count)
-        for ax in self._panels:
-            ax.spines[["top", "right"]].set_visible(False)
-            ax.tick_params(labelsize=SMALL, length=3)
         return self._panels
 
     def finish(self, alt_text: str) -> Figure:
         for ax in self._panels:
             add_fallback_fonts(ax)
-            for axis in (ax.xaxis, ax.yaxis):
-                axis.label.set_fontsize(NORMAL)
-                axis.get_offset_text().set_fontsize(SMALL)
         figure, remark = self._panels[0].figure, ". ".join(self._remarks)
         alt_text = f"{remark}. {alt_text}" if remark else alt_text
         if self._given is None:
             cast(Picture, figure).alt_text = alt_text
             if remark:
-                figure.suptitle(remark, fontsize=NORMAL, color=RED, x=0.01, ha="left")
+                figure.suptitle(remark, color=colours.accent, x=0.01, ha="left")
         elif remark:
-            self._given.set_title(remark, loc="right", fontsize=SMALL, color=RED)
+            self._given.set_title(remark, loc="right", size=_small(), color=colours.accent)
         return cast(Figure, figure.figure)  # the root, where the axes are in a subfigure
+
+
+def _sized(width: float, height: float) -> tuple[float, float]:
+    """The user's figure size, made taller for a tall plot; or ours, grown with the type."""
+    if is_default("figure.figsize"):
+        return width * max(1, text_scale()), height * max(1, text_scale())
+    across, down = rcParams["figure.figsize"]
+    return across, max(down, height * text_scale()) if height > 4 else down
+
+
+def _has_small_labels(ax: Axes) -> bool:
+    sizes = [rcParams["axes.titlesize"], rcParams["xtick.labelsize"], ax.xaxis.label.get_fontsize()]
+    return all(not isinstance(size, str) and size <= 9 for size in sizes)
+
+
+def _small() -> float:
+    return 0.8 * rcParams["font.size"]
 
 
 def title(ax: Axes, text: str) -> None:
     """A title that fits the panel. Giving its height spares Matplotlib a search for one."""
     inches = ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi
-    colour = ax.xaxis.label.get_color()
-    text = label(text, max(16, int(15 * inches)), lines=2)
-    ax.set_title(text, loc="left", fontsize=NORMAL, color=colour, y=1.0)
+    points = FontProperties(size=rcParams["axes.titlesize"]).get_size_in_points()
+    ax.set_title(label(text, max(16, int(135 * inches / points)), lines=2), y=1.0)
 
 
-def legend(ax: Axes) -> None:
-    """One key for the whole figure, in a row under it; on the user's axes, within them."""
-    handles, names = ax.get_legend_handles_labels()
-    style: dict[str, Any] = {"fontsize": SMALL, "frameon": False, "handlelength": 1.4}
-    if handles and isinstance(ax.figure, Picture):
+def legend(*panels: Axes) -> None:
+    """One key for the whole figure, in rows under it; on the user's axes, within them."""
+    keys = {n: h for ax in panels for h, n in zip(*ax.get_legend_handles_labels(), strict=True)}
+    ax = panels[-1]
+    if keys and isinstance(ax.figure, Picture):
         has_layout = isinstance(ax.figure.get_layout_engine(), ConstrainedLayoutEngine)
         place: Any = "outside lower center" if has_layout else "lower center"
-        ax.figure.legend(handles, names, loc=place, ncols=4, labelcolor=INK, **style)
-    elif handles:
-        ax.legend(handles, names, loc="upper right", **style)
+        points = FontProperties(size=rcParams["legend.fontsize"]).get_size_in_points()
+        ems = 72 * ax.figure.get_figwidth() / points
+        lengths = np.cumsum(sorted((0.55 * len(name) + 4 for name in keys), reverse=True))
+        across = max(1, int(np.searchsorted(lengths, ems)))
+        ax.figure.legend(keys.values(), keys, loc=place, ncols=across, handlelength=1.4)
+    elif keys:
+        ax.legend(keys.values(), keys, loc="upper right", handlelength=1.4)
+
+
+def note(
+    ax: Axes, text: str, point: tuple[float, float], offset: tuple[float, float], **style: Any
+) -> None:
+    """Small text, `offset` points from a point of the data."""
+    style = {"size": _small(), "color": colours.accent} | style
+    ax.annotate(text, point, offset, textcoords="offset points", **style)
 
 
 def corner_note(ax: Axes, text: str) -> None:
     backing = {"facecolor": ax.get_facecolor(), "linewidth": 0, "pad": 1.5}
-    corner: dict[str, Any] = {"transform": ax.transAxes, "ha": "right", "va": "top"}
-    ax.text(1, 1, text, size=SMALL, color=RED, bbox=backing, **corner)
-
-
-def _colour(ax: Axes) -> None:
-    """Dark on opaque white reads in any notebook theme, whatever the user's rcParams."""
-    ax.spines[:].set_color(GREY)
-    ax.tick_params(color=GREY, labelcolor=INK)
-    ax.xaxis.label.set_color(INK)
-    ax.yaxis.label.set_color(INK)
+    note(ax, text, (1, 1), (0, 0), xycoords="axes fraction", ha="right", va="top", bbox=backing)
 
 
 def _divided(ax: Axes, rows: int, columns: int, count: int) -> list[Axes]:

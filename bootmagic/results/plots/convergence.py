@@ -6,7 +6,8 @@ from matplotlib.axes import Axes
 from bootmagic.base.arrays import Array
 from bootmagic.base.wording import listed, percent
 from bootmagic.inference.pvalues import NullDistribution
-from bootmagic.results.plots.canvas import BLUE, GREY, RED, WIDTH, Canvas, title
+from bootmagic.results.plots.canvas import WIDTH, Canvas, title
+from bootmagic.results.plots.style import Colour, colours
 from bootmagic.results.plots.terms import PlottedTerm, first_terms
 from bootmagic.results.view import Observed, View
 
@@ -28,7 +29,7 @@ def draw(view: View, canvas: Canvas) -> str:
     for ax in panels:
         ax.set(xscale="log", xlabel="resamples so far")
         ax.xaxis.set_major_formatter("{x:,.0f}")
-        ax.tick_params(which="minor", labelbottom=False, color=GREY)
+        ax.tick_params(which="minor", labelbottom=False)
     names = listed(term.name for term in terms)
     return f"The {subject} of {names}, against the number of resamples so far."
 
@@ -38,9 +39,9 @@ def _stages(values: Array) -> Array:
     return np.unique(np.geomspace(min(20, max(1, total // 10)), total, _STAGES).round().astype(int))
 
 
-def _trace(ax: Axes, stages: Array, values: list[float], colour: str = BLUE) -> None:
-    ax.axhline(values[-1], color=GREY, linewidth=0.8)
-    ax.plot(stages, values, color=colour, linewidth=1.4)
+def _trace(ax: Axes, stages: Array, values: list[float], colour: Colour = None) -> None:
+    ax.axhline(values[-1], color=colours.grey, linewidth=0.8)
+    ax.plot(stages, values, color=colour or colours.main, linewidth=1.4)
 
 
 def _finite(term: PlottedTerm) -> Array:
@@ -61,7 +62,12 @@ def _percentiles(ax: Axes, term: PlottedTerm) -> None:
     tail = (1 - term.row.number("level")) / 2 if term.row.has_interval else 0.025
     stages = _stages(values)
     for share in (tail, 1 - tail):
-        _trace(ax, stages, [float(np.quantile(values[:count], share)) for count in stages], RED)
+        _trace(
+            ax,
+            stages,
+            [float(np.quantile(values[:count], share)) for count in stages],
+            colours.accent,
+        )
     ax.set_ylabel(f"{percent(tail)} and {percent(1 - tail)} points")
 
 

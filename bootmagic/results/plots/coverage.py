@@ -9,8 +9,9 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from bootmagic.base.arrays import Array
 from bootmagic.base.wording import listed, percent
 from bootmagic.results import rounding
-from bootmagic.results.plots.canvas import BLUE, INK, PALE_BLUE, RED, WIDTH, Canvas, legend, title
+from bootmagic.results.plots.canvas import WIDTH, Canvas, legend, title
 from bootmagic.results.plots.rows import MOST_LABELS, height_for, label_lines, row_names
+from bootmagic.results.plots.style import colours
 from bootmagic.results.plots.terms import padded
 from bootmagic.results.records import Record
 from bootmagic.results.view import View
@@ -42,9 +43,13 @@ def _coverage(ax: Axes, rows: Sequence[Record]) -> None:
     lines, covered, level = np.arange(len(rows)), _column(rows, "coverage"), _column(rows, "level")
     reach = 2 * _column(rows, "mc_coverage")
     lower, upper = (covered - reach).clip(0, 1), (covered + reach).clip(0, 1)
-    ax.vlines(level, lines - 0.5, lines + 0.5, color=RED, linewidth=1.4, label="stated level")
-    ax.hlines(lines, lower, upper, color=BLUE, linewidth=1.8, label="± 2 Monte Carlo errors")
-    ax.plot(covered, lines, "o", color=BLUE, markersize=5)
+    ax.vlines(
+        level, lines - 0.5, lines + 0.5, color=colours.accent, linewidth=1.4, label="stated level"
+    )
+    ax.hlines(
+        lines, lower, upper, color=colours.main, linewidth=1.8, label="± 2 Monte Carlo errors"
+    )
+    ax.plot(covered, lines, "o", color=colours.main, markersize=5)
     ax.set(xlim=padded([*lower, *upper, *level, 1]), xlabel="coverage")
 
 
@@ -52,12 +57,12 @@ def _misses(ax: Axes, rows: Sequence[Record]) -> None:
     lines = np.arange(len(rows))
     below, above = _column(rows, "miss_below"), _column(rows, "miss_above")
     allowed = 1 - _column(rows, "level")
-    ax.barh(lines, -below, 0.55, color=PALE_BLUE)
-    ax.barh(lines, above, 0.55, color=PALE_BLUE)
-    ax.axvline(0, color=INK, linewidth=0.8)
+    ax.barh(lines, -below, 0.55, color=colours.pale)
+    ax.barh(lines, above, 0.55, color=colours.pale)
+    ax.axvline(0, color=colours.ink, linewidth=0.8)
     two_sided = np.isfinite(_column(rows, "width"))
     for side in (-1, 1):
         marks = side * np.where(two_sided, allowed / 2, allowed)
-        ax.vlines(marks, lines - 0.5, lines + 0.5, color=RED, linewidth=1.4)
+        ax.vlines(marks, lines - 0.5, lines + 0.5, color=colours.accent, linewidth=1.4)
     reach = padded([*below, *above, *allowed])[1]
     ax.set(xlim=(-reach, reach), xlabel="← misses below the truth | above it →")

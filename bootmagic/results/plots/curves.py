@@ -5,8 +5,9 @@ from matplotlib.axes import Axes
 
 from bootmagic.base.arrays import Array, thinned
 from bootmagic.base.wording import listed
-from bootmagic.results.plots.canvas import BLUE, INK, PALE_BLUE, RED, Canvas, legend, title
+from bootmagic.results.plots.canvas import Canvas, legend, title
 from bootmagic.results.plots.lettering import label
+from bootmagic.results.plots.style import colours
 from bootmagic.results.plots.terms import padded
 from bootmagic.results.records import Record, by_term
 from bootmagic.results.result import Curve
@@ -39,13 +40,17 @@ def _curve(ax: Axes, curve: Curve, points: list[Record], replicates: Array) -> N
     window = padded([*fit, *curve["y"], *np.ravel(limits)])
     lower, upper, band_lower, band_upper = np.clip(limits, *window)
     if points[0].has_interval:
-        ax.fill_between(grid, lower, upper, color=PALE_BLUE, lw=0, label=f"{level} pointwise")
-        dashed = ax.plot(grid, np.c_[band_lower, band_upper], color=RED, lw=1, ls=(0, (4, 2)))
+        ax.fill_between(grid, lower, upper, color=colours.pale, lw=0, label=f"{level} pointwise")
+        dashed = ax.plot(
+            grid, np.c_[band_lower, band_upper], color=colours.accent, lw=1, ls=(0, (4, 2))
+        )
         dashed[0].set_label(f"{level} simultaneous")
     size = 4.5 if len(curve["x"]) <= 50 else 2.8
-    ax.plot(curve["x"], curve["y"], "o", color=INK, alpha=0.5, ms=size, markeredgewidth=0)
-    ax.plot(grid, replicates.T, color=BLUE, alpha=0.35, linewidth=0.6)[0].set_label("replicates")
-    ax.plot(grid, fit, color=INK, linewidth=1.8, label="fit")
+    ax.plot(curve["x"], curve["y"], "o", color=colours.ink, alpha=0.5, ms=size, markeredgewidth=0)
+    ax.plot(grid, replicates.T, color=colours.main, alpha=0.35, linewidth=0.6)[0].set_label(
+        "replicates"
+    )
+    ax.plot(grid, fit, color=colours.ink, linewidth=1.8, label="fit")
     ax.set(xlabel=label(curve["x_name"], 40), ylabel=label(curve["y_name"], 36, 2), ylim=window)
     title(ax, curve["label"])
 
@@ -53,10 +58,12 @@ def _curve(ax: Axes, curve: Curve, points: list[Record], replicates: Array) -> N
 def draw_densities(view: View, canvas: Canvas) -> str:
     densities = canvas.first(view.data["densities"], 9, "densities")
     for ax, density in zip(canvas.tiles(len(densities)), densities, strict=True):
-        ax.fill_between(density["grid"], density["density"], color=PALE_BLUE, linewidth=0)
-        ax.plot(density["grid"], density["density"], color=BLUE, linewidth=1.4)
+        ax.fill_between(density["grid"], density["density"], color=colours.pale, linewidth=0)
+        ax.plot(density["grid"], density["density"], color=colours.main, linewidth=1.4)
         rug = thinned(density["values"], 500)
-        ax.plot(rug, np.zeros(len(rug)), marker=2, linestyle="", color=INK, markeredgewidth=0.5)
+        ax.plot(
+            rug, np.zeros(len(rug)), marker=2, linestyle="", color=colours.ink, markeredgewidth=0.5
+        )
         ax.set(ylim=(0, None), ylabel="density")
         title(ax, density["label"])
     names = listed((density["label"] for density in densities), most=4)

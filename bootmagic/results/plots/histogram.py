@@ -7,17 +7,8 @@ from matplotlib.axes import Axes
 
 from bootmagic.base.wording import listed
 from bootmagic.results import rounding
-from bootmagic.results.plots.canvas import (
-    BLUE,
-    INK,
-    PALE_BLUE,
-    PALE_RED,
-    RED,
-    Canvas,
-    corner_note,
-    legend,
-    title,
-)
+from bootmagic.results.plots.canvas import Canvas, corner_note, legend, title
+from bootmagic.results.plots.style import colours
 from bootmagic.results.plots.terms import PlottedTerm, first_terms
 from bootmagic.results.view import Observed, View
 
@@ -46,10 +37,12 @@ def mark(ax: Axes, view: View, term: PlottedTerm) -> tuple[float, float]:
     limits = [row.number("lower"), row.number("upper")] if view.marks_limits else []
     low, high = term.window([value, *limits])
     ax.set_xlim(low, high)
-    ax.axvline(value if math.isfinite(value) else math.nan, color=INK, linewidth=1.4, label=name)
+    ax.axvline(
+        value if math.isfinite(value) else math.nan, color=colours.ink, linewidth=1.4, label=name
+    )
     key = f"{row.level} {row.method} {view.interval_noun}"
     for limit in filter(math.isfinite, limits):
-        ax.axvline(limit, color=RED, linewidth=1.4, linestyle=(0, (4, 2)), label=key)
+        ax.axvline(limit, color=colours.accent, linewidth=1.4, linestyle=(0, (4, 2)), label=key)
         key = ""
     title(ax, term.name)
     ax.set_xlabel(view.replicate_name)
@@ -94,11 +87,13 @@ def _spikes(
     noise = 1e-9 * (window[1] - window[0])
     extreme = (values <= tails[0] + noise) | (values >= tails[1] - noise)
     width = 5 if len(values) <= 20 else 2.5
-    ax.vlines(values[~extreme], 0, shares[~extreme], color=BLUE, alpha=0.6, linewidth=width)
+    ax.vlines(values[~extreme], 0, shares[~extreme], color=colours.main, alpha=0.6, linewidth=width)
     if len(values) > 1 and (values == values.round()).all():
         ax.locator_params(axis="x", integer=True)
     if extreme.any():
-        ax.vlines(values[extreme], 0, shares[extreme], color=RED, linewidth=width, label="tail")
+        ax.vlines(
+            values[extreme], 0, shares[extreme], color=colours.accent, linewidth=width, label="tail"
+        )
 
 
 def _bars(
@@ -107,9 +102,15 @@ def _bars(
     shares, edges = term.histogram(*window)
     if not len(shares):
         return
-    ax.stairs(shares, edges, fill=True, color=PALE_BLUE)
+    ax.stairs(shares, edges, fill=True, color=colours.pale)
     key = "tail"
     for low, high in ((-math.inf, tails[0]), (tails[1], math.inf)):
         if low < edges[-1] and high > edges[0]:
-            ax.stairs(shares, np.clip(edges, low, high), fill=True, color=PALE_RED, label=key)
+            ax.stairs(
+                shares,
+                np.clip(edges, low, high),
+                fill=True,
+                color=colours.faded(colours.accent, 0.7),
+                label=key,
+            )
             key = ""

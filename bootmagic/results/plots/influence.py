@@ -6,8 +6,9 @@ from matplotlib.axes import Axes
 from bootmagic.base.arrays import Array
 from bootmagic.base.errors import BootError
 from bootmagic.base.wording import listed
-from bootmagic.results.plots.canvas import BLUE, GREY, RED, SMALL, Canvas, legend, title
+from bootmagic.results.plots.canvas import Canvas, legend, note, title
 from bootmagic.results.plots.lettering import label
+from bootmagic.results.plots.style import colours
 from bootmagic.results.result import Influence
 from bootmagic.results.view import View
 
@@ -19,8 +20,8 @@ def draw_influence(view: View, canvas: Canvas) -> str:
     for ax, term, influence in _panels(view, canvas):
         values = influence["influence"]
         places = np.arange(len(values))
-        ax.axhline(0, color=GREY, linewidth=0.8)
-        ax.vlines(places, 0, values, color=BLUE, linewidth=1 if len(values) <= 100 else 0.3)
+        ax.axhline(0, color=colours.grey, linewidth=0.8)
+        ax.vlines(places, 0, values, color=colours.main, linewidth=1 if len(values) <= 100 else 0.3)
         largest = _points(ax, places, values, abs(values), influence["labels"])
         units = "clusters" if " clusters of " in view.result.design else "rows"
         ax.set(xticks=[], xlabel=f"{units}, in order", ylabel="influence")
@@ -33,7 +34,7 @@ def draw_jab(view: View, canvas: Canvas) -> str:
     for ax, term, influence in panels:
         without = np.asarray(influence["se_without"], float)
         se = view.table["se"].iloc[view.data["term_of_row"].index(term)]
-        ax.axhline(se, color=GREY, linewidth=0.8, label="se with every row")
+        ax.axhline(se, color=colours.grey, linewidth=0.8, label="se with every row")
         largest = _points(
             ax, influence["influence"], without, abs(without - se), influence["labels"]
         )
@@ -55,22 +56,15 @@ def _panels(view: View, canvas: Canvas) -> list[tuple[Axes, int, Influence]]:
 
 def _points(ax: Axes, x: Array, y: Array, importance: Array, names: list[str]) -> str:
     """Draw the points, label the most important, and list those."""
-    ax.plot(x, y, "o", color=BLUE, markersize=4 if len(x) <= 100 else 1.5)
+    ax.plot(x, y, "o", color=colours.main, markersize=4 if len(x) <= 100 else 1.5)
     order = np.argsort(-importance)
     rest = importance[order[_LABELLED]] * (1 + 1e-9) if len(order) > _LABELLED else 0
     largest = [i for i in order[:_LABELLED] if importance[i] > np.nan_to_num(rest)]
-    ax.plot(x[largest], y[largest], "o", color=RED, markersize=5)
+    ax.plot(x[largest], y[largest], "o", color=colours.accent, markersize=5)
     ax.margins(0.08, 0.18)
     # Neighbours take turns above and below their points, so that their labels do not collide.
     for turn, i in enumerate(sorted(largest, key=lambda i: x[i])):
         leftwards = x[i] > (x.min() + x.max()) / 2
-        ax.annotate(
-            label(names[i], 20),
-            (x[i], y[i]),
-            (-4 if leftwards else 4, -9 if turn % 2 else 3),
-            textcoords="offset points",
-            ha="right" if leftwards else "left",
-            size=SMALL,
-            color=RED,
-        )
+        offset = (-4 if leftwards else 4, -9 if turn % 2 else 3)
+        note(ax, label(names[i], 20), (x[i], y[i]), offset, ha="right" if leftwards else "left")
     return listed(names[i] for i in largest) or "none"

@@ -40,7 +40,8 @@ def label(text: str, width: int = 60, lines: int = 1) -> str:
 
 
 def add_fallback_fonts(ax: Axes) -> None:
-    texts: list[Text] = [ax._left_title, ax.xaxis.label, ax.yaxis.label, *ax.texts]  # type: ignore[attr-defined]
+    texts: list[Text] = [ax._left_title, ax._right_title, ax.title, *ax.texts]  # type: ignore[attr-defined]
+    texts += [ax.xaxis.label, ax.yaxis.label]
     texts += [tick.label1 for axis in (ax.xaxis, ax.yaxis) for tick in axis.majorTicks]
     legend = ax.get_legend()
     for text in [*texts, *(legend.get_texts() if legend else [])]:

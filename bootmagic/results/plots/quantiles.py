@@ -6,8 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from bootmagic.base.wording import listed
-from bootmagic.results.plots.canvas import BLUE, GREY, Canvas, legend, title
+from bootmagic.results.plots.canvas import Canvas, legend, title
 from bootmagic.results.plots.histogram import mark
+from bootmagic.results.plots.style import colours
 from bootmagic.results.plots.terms import PlottedTerm, first_terms, padded
 from bootmagic.results.view import View
 
@@ -37,8 +38,8 @@ def _against_normal(ax: Axes, term: PlottedTerm) -> None:
     scores = np.array([_NORMAL.inv_cdf(share) for share in shares])
     values, (first, third) = term.quantiles(shares), term.quantiles([0.25, 0.75])
     line = (first + third) / 2 + (third - first) / (2 * _NORMAL.inv_cdf(0.75)) * scores
-    ax.plot(scores, line, color=GREY, linewidth=1, label="normal with the same quartiles")
-    ax.plot(scores, values, "o", color=BLUE, markersize=2.5, label="replicates")
+    ax.plot(scores, line, color=colours.grey, linewidth=1, label="normal with the same quartiles")
+    ax.plot(scores, values, "o", color=colours.main, markersize=2.5, label="replicates")
     ax.set_ylim(padded(values))
 
 
@@ -52,7 +53,7 @@ def draw_ecdf(view: View, canvas: Canvas) -> str:
         reached = start + np.cumsum(np.r_[0, shares, 0])
         steps = np.r_[low, values, high].clip(low, high)
         kept = np.unique(np.linspace(0, len(steps) - 1, _MOST_STEPS).astype(int))
-        ax.step(steps[kept], reached[kept], where="post", color=BLUE, linewidth=1.4)
+        ax.step(steps[kept], reached[kept], where="post", color=colours.main, linewidth=1.4)
         ax.set(ylim=(-0.02, 1.1), ylabel="share at or below")
     legend(panels[0])
     return f"Distribution function of the {view.replicate_name} for {_names(terms)}."

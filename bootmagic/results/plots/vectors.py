@@ -6,7 +6,7 @@ import numpy as np
 
 from bootmagic.base.arrays import thinned
 from bootmagic.base.wording import listed
-from bootmagic.results.plots.canvas import BLUE, INK, PALE_BLUE, RED, WIDTH, Canvas, legend, title
+from bootmagic.results.plots.canvas import WIDTH, Canvas, legend, title
 from bootmagic.results.plots.lettering import label
 from bootmagic.results.plots.rows import (
     MOST_LABELS,
@@ -15,6 +15,7 @@ from bootmagic.results.plots.rows import (
     row_names,
     shared_statistic,
 )
+from bootmagic.results.plots.style import colours
 from bootmagic.results.plots.terms import PlottedTerm, first_terms, padded
 from bootmagic.results.view import View
 
@@ -28,11 +29,11 @@ def draw_box(view: View, canvas: Canvas) -> str:
     least, first, median, third, most = np.transpose(
         [term.quantiles([0.025, 0.25, 0.5, 0.75, 0.975]) for term in terms]
     )
-    ax.hlines(lines, least, most, color=BLUE, linewidth=1, label="middle 95%", zorder=1)
-    ax.barh(lines, third - first, 0.55, first, color=PALE_BLUE, label="middle 50%", zorder=2)
-    ax.vlines(median, lines - 0.275, lines + 0.275, color=BLUE, zorder=3)
+    ax.hlines(lines, least, most, color=colours.main, linewidth=1, label="middle 95%", zorder=1)
+    ax.barh(lines, third - first, 0.55, first, color=colours.pale, label="middle 50%", zorder=2)
+    ax.vlines(median, lines - 0.275, lines + 0.275, color=colours.main, zorder=3)
     values = [term.row.number(view.reference) for term in terms]
-    ax.plot(values, lines, "D", color=RED, markersize=4, label=view.reference, zorder=4)
+    ax.plot(values, lines, "D", color=colours.accent, markersize=4, label=view.reference, zorder=4)
     ax.set(xlim=padded([*least, *most, *values]), xlabel=view.replicate_name)
     label_lines(ax, _names(view, terms))
     title(ax, _heading(view, terms))
@@ -45,11 +46,13 @@ def draw_profile(view: View, canvas: Canvas) -> str:
     (ax,) = canvas.grid(1, 1, (WIDTH, 3.4))
     places = np.arange(len(terms))
     lines = thinned(view.result.replicates.iloc[:, : len(terms)].to_numpy(float), _MOST_LINES)
-    style: dict[str, Any] = {"color": BLUE, "alpha": 0.25, "linewidth": 0.8}
+    style: dict[str, Any] = {"color": colours.main, "alpha": 0.25, "linewidth": 0.8}
     drawn = ax.plot(places, lines.T, marker="_" if len(terms) == 1 else "", **style)
     drawn[0].set_label(f"{len(lines)} replicates")
     estimates = [term.row.number("estimate") for term in terms]
-    ax.plot(places, estimates, "o-", color=INK, markersize=3, linewidth=1.4, label="estimate")
+    ax.plot(
+        places, estimates, "o-", color=colours.ink, markersize=3, linewidth=1.4, label="estimate"
+    )
     ax.set_ylim(padded(edge for term in terms for edge in term.window()))
     ticks, names = thinned(places, 12), _names(view, terms)
     slanted = sum(len(names[tick]) + 2 for tick in ticks) > 70

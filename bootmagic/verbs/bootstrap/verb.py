@@ -14,6 +14,7 @@ from bootmagic.verbs.bootstrap.partitioned import InOnePass
 from bootmagic.verbs.bootstrap.plan import Plan
 from bootmagic.verbs.bootstrap.spec import BootstrapSpec
 from bootmagic.verbs.declaration import Verb, verb
+from bootmagic.verbs.levels import sides_of
 from bootmagic.verbs.report import report
 from bootmagic.verbs.requirements import require_attainable, require_memory, require_two_units
 
@@ -63,7 +64,7 @@ class Bootstrap(Verb[BootstrapSpec]):
         problem, rows = self.study.first, self._rows
         vectors = [term.statistic.node for term in problem.terms if term.element is not None]
         in_memory = problem.statistics if isinstance(rows, _InMemory) else []
-        compared = any(exhibits.sides_of(problem, statistic) for statistic in in_memory)
+        compared = any(sides_of(problem, statistic) for statistic in in_memory)
         simple = len(self.study) <= _FEW_TERMS and not vectors and self.spec.structure.compare
         kinds = [
             ("jab", self._procedure.jab),

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import ClassVar
 
 from bootmagic.results import rounding
-from bootmagic.results.columns import TableColumn, number
+from bootmagic.results.columns import P_VALUE, TableColumn, number
 from bootmagic.results.estimates import EstimateView
 
 
@@ -18,15 +18,24 @@ class BootstrapView(EstimateView, verb="bootstrap"):
     def columns(self) -> Iterator[TableColumn]:
         yield from super().columns()
         if (self.table[["mc_lower", "mc_upper"]] > 0).any(axis=None):
-            yield TableColumn("MC error", lambda row: rounding.monte_carlo(row.limit_error))
+            yield TableColumn(
+                "MC error", lambda row: rounding.monte_carlo(row.limit_error), spare=True
+            )
         if self.has("band_lower") and self.table["band_lower"].notna().any():
-            yield TableColumn("simultaneous band", lambda row: row.interval("band_"))
+            yield TableColumn("simultaneous band", lambda row: row.interval("band_"), name="band")
         if self.has("shape"):
-            yield TableColumn("length", lambda row: row.limit("length"))
-            yield number("shape", lambda shape: rounding.rounded(shape, -2))
+            yield TableColumn("length", lambda row: row.limit("length"), spare=True)
+            yield TableColumn(
+                "shape", lambda r: rounding.rounded(r.number("shape"), -2), spare=True
+            )
         if self.has("p_value"):
             yield number("null", rounding.as_typed)
-            yield number("p_value", rounding.p_value, "p-value")
+            yield P_VALUE
+
+    def noise_matters(self) -> bool:
+        """Whether a limit is uncertain by a tenth of the standard error."""
+        noise = self.table[["mc_lower", "mc_upper"]].max(axis=1)
+        return bool((noise > self.table["se"] / 10).any())
 
     def methods(self) -> Iterator[str]:
         yield from super().methods()

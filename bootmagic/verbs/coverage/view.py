@@ -12,13 +12,20 @@ from bootmagic.results.rounding import MISSING, share, significant, three_digits
 from bootmagic.results.view import View
 
 
+def _truth(row: Record) -> str:
+    """A truth that was found numerically misses 0 by rounding."""
+    truth = row.number("truth")
+    is_zero = abs(truth) < 1e-9 * row.number("width") < math.inf
+    return row.unless_fixed("truth", significant(0 if is_zero else truth, 4))
+
+
 class CoverageView(View, verb="coverage"):
     effort = "trials"
     reference = "truth"
     glosses: ClassVar = {"miss below": "A miss below is an interval wholly below the truth."}
 
     def columns(self) -> Iterator[TableColumn]:
-        yield TableColumn("truth", lambda row: significant(row.number("truth"), 4), of_term=True)
+        yield TableColumn("truth", _truth, of_term=True)
         yield from (TableColumn("n", count("n").cell, key=True), METHOD, LEVEL)
         yield number("coverage", share)
         yield number(
@@ -26,7 +33,9 @@ class CoverageView(View, verb="coverage"):
         )
         yield number("miss_below", share, "miss below")
         yield number("miss_above", share, "miss above")
-        yield number("width", three_digits)
+        yield TableColumn(
+            "width", lambda row: row.unless_fixed("width", three_digits(row.number("width")))
+        )
 
     def amount(self) -> str:
         return f"{each} in each trial" if (each := super().amount()) else ""

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 from bootmagic.results import rounding
-from bootmagic.results.columns import TableColumn, count, number, varies
+from bootmagic.results.columns import P_VALUE, TableColumn, count, number, varies
 from bootmagic.results.records import Record
 from bootmagic.results.view import Observed, View
 
@@ -17,6 +17,12 @@ def _estimate(row: Record) -> str:
     return rounding.significant(estimate, 4)
 
 
+def _noise(row: Record) -> str:
+    """A bound has no standard error."""
+    is_bound = row.p_value().startswith("≤")
+    return rounding.MISSING if is_bound else rounding.monte_carlo(row.number("mc_p"))
+
+
 class HypothesisView(View):
     """For tables of p-values, whose replicates are null distributions."""
 
@@ -25,26 +31,33 @@ class HypothesisView(View):
 
     def columns(self) -> Iterator[TableColumn]:
         table = self.table
-        yield TableColumn("estimate", _estimate)
+        yield TableColumn("estimate", lambda row: row.unless_fixed("estimate", _estimate(row)))
         if self.has("null"):
             yield number("null", rounding.as_typed)
         if varies(table, "alternative"):
             yield TableColumn(
                 "alternative", lambda r: r.word("alternative").replace("_", "-"), False
             )
-        yield number("p_value", rounding.p_value, "p-value")
+        yield P_VALUE
         if (table["mc_p"] > 0).any():
-            yield number("mc_p", rounding.monte_carlo, "MC error")
+            yield TableColumn("MC error", _noise, spare=True, name="mc_p")
         if self.has("p_adjusted"):
-            yield number("p_adjusted", rounding.p_value, "adjusted p")
+            yield TableColumn(
+                "adjusted p", lambda row: row.p_value("p_adjusted"), name="p_adjusted"
+            )
         if varies(table, "B"):
             yield count("B")
         if self.has("classical"):
             names = table["classical"].dropna().unique()
             if len(names) > 1:
                 yield TableColumn("classical test", lambda r: r.word("classical"), numeric=False)
-            header = f"p by {names[0]}" if len(names) == 1 else "its p"
+            header = f"p by {names[0]}" if len(names) == 1 else "classical p"
             yield number("p_classical", rounding.p_value, header)
+
+    def noise_matters(self) -> bool:
+        """Whether another seed could move a p-value across 0.05 or 0.01."""
+        p, noise = self.table["p_value"], self.table["mc_p"]
+        return any((abs(p - alpha) < 3 * noise).any() for alpha in (0.05, 0.01))
 
     def methods(self) -> Iterator[str]:
         hypothesis = self.data.get("hypothesis", "")
@@ -54,12 +67,11 @@ class HypothesisView(View):
 
     def findings(self) -> Iterator[str]:
         for row in self.rows:
-            parts = [f"p = {rounding.p_value(row.number('p_value'))}"]
-            if row.number("mc_p") > 0:
-                error = rounding.monte_carlo(row.number("mc_p")).lstrip("±")
-                parts.append(f"Monte Carlo standard error {error}")
-            if not math.isnan(adjusted := row.number("p_adjusted")):
-                parts.append(f"adjusted p = {rounding.p_value(adjusted)}")
+            parts = [f"p {rounding.relation(row.p_value())}"]
+            if (noise := _noise(row)).startswith("±"):
+                parts.append(f"Monte Carlo standard error {noise[1:]}")
+            if not math.isnan(row.number("p_adjusted")):
+                parts.append(f"adjusted p {rounding.relation(row.p_value('p_adjusted'))}")
             yield f"For {row.name}, the estimate was {_estimate(row)} ({'; '.join(parts)})."
 
     def observed(self, row: Record) -> Observed:
@@ -67,4 +79,4 @@ class HypothesisView(View):
 
     def summary(self, row: Record) -> str:
         observed = rounding.significant(row.number("observed"), 4)
-        return f"observed {observed}, p = {rounding.p_value(row.number('p_value'))}"
+        return f"observed {observed}, p {rounding.relation(row.p_value())}"

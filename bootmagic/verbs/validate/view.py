@@ -6,7 +6,7 @@ from bootmagic.base.wording import listed
 from bootmagic.results import rounding
 from bootmagic.results.columns import TableColumn, count, group, key, measured, varies
 from bootmagic.results.records import Record, by_term, frame_records
-from bootmagic.results.sheet import Grid, grid_of
+from bootmagic.results.sheet import Grid, Selection, grid_of
 from bootmagic.results.view import View
 
 _METHODS = {
@@ -44,17 +44,21 @@ class ValidateView(View, verb="validate"):
         yield from (key("method"), measured("error"), measured("se"))
         if self.has("rank"):
             yield count("rank")
-            yield TableColumn("above the best", lambda row: _gap(row, "difference"))
-            yield TableColumn("its se", lambda row: _gap(row, "se_difference"))
+            yield TableColumn(
+                "excess over least error", lambda row: _gap(row, "difference"), name="difference"
+            )
+            yield TableColumn(
+                "se of excess", lambda row: _gap(row, "se_difference"), name="se_difference"
+            )
 
-    def grids(self, whole: bool) -> Iterator[Grid]:
-        yield from super().grids(whole)
+    def grids(self, selection: Selection) -> Iterator[Grid]:
+        yield from super().grids(selection)
         if (frame := self.result.breakdown) is not None:
             rows = frame_records(frame)
             groups = list(rows[0].groups)
             keys = [key(name) for name in ("term", "method") if varies(frame, name)]
             shown = [*map(group, groups), *keys, count("n"), measured("error"), measured("se")]
-            grid = grid_of(shown, range(len(rows)), lambda at: [rows[n] for n in at], whole)
+            grid = grid_of(shown, range(len(rows)), lambda at: [rows[n] for n in at], selection)
             yield grid.titled(f"Error by {groups[-1]}", len(rows), ".breakdown")
 
     def is_random(self) -> bool:

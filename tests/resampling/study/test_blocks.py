@@ -66,11 +66,13 @@ def test_blocks_change_nothing(frame, monkeypatch, text):
     together = run(text, frame=frame)
     monkeypatch.setattr(layout, "LARGEST_BLOCK", 1)
     alone = run(text, frame=frame)
-    for name in ("table", "details", "replicates", "pseudovalues", "influence"):
+    for name in ("table", "details", "replicates", "pseudovalues", "influence", "levels"):
         if getattr(alone, name) is not None:
             pd.testing.assert_frame_equal(
                 getattr(together, name), getattr(alone, name), rtol=1e-6, atol=1e-9, check_like=True
             )
+    for one, other in zip(*(r._evidence["comparisons"] for r in (together, alone)), strict=True):
+        assert one.pop("centres") == pytest.approx(other.pop("centres"))
     for name in ("term_of_row", "statistics", "comparisons"):
         assert repr(together._evidence[name]) == repr(alone._evidence[name])
     assert (together.notes, together.design) == (alone.notes, alone.design)
