@@ -1,9 +1,14 @@
 """What may be typed at the cursor, from the declarations and the notebook's variables."""
 
+import json
 import re
 from collections.abc import Iterable, Mapping
+from numbers import Real
 from types import ModuleType
 from typing import Any
+
+import numpy as np
+import pandas as pd
 
 from bootmagic import datasets
 from bootmagic.base import parameters
@@ -16,6 +21,8 @@ _Offers = dict[str, str]  # each text, with the type that the front end shows be
 _Variables = Mapping[str, Any]
 
 _CALLABLE_KINDS = ("statistic", "model", "model quantity", "function")
+_FIRST_OPTIONS = ("B", "ci", "level", "data", "compare", "by", "seed")
+_MOST_LEVELS = 200
 _IPYTHON_NAMES = ("In", "Out", "exit", "quit", "get_ipython", "open")
 _OWNER = re.compile(r"(?<![\w.])([^\W\d][\w.]*)([.\[])\Z")
 
@@ -57,13 +64,16 @@ def _offer(texts: Iterable[str], kind: str) -> _Offers:
 
 def _options(cursor: Cursor) -> _Offers:
     names = VERBS[cursor.verb].options if cursor.verb in VERBS else OPTIONS
-    return _offer((f"{name}=" for name in names if name.casefold() not in cursor.given), "param")
+    ordered = dict.fromkeys([*(name for name in _FIRST_OPTIONS if name in names), *names])
+    return _offer((f"{name}=" for name in ordered if name.casefold() not in cursor.given), "param")
 
 
 def _values(option: Option, cursor: Cursor, variables: _Variables) -> _Offers:
     if option.name == "data":
         frames = [name for name in _variables(variables) if _columns(variables[name])]
         return _offer(frames, "instance") | _offer((f'"{n}"' for n in datasets.names()), "text")
+    if option.name == "ref":
+        return _offer(map(_literal, _levels(cursor, variables)), "text") | {"all": "keyword"}
     if option.columns:
         return _data_columns(cursor, variables) | _variables(variables)
     words = _offer(["true", "false"] if _is_flag(option) else option.words, "keyword")
@@ -87,7 +97,32 @@ def _quoted(cursor: Cursor, variables: _Variables) -> _Offers:
         return _offer(_columns(_look_up(owner[1], variables)), "property")
     if cursor.option == "data":
         return _offer(datasets.names(), "text")
+    if cursor.option == "ref":
+        return _offer((own for own in _levels(cursor, variables) if isinstance(own, str)), "text")
     return {}
+
+
+def _levels(cursor: Cursor, variables: _Variables) -> list[Any]:
+    """The values of the compare= column, if it is in memory and has few."""
+    owner, _, name = cursor.compare.rpartition(".")
+    if cursor.compare.startswith("`"):
+        owner, name = "", cursor.compare.strip("`")
+    frame = _look_up(owner, variables) if owner else _data(cursor, variables)
+    column = frame[name] if name in _columns(frame) else _look_up(cursor.compare, variables)
+    library = type(column).__module__.partition(".")[0]
+    if not isinstance(column, list | tuple) and library not in ("numpy", "pandas", "polars"):
+        return []
+    try:
+        levels = pd.Series(np.asarray(column, object)).dropna().unique().tolist()
+    except (TypeError, ValueError):
+        return []
+    return levels if len(levels) <= _MOST_LEVELS else []
+
+
+def _literal(level: Any) -> str:
+    if isinstance(level, bool | np.bool_):
+        return str(level).lower()
+    return str(level) if isinstance(level, Real) else json.dumps(str(level), ensure_ascii=False)
 
 
 def _names(cursor: Cursor, variables: _Variables) -> _Offers:

@@ -10,6 +10,7 @@ _HEAD = re.compile(r"\s*(?:explain\s+)?(?:(?!let\b)\w+\s*=\s*)?(?:(%%boot|\w+)\s
 _KEY = re.compile(r"\b(\w+)\s*=(?!=)")
 _ENDS_VALUE = re.compile(r"""(?:(?<!\w)(?!(?:and|or|not|as)\s)\w+|[)\]"'`%.])\s+\Z""")
 _DATA = re.compile(r"""\bdata\s*=\s*(["']\w+["']|[\w.]+)""", re.IGNORECASE)
+_COMPARE = re.compile(r"\bcompare\s*=\s*(`[^`]+`|[\w.]+)", re.IGNORECASE)
 _LET = re.compile(r"(?:^|;)\s*let\s+(\w+)\s*=", re.IGNORECASE | re.MULTILINE)
 
 
@@ -24,6 +25,7 @@ class Cursor:
     after_value: bool  # a space follows a whole expression, so an option may start
     given: frozenset[str]  # the statement's options so far
     data: str  # the value of data=, as typed
+    compare: str  # likewise
     lets: tuple[str, ...]
 
 
@@ -41,6 +43,7 @@ def locate(before: str, after: str) -> Cursor:
     statement = typed[start:] + " " + _STATEMENT_END.split(after)[0]
     header = before.split("\n")[0] if before.startswith("%%boot") else ""
     data = _DATA.search(statement) or _DATA.search(header)
+    compare = _COMPARE.search(statement) or _COMPARE.search(header)
     return Cursor(
         fragment=fragment,
         quote=quote,
@@ -51,6 +54,7 @@ def locate(before: str, after: str) -> Cursor:
         after_value=call is None and bool(_ENDS_VALUE.search(outside)),
         given=frozenset(keys),
         data=data[1] if data else "",
+        compare=compare[1] if compare else "",
         lets=tuple(_LET.findall(masked[:start])),
     )
 

@@ -1,9 +1,10 @@
 """The hook into IPython's completer, which calls it in every cell."""
 
 import re
+from collections.abc import Callable
 from typing import Any
 
-from IPython.core.completer import CompletionContext, SimpleCompletion
+from IPython.core import completer
 
 _CELL_MAGIC = re.compile(r"\s*%%boot(?=\s)")
 _LINE_MAGIC = re.compile(r"\s*(?:[^%#'\"=]+=\s*)?%boot\s")
@@ -18,26 +19,48 @@ class BootMatcher:
         self._shell = shell
         self.__qualname__ = type(self).__qualname__  # IPython expects a function's attributes
 
-    def __call__(self, context: CompletionContext) -> dict[str, Any]:
-        located = _around_cursor(context)
-        if located is None:
+    def __call__(self, context: Any) -> dict[str, Any]:
+        place = context.full_text, context.cursor_line, context.cursor_position
+        if (offers := _offers(self._shell, *place)) is None:
             return {"completions": []}
-        from bootmagic.notebook.completion import complete
-
-        fragment, found = complete(*located, self._shell.user_ns)
-        completions = [SimpleCompletion(text, type=kind) for text, kind in found.items()]
+        fragment, found = offers
+        completions = [completer.SimpleCompletion(text, type=kind) for text, kind in found.items()]
         return {
-            # IPython falls back on Python's names unless something is offered.
-            "completions": completions or [SimpleCompletion(fragment, type="text")],
+            "completions": completions,
             "matched_fragment": fragment,
             "suppress": True,
             "ordered": True,
         }
 
 
-def _around_cursor(context: CompletionContext) -> tuple[str, str] | None:
+class LegacyCompleter:
+    """Stands in for the completer's `_complete` before IPython 8.6, whose matchers see one line."""
+
+    def __init__(self, shell: Any, fallback: Callable[..., Any]) -> None:
+        self._shell, self.fallback = shell, fallback
+
+    def __call__(self, *, cursor_line: int, cursor_pos: int | None, **texts: Any) -> Any:
+        cell = texts.get("full_text") or texts.get("line_buffer") or ""
+        column = len(cell) if cursor_pos is None else cursor_pos
+        if (offers := _offers(self._shell, cell, cursor_line, column)) is None:
+            return self.fallback(cursor_line=cursor_line, cursor_pos=cursor_pos, **texts)
+        fragment, found = offers
+        return fragment, list(found), ["bootmagic"] * len(found), ()
+
+
+def _offers(shell: Any, cell: str, row: int, column: int) -> tuple[str, dict[str, str]] | None:
+    if (located := around_cursor(cell, row, column)) is None:
+        return None
+    from bootmagic.notebook.completion import complete
+
+    fragment, found = complete(*located, shell.user_ns)
+    # IPython falls back on Python's names unless something is offered.
+    return fragment, found or {fragment: "text"}
+
+
+def around_cursor(cell: str, row: int, column: int) -> tuple[str, str] | None:
     """The magic's text before and after the cursor, or None outside %boot and %%boot."""
-    lines, row, column = context.full_text.split("\n"), context.cursor_line, context.cursor_position
+    lines = cell.split("\n")
     if row >= len(lines):
         return None
     left, right = lines[row][:column], lines[row][column:]

@@ -46,6 +46,9 @@ def complete(shell):
         ("%boot bootstrap np.me", "median", "mean("),
         ("%boot help bc", "bca", "bool"),
         ("%boot bootstrap mean(z) pri", "pri", "print"),
+        ('%boot bootstrap mean(days) data="mouse" compare=group ref=', '"control"', "zebra"),
+        ('%boot bootstrap mean(days) ref="tr|" data="mouse" compare=group', "treatment", "true"),
+        ("%boot bootstrap mean(z) compare=df.alpha ref=", "1", "2"),
         ("pri", "print", "probit"),
         ("# %boot\nbo", "bool", "bootstrap"),
     ],
@@ -54,6 +57,10 @@ def test_offers(complete, cell, offered, withheld):
     texts = [completion.text for completion in complete(cell)]
     assert offered in texts
     assert withheld not in texts
+
+
+def test_the_commonest_options_come_first(complete):
+    assert [offer.text for offer in complete("%boot bootstrap mean(z) ")][:2] == ["B=", "ci="]
 
 
 def test_only_the_word_at_the_cursor_is_replaced(complete):
