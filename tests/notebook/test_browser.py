@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import secrets
 import shutil
 import subprocess
@@ -131,6 +132,7 @@ def test_a_session_in_jupyterlab(page):
 
     example = run_cell(page, 1)
     expect(example.locator("img")).to_be_visible()
+    expect(example.locator("img")).to_have_attribute("alt", re.compile("Histogram"))
     expect(example.locator("table")).to_contain_text("95% BCa interval")
     expect(example.locator("td").first).to_have_text("$a$ <b>gain</b>")
     expect(example.locator("mjx-container")).to_have_count(0)
@@ -152,3 +154,5 @@ def test_a_session_in_jupyterlab(page):
     page.keyboard.press("Tab")
     page.locator(".jp-Completer-item", has_text="scheme=").click()
     expect(editor).to_contain_text("mean(z) scheme=")
+    page.keyboard.press("Shift+Tab")
+    expect(page.locator(".jp-Tooltip")).to_contain_text("scheme=cases")

@@ -67,6 +67,14 @@ def test_the_caption_says_how_to_choose_where_the_alphabet_chose():
     assert "alphabet" not in caption("compare=g", ordered) + caption("by=g", ordered)
 
 
+def test_each_groups_points_stay_over_its_label():
+    left, _ = run("bootstrap mean(x) data=d compare=g B=99", d=DF).plot("estimation").axes
+    for place, (swarm, (_, own)) in enumerate(zip(left.lines, DF.groupby("g"), strict=False)):
+        assert sorted(swarm.get_ydata()) == sorted(own["x"])
+        assert abs(swarm.get_xdata() - place).max() < 0.4
+        assert swarm.get_xdata().mean() == approx(place - 0.08)
+
+
 def height(ax, y):
     return ax.transData.transform((0, y))[1]
 

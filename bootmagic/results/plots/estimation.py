@@ -91,7 +91,7 @@ def _swarm(ax: Axes, place: float, values: Array, window: tuple[float, float]) -
     """Points at much the same height stand side by side, so the width shows the density."""
     bins = np.floor(36 * (values - window[0]) / (window[1] - window[0]))
     values = values[np.argsort(bins, kind="stable")]
-    _, starts, counts = np.unique(bins, return_index=True, return_counts=True)
+    _, starts, counts = np.unique(np.sort(bins), return_index=True, return_counts=True)
     ranks, sizes = np.arange(len(values)) - starts.repeat(counts), counts.repeat(counts)
     offsets = np.where(ranks % 2, -1, 1) * ((ranks + 1) // 2) + np.where(sizes % 2, 0, 0.5)
     step = min(0.06, 0.56 / counts.max())
