@@ -1,6 +1,6 @@
 """P-values: from a null distribution, and by inverting an interval."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import reduce
 from typing import Any, NamedTuple
 
@@ -76,11 +76,9 @@ class NullDistribution:
         return each
 
 
-def adjusted(distributions: list[NullDistribution]) -> Array:
-    """(terms, groups): each p-value against the distribution of the smallest in a permutation."""
-    smallest = reduce(np.minimum, (distribution.each_p() for distribution in distributions))
-    own = [distribution.p_value().p for distribution in distributions]
-    return np.maximum(own, [np.mean(smallest <= p[:, None] * (1 + 1e-12), axis=1) for p in own])
+def smallest_p(distributions: Sequence[NullDistribution]) -> Array:
+    """(groups, B), sorted: the smallest p-value of any term in each resample."""
+    return np.sort(reduce(np.minimum, (distribution.each_p() for distribution in distributions)))
 
 
 def inverted(

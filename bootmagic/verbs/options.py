@@ -6,6 +6,7 @@ from bootmagic.base import parameters
 from bootmagic.base.options import Reads, declare
 from bootmagic.base.registry import Words
 from bootmagic.inference.intervals import INTERVALS
+from bootmagic.inference.multiplicity import ADJUSTMENTS
 from bootmagic.inference.pvalues import RULES
 from bootmagic.inference.scales import SCALES
 from bootmagic.resampling.schemes.built_in import SCHEMES
@@ -179,6 +180,16 @@ declare(
     several=True,
     applies="to a test of a value; under permute, to sign flips",
     mistaken_as=("mu", "h0", "popmean", "value"),
+)
+declare(
+    "adjust",
+    "Allow for many comparisons: add p_adjusted, over all terms, contrasts and groups. Under "
+    "bootstrap, maxt also makes the limits simultaneous.",
+    'test mean(amount) data="hormone" compare=lot adjust=holm',
+    words={name: f"By {text}." for name, text in ADJUSTMENTS.items()},
+    synonyms={"fdr": "bh", "fdr_bh": "bh", "max_t": "maxt"},
+    applies="to tests, to bootstrap with null=, and as maxt to intervals",
+    mistaken_as=("p_adjust", "correction"),
 )
 declare(
     "alternative",

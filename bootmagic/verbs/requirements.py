@@ -1,14 +1,16 @@
 """What a problem must meet before it is worth running."""
 
-import os
-
 from bootmagic.base.errors import BootError
 from bootmagic.engine.arrangements import ENUMERATION_LIMIT, describe_count
+from bootmagic.engine.memory import available_memory
 from bootmagic.statistics.declaration import ANY_VALUE
 from bootmagic.statistics.graph.model_matrix import ModelMatrix
 from bootmagic.statistics.graph.nodes import Column, unfiltered
 from bootmagic.statistics.graph.problem import Problem
 from bootmagic.statistics.graph.traits import Traits, is_location
+
+_BYTES_PER_REPLICATE = 100  # at the peak, with its standard error and its pivot
+_SURELY_FIT = 1e5
 
 
 def require_two_units(problem: Problem) -> None:
@@ -22,14 +24,12 @@ def require_two_units(problem: Problem) -> None:
 
 
 def require_memory(values: float) -> None:
-    """Replicates are held about four times over while they are joined, sorted and tabled."""
-    known = hasattr(os, "sysconf") and "SC_PHYS_PAGES" in os.sysconf_names
-    memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") if known else 16e9
-    if 32 * values > memory:
+    """Refuse more replicates than can be joined, sorted and tabled."""
+    if values > _SURELY_FIT and _BYTES_PER_REPLICATE * values > (memory := available_memory()):
         raise BootError(
             "The replicates would not fit in memory: there would be "
-            f"{float(min(values, 1e300)):.3g}, and the limit on this machine is "
-            f"{memory / 32:.3g}. Lower B=."
+            f"{float(min(values, 1e300)):.3g}, and the limit here is "
+            f"{memory / _BYTES_PER_REPLICATE:.3g}. Lower B=."
         )
 
 
@@ -60,11 +60,11 @@ def refuse_cluster_effects(problem: Problem) -> None:
             )
 
 
-def require_enumerable(count: int, what: str) -> None:
+def require_enumerable(count: int, what: str, asked: str = "B=exact") -> None:
     if count > ENUMERATION_LIMIT:
         raise BootError(
-            f"B=exact would visit {describe_count(count)} {what}; the limit is "
-            f"{ENUMERATION_LIMIT:,}. Give a number, such as B=99999."
+            f"{asked} would visit {describe_count(count)} {what}; the limit is "
+            f"{ENUMERATION_LIMIT:,}. Give a number such as B=99999, to draw them at random."
         )
 
 

@@ -16,21 +16,15 @@ from bootmagic.statistics.graph.problem import Problem
 from bootmagic.statistics.graph.traits import is_location
 
 
-def exchangeable(problem: Problem, linked: list[list[int]]) -> Problem:
+def exchangeable(problem: Problem) -> Problem:
     """The problem, with a column in place of any term that is made differently in each sample."""
     _refuse_offsets(problem)
     if any(statistic.sides for statistic in problem.statistics):
         return problem
     inputs = [_fixed_inputs(problem, index) for index in range(len(problem.samples))]
     recipes = _recipes(problem)
-    unlike = [
-        index
-        for samples in linked
-        if all(inputs[i] for i in samples)
-        and len({frozenset(recipes[n] for n in inputs[i]) for i in samples}) > 1
-        for index in samples
-    ]
-    return _as_columns(problem, {index: inputs[index] for index in unlike}) if unlike else problem
+    unlike = all(inputs) and len({frozenset(recipes[node] for node in own) for own in inputs}) > 1
+    return _as_columns(problem, inputs) if unlike else problem
 
 
 def _refuse_offsets(problem: Problem) -> None:
@@ -76,10 +70,10 @@ def _recipes(problem: Problem) -> dict[Node, int]:
     return recipes
 
 
-def _as_columns(problem: Problem, inputs: dict[int, set[Node]]) -> Problem:
+def _as_columns(problem: Problem, inputs: list[set[Node]]) -> Problem:
     problem.require_one_group()
     samples, columns = list(problem.samples), {}
-    for index, (node, *others) in inputs.items():
+    for index, (node, *others) in enumerate(inputs):
         if others or isinstance(node, Filter):
             raise BootError(
                 "The statistic treats the samples differently, so it is unclear which values to "

@@ -25,11 +25,12 @@ class Permutation:
     action: str
     path = "rearrange rows in batches"
     count = COUNTLESS
-    flips = False  # it reflects values about the null
-    samples: dict[int, Sample]  # that its draws refer to, by their place in the problem
+    about: float | None = None  # the value that it reflects about, if it flips signs
+    caution = ""  # how its null hypothesis differs from what the statistic suggests
+    samples: list[Sample]  # that its draws refer to
 
-    def draws(self, chunk: Chunk, numbers: Array | None) -> dict[int, Draw]:
-        """By sample: the arrangements with these numbers, or with None random ones."""
+    def draws(self, chunk: Chunk, numbers: Array | None) -> list[Draw]:
+        """For each sample: the arrangements with these numbers, or with None random ones."""
         raise NotImplementedError
 
     def speed_up(self, problem: Problem) -> bool:
@@ -45,16 +46,14 @@ class Shuffle(Permutation):
     def __init__(
         self,
         problem: Problem,
-        index: int,
         nodes: Sequence[Node],
         strata: Array | None,
         with_replacement: bool,
-        within_clusters: bool = False,
         hypothesis: str = "",
         held: Iterable[Node] = (),
     ) -> None:
-        sample = self._sample = problem.samples[index]
-        self.samples, self._index, self._replace = {index: sample}, index, with_replacement
+        sample = self._sample = problem.samples[0]
+        self.samples, self._replace = [sample], with_replacement
         values = [problem.original.value(node)[0] for node in nodes]
         _, examples, codes = np.unique(
             np.nan_to_num(values), axis=1, return_index=True, return_inverse=True
@@ -62,7 +61,7 @@ class Shuffle(Permutation):
         self._levels = {node: own[examples] for node, own in zip(nodes, values, strict=True)}
         self._held = {node: problem.original.value(node) for node in held}
         codes, name = codes.ravel(), nodes[0].span.text
-        self._clusters = None if within_clusters else sample.design.clusters
+        self._clusters = sample.design.clusters
         if self._clusters is not None:
             codes, strata = (
                 self._per_cluster(codes, name),
@@ -79,13 +78,7 @@ class Shuffle(Permutation):
                 "test."
             )
         self.hypothesis = hypothesis or f"{name} is unrelated to the rest of its row"
-        among = (
-            " among whole clusters"
-            if self._clusters is not None
-            else " within clusters"
-            if within_clusters
-            else ""
-        )
+        among = " among whole clusters" if sample.design.clustered else ""
         self.action = (
             f"with {name} "
             f"{'resampled apart from the rest' if with_replacement else 'shuffled'}{among}"
@@ -100,7 +93,7 @@ class Shuffle(Permutation):
             )
         return own
 
-    def draws(self, chunk: Chunk, numbers: Array | None) -> dict[int, Draw]:
+    def draws(self, chunk: Chunk, numbers: Array | None) -> list[Draw]:
         sample, rng, size = self._sample, chunk.rng, chunk.size
         if sample.design.freq is not None:
             draw, codes = self._tables(rng, size, sample.design.freq)
@@ -117,7 +110,7 @@ class Shuffle(Permutation):
         draw.values = {node: levels[codes] for node, levels in self._levels.items()}
         for node, values in self._held.items():
             draw.values[node] = values if draw.rows is None else take_each(values, draw.rows)
-        return {self._index: draw}
+        return [draw]
 
     def _tables(self, rng: Generator, size: int, freq: Array) -> tuple[Draw, Array]:
         """Each row's cases are spread over all the levels."""
@@ -141,19 +134,15 @@ class SignFlip(Permutation):
 
     def __init__(
         self,
-        problem: Problem,
-        index: int,
+        sample: Sample,
+        own: dict[Node, Array],
         mirrored: dict[Node, Array],
         hypothesis: str,
         action: str,
-        flips: bool = False,
     ) -> None:
-        sample = self._sample = problem.samples[index]
-        self.samples, self._index = {index: sample}, index
-        self.hypothesis, self.action, self.mirrored = hypothesis, action, mirrored
-        self.flips = flips
-        self._own = {node: problem.original.value(node) for node in mirrored}
-        self.action += ", a whole cluster at a time" if sample.design.clustered else ""
+        self.samples, self._sample, self._own, self.mirrored = [sample], sample, own, mirrored
+        self.hypothesis = hypothesis
+        self.action = f"{action}, a whole cluster at a time" if sample.design.clustered else action
         if sample.design.strata is not None:
             raise BootError(
                 "Each row is flipped or swapped by itself, so strata= would have no effect."
@@ -161,7 +150,7 @@ class SignFlip(Permutation):
         if sample.design.base_counts is None:
             self.count = min(2 ** min(sample.design.units, 64), COUNTLESS)
 
-    def draws(self, chunk: Chunk, numbers: Array | None) -> dict[int, Draw]:
+    def draws(self, chunk: Chunk, numbers: Array | None) -> list[Draw]:
         sample, rng, size = self._sample, chunk.rng, chunk.size
         if sample.design.base_counts is not None:
             heads = rng.binomial(
@@ -171,11 +160,7 @@ class SignFlip(Permutation):
                 node: np.hstack([self._own[node], other]) for node, other in self.mirrored.items()
             }
             weights = np.hstack([sample.design.base_counts - heads, heads])
-            return {
-                self._index: Draw(
-                    size, np.tile(np.arange(sample.rows), (1, 2)), None, weights, values
-                )
-            }
+            return [Draw(size, np.tile(np.arange(sample.rows), (1, 2)), None, weights, values)]
         if numbers is None:
             turned = rng.integers(2, size=(size, sample.design.units), dtype=bool)
         else:
@@ -184,4 +169,4 @@ class SignFlip(Permutation):
         values = {
             node: np.where(turned, other, self._own[node]) for node, other in self.mirrored.items()
         }
-        return {self._index: replace(sample.whole(), size=size, values=values)}
+        return [replace(sample.whole(), size=size, values=values)]

@@ -12,6 +12,7 @@ from bootmagic.base.errors import BootError
 from bootmagic.base.wording import listed
 from bootmagic.design.design import Design
 from bootmagic.design.permutations import Arrangements, random_tables
+from bootmagic.design.sentence import elided
 from bootmagic.engine import kernels
 from bootmagic.engine.arrangements import count_arrangements
 from bootmagic.engine.chunks import Chunk
@@ -28,18 +29,17 @@ _MANY_UNITS = 200
 class Reassign(Permutation):
     """With or without replacement. Each sample's draws refer to the pool's rows."""
 
-    def __init__(self, samples: dict[int, Sample], with_replacement: bool) -> None:
-        parts = list(samples.values())
+    def __init__(self, parts: Sequence[Sample], with_replacement: bool) -> None:
         self._replace, self._pool = with_replacement, _pooled(parts)
         self._design = design = self._pool.design
-        self.samples = {
-            index: replace(
+        self.samples = [
+            replace(
                 self._pool,
                 columns=dict(zip(sample.columns, self._pool.columns.values(), strict=True)),
                 roles=sample.roles,
             )
-            for index, sample in samples.items()
-        }
+            for sample in parts
+        ]
         self._sizes = np.array([sample.design.sizes for sample in parts])  # (samples, groups)
         self._sums: list[Sums] = []
         self._whole: Array | None = None
@@ -47,7 +47,7 @@ class Reassign(Permutation):
         self._owners = Arrangements(owners, design.unit_strata)
         if design.base_counts is None and not with_replacement:
             self.count = min(self._owners.count, *map(count_arrangements, self._sizes.T.tolist()))
-        self.hypothesis = f"{listed(s.name for s in parts)} come from one distribution"
+        self.hypothesis = f"{listed(elided(s.name for s in parts))} come from one distribution"
         manner = "drawn from their pool" if with_replacement else "reassigned among them"
         self.action = f"with {'whole clusters' if design.clustered else 'rows'} {manner}"
 
@@ -57,21 +57,21 @@ class Reassign(Permutation):
         simple = design.strata is None and design.base_counts is None and not self._replace
         if not (len(self.samples) == 2 and simple and worthwhile):
             return False
-        tables = {index: Sums.of(problem, index) for index in self.samples}
+        tables = {index: Sums.of(problem, index) for index in range(2)}
         complete = [t for i, t in tables.items() if t and t.aggregates == problem.aggregates_of(i)]
         if len(complete) == 2:
             self._sums, self.path = complete, "reduce sums over random subsets"
             self._whole = _common_total(*complete)
         return bool(self._sums)
 
-    def draws(self, chunk: Chunk, numbers: Array | None) -> dict[int, Draw]:
+    def draws(self, chunk: Chunk, numbers: Array | None) -> list[Draw]:
         if self._sums:
             draws = self._summed(chunk)
         elif self._replace or self._design.base_counts is not None:
             draws = [self._pool.counted(counts) for counts in self._counts(chunk.rng, chunk.size)]
         else:
             draws = self._dealt(self._owners.arranged(chunk.rng, chunk.size, numbers))
-        return dict(zip(self.samples, draws, strict=True))
+        return draws
 
     def _dealt(self, owners: Array) -> list[Draw]:
         held = [owners == place for place in range(len(self.samples))]

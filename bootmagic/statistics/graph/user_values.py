@@ -122,8 +122,8 @@ def _typed(run: Evaluation, node: Node, values: Array) -> Array:
         return np.asarray(node.levels)[values.astype(np.intp)]
     dtype = bool if is_logical(node) else getattr(node, "dtype", float)
     typed = values.astype(dtype)
-    # A scheme that makes new values may give an integer column fractions.
-    return typed if run.unchanged(node) or np.array_equal(typed, values) else values.copy()
+    # Pooling, or a scheme that makes new values, may give an integer column fractions.
+    return typed if dtype is float or np.array_equal(typed, values) else values.copy()
 
 
 def _relabelled(labels: pd.Series, copies: Array) -> pd.Series:

@@ -1,11 +1,15 @@
 """A job that draws a problem's statistics under a null hypothesis."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from bootmagic.base.arrays import Array
+from bootmagic.base.notes import Note
 from bootmagic.engine.arrangements import COUNTLESS
 from bootmagic.engine.chunks import Chunk
 from bootmagic.resampling.bootstrap import Draws
+from bootmagic.statistics.graph.problem import Problem
 
 
 class Null:
@@ -14,7 +18,10 @@ class Null:
     terms: list[int]  # of the problem; a term that cannot be tested is left out
     observed: Array
     centres: Array  # what alternative=abs measures from
-    without_effect: Array | None = None  # each term of the problem, where all samples are alike
+    without_effect: Array | None = None  # each cell, where all samples are alike
+    about: Problem | None = None  # the statistics and samples that it rearranges, if it does
+    notes: Sequence[Note] = ()
+    flips = False  # it reflects the values about the null
     hypothesis: str
     action: str  # completes "x (9 values), …"
     path: str  # for `explain`

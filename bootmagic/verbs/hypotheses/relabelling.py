@@ -1,141 +1,128 @@
 """The job that rearranges the data and evaluates the statistics."""
 
-from __future__ import annotations
-
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from bootmagic.base.arrays import Array
 from bootmagic.base.errors import BootError
-from bootmagic.base.wording import listed
-from bootmagic.engine import arrangements
+from bootmagic.base.notes import Note
 from bootmagic.engine.chunks import Chunk, chunk_size_for
 from bootmagic.resampling.bootstrap import Draws
-from bootmagic.resampling.permutations.choosing import Chooser, linked_samples
+from bootmagic.resampling.permutations.choosing import Chooser, families, samples_read
 from bootmagic.resampling.permutations.exchange import exchangeable
 from bootmagic.resampling.permutations.permutations import SignFlip
-from bootmagic.statistics.graph.problem import Evaluation, Problem
-from bootmagic.statistics.graph.sample import Draw
+from bootmagic.statistics.graph.problem import Evaluation, Problem, Statistic
 from bootmagic.verbs.hypotheses.null import Null
 
 
-class Relabelling(Null):
-    """With `null`, signs may be flipped about that value."""
+def relabellings(
+    problem: Problem, null: float | None, with_replacement: bool = False
+) -> list["Relabelling"]:
+    """One for each family of statistics. With `null`, signs may be flipped about that value."""
+    return [Relabelling(problem, own, null, with_replacement) for own in families(problem)]
 
+
+class Relabelling(Null):
     def __init__(
-        self, problem: Problem, null: float | None, with_replacement: bool = False
+        self,
+        whole: Problem,
+        family: Sequence[Statistic],
+        null: float | None,
+        with_replacement: bool,
     ) -> None:
-        problem = exchangeable(problem, linked_samples(problem))
-        self._permutations = [
-            Chooser(problem, linked, null, with_replacement).permutation()
-            for linked in linked_samples(problem)
-        ]
-        self.flips = any(permutation.flips for permutation in self._permutations)
-        self._problem = self._with_pooled_samples(problem)
-        # Within one sample, no shuffle says anything about an intercept.
-        compares = len(problem.samples) > 1
-        self.terms = [
-            n
-            for n, t in enumerate(problem.terms)
-            if t.element != "Intercept" or compares or t.statistic.sides
-        ]
-        if not self.terms:
-            raise BootError("An intercept stays the same under every permutation. Use test.")
-        places = {term.name: place for place, term in enumerate(self._problem.terms)}
-        if set(places) != {term.name for term in problem.terms}:
+        self.about = whole
+        if len(family) < len(whole.statistics):
+            self.about = Problem(family, [whole.samples[i] for i in samples_read(whole, family)])
+        problem = exchangeable(self.about)
+        self._permutation = permutation = Chooser(problem, null, with_replacement).permutation()
+        pooled = permutation.samples[0] is not problem.samples[0]
+        self._problem = problem.with_samples(permutation.samples) if pooled else problem
+        own = [n for n, term in enumerate(whole.terms) if any(term.statistic is s for s in family)]
+        if [whole.terms[n].element for n in own] != [term.element for term in self._problem.terms]:
             raise BootError(
                 "The statistic has other terms on the pooled rows than on the samples apart."
             )
-        self._places = [places[problem.terms[term].name] for term in self.terms]
-        self.observed = problem.estimate.reshape(len(problem.groups), -1)[:, self.terms].ravel()
-        self.centres = np.zeros(len(self.observed))
-        if self.flips:
-            self.centres = self._centres_of_flips(problem, null or 0.0)
-        self.count = arrangements.count_together(
-            [permutation.count for permutation in self._permutations]
+        # Within one sample, no shuffle says anything about an intercept.
+        self._places = [
+            place
+            for place, term in enumerate(whole.terms[n] for n in own)
+            if term.element != "Intercept" or pooled or term.statistic.sides
+        ]
+        if not self._places:
+            raise BootError("An intercept stays the same under every permutation. Use test.")
+        self.terms, groups = [own[place] for place in self._places], len(whole.groups)
+        self.observed = problem.estimate.reshape(groups, -1)[:, self._places].ravel()
+        self.centres, self.flips = np.zeros(len(self.observed)), permutation.about is not None
+        if pooled:
+            self.without_effect = self._problem.original.terms()[:, self._places].ravel()
+        self.notes: list[Note] = (
+            [Note("other_null", permutation.caution)] if permutation.caution else []
         )
-        self.hypothesis = "; ".join(
-            dict.fromkeys(permutation.hypothesis for permutation in self._permutations)
-        )
-        self.action = listed(
-            dict.fromkeys(permutation.action for permutation in self._permutations)
+        if isinstance(permutation, SignFlip) and self.flips:
+            self._check_flips(permutation, null or 0.0)
+        self.count, self.hypothesis, self.action = (
+            permutation.count,
+            permutation.hypothesis,
+            permutation.action,
         )
         self.threadable = not self._problem.calls_singly
 
-    def _with_pooled_samples(self, problem: Problem) -> Problem:
-        samples = {
-            index: sample
-            for permutation in self._permutations
-            for index, sample in permutation.samples.items()
-        }
-        if all(samples[index] is sample for index, sample in enumerate(problem.samples)):
-            return problem
-        pooled = problem.with_samples([samples[index] for index in sorted(samples)])
-        self.without_effect = pooled.original.terms().ravel()
-        return pooled
-
-    def _centres_of_flips(self, problem: Problem, null: float) -> Array:
+    def _check_flips(self, flip: SignFlip, null: float) -> None:
         """Flips are about the values, so null= must mean the same for the statistic as for them."""
+        problem, estimate = self._problem, self._problem.estimate
 
         def evaluate(change: Callable[[Array], Array]) -> Array:
-            draws = list(problem.original.draws)
-            for permutation in (
-                permutation
-                for permutation in self._permutations
-                if isinstance(permutation, SignFlip)
-            ):
-                values = {node: change(mirror) for node, mirror in permutation.mirrored.items()}
-                for index in permutation.samples if permutation.flips else ():
-                    draws[index] = replace(draws[index], values=values)
-            return problem.evaluate(draws)[0]
+            values = {node: change(mirror) for node, mirror in flip.mirrored.items()}
+            return problem.evaluate([replace(problem.original.draws[0], values=values)])[0]
 
-        centres = (problem.estimate + evaluate(lambda mirror: mirror)) / 2
-        at_null = evaluate(lambda mirror: np.full_like(mirror, null))
-        slack = 1e-9 * (abs(null) + abs(problem.estimate)) + 100 * problem.rounding
-        astray = (abs(at_null - null) > slack) | ((abs(centres - null) > slack) & bool(null))
-        flipped = {index for m in self._permutations if m.flips for index in m.samples}
+        self.centres = (estimate + evaluate(lambda mirror: mirror)) / 2
+        slack = 1e-9 * (abs(null) + abs(estimate)) + 100 * problem.rounding
+        lopsided = abs(self.centres - null) > slack
+        astray = (abs(evaluate(lambda m: np.full_like(m, null)) - null) > slack) | (
+            lopsided & bool(null)
+        )
         for term in (problem.terms[place] for place in np.flatnonzero(astray)):
-            if problem.homes[term.statistic.node.anchor] in flipped:
-                raise BootError(
-                    f"Flipping values about {null:g} does not test whether {term.name} is "
-                    f"{null:g}. Take a mean or median of the values to flip, as in mean(log(x) - "
-                    "1), or use test.",
-                    term.statistic.node.span,
-                )
-        return centres
+            raise BootError(
+                f"Flipping values about {null:g} does not test whether {term.name} is {null:g}. "
+                "Take a mean or median of the values to flip, as in mean(log(x) - 1), or use test.",
+                term.statistic.node.span,
+            )
+        # A centre follows the values when they are moved far up, and far down.
+        up, down = (evaluate(partial(_moved, null, step)) - estimate for step in (3, -3))
+        unmoved = (abs(up) <= slack) & (abs(down) <= slack) & (estimate != 0)
+        for place in np.flatnonzero(lopsided | (up * down > 0) | unmoved):
+            text = (
+                f"{problem.terms[place].name} is not a centre, so flipping signs tests only "
+                f"whether the values are symmetric about {null:g}, not whether it is {null:g}. "
+                "For that, use test with null=."
+            )
+            self.notes.append(Note("other_null", text))
 
     def settle(self, exact: bool) -> None:
-        self.exact = exact
-        quickened = [
-            not exact and permutation.speed_up(self._problem) for permutation in self._permutations
-        ]
-        quick, rows = all(quickened), max(sample.rows for sample in self._problem.samples)
+        problem, self.exact = self._problem, exact
+        quick, rows = not exact and self._permutation.speed_up(problem), problem.samples[0].rows
         if not quick:
-            self._problem.require_one_group()
-        longest = -(-rows // len(self._problem.groups))
+            problem.require_one_group()
         # A subset takes a byte for each row and no gathering, so many more fit in a chunk.
-        self.chunk_size = chunk_size_for(-(-longest // 32) if quick else rows, self.threadable)
-        self.kernel_rows = 2 * rows if quick else 0
-        self.path = (
-            "enumerate every distinct arrangement"
-            if exact
-            else listed(dict.fromkeys(m.path for m in self._permutations))
+        size = -(-rows // len(problem.groups) // 32) if quick else rows
+        self.chunk_size, self.kernel_rows = (
+            chunk_size_for(size, self.threadable),
+            2 * rows if quick else 0,
         )
+        self.path = "enumerate every distinct arrangement" if exact else self._permutation.path
 
     def __call__(self, chunk: Chunk) -> Draws:
-        counts = [permutation.count for permutation in self._permutations]
-        numbers = (
-            arrangements.split_numbers(chunk.numbers, counts)
-            if self.exact
-            else [None] * len(counts)
+        run = Evaluation(
+            self._problem, self._permutation.draws(chunk, chunk.numbers if self.exact else None)
         )
-        draws: dict[int, Draw] = {}
-        for permutation, own in zip(self._permutations, numbers, strict=True):
-            draws |= permutation.draws(chunk, own)
-        run = Evaluation(self._problem, [draws[index] for index in sorted(draws)])
         terms = run.terms()
         return Draws(
             self._problem.by_cell(terms[:, self._places]), causes=run.explain_failures(terms)
         )
+
+
+def _moved(null: float, step: float, mirror: Array) -> Array:
+    return 2 * null - mirror + step * np.nanmax(abs(mirror - null))

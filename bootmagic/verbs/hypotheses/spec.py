@@ -16,6 +16,7 @@ class HypothesisSpec(Spec):
     alternative: str | None = option("alternative")  # None: each statistic's own default
     nulls: tuple[float, ...] | None = option("null")
     shuffle: Node | None = option("shuffle")
+    adjust: str | None = option("adjust")
 
     def check(self) -> None:
         if len(self.levels) > 1:

@@ -1,13 +1,11 @@
 """permute: could relabelling explain it?"""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-
-import numpy as np
 
 from bootmagic.base.errors import BootError, option_error
 from bootmagic.base.options import part
-from bootmagic.engine.arrangements import COUNTLESS
-from bootmagic.inference.pvalues import NullDistribution, adjusted
+from bootmagic.engine.arrangements import COUNTLESS, ENUMERATION_LIMIT
 from bootmagic.resampling.study.structure import Structure
 from bootmagic.statistics.graph.problem import Problem
 from bootmagic.statistics.graph.sample import Role
@@ -16,7 +14,7 @@ from bootmagic.verbs.findings import Columns
 from bootmagic.verbs.hypotheses.base import HypothesisVerb
 from bootmagic.verbs.hypotheses.coefficients import FreedmanLane, coefficients_of
 from bootmagic.verbs.hypotheses.null import Null
-from bootmagic.verbs.hypotheses.relabelling import Relabelling
+from bootmagic.verbs.hypotheses.relabelling import relabellings
 from bootmagic.verbs.hypotheses.spec import HypothesisSpec
 from bootmagic.verbs.hypotheses.testing import Testing
 from bootmagic.verbs.requirements import require_enumerable
@@ -55,7 +53,12 @@ class Permute(HypothesisVerb[PermuteSpec]):
         spec = self.spec
         null = spec.nulls[0] if spec.nulls else None
         return _Permuting(
-            spec.resamples, spec.alternative, spec.alpha, null, spec.structure.no_effect
+            spec.resamples,
+            spec.alternative,
+            spec.alpha,
+            null,
+            spec.structure.no_effect,
+            adjusts=not spec.adjust,
         )
 
 
@@ -64,31 +67,28 @@ class _Permuting(Testing):
     null: float | None
     no_effect: float
 
-    def null_for(self, problem: Problem) -> Null:
+    def nulls_for(self, problem: Problem) -> Sequence[Null]:
         targets = None if Role.SHUFFLE in problem.samples[0].roles else coefficients_of(problem)
-        null = FreedmanLane(problem, targets) if targets else Relabelling(problem, self.null)
-        if self.null not in (None, self.no_effect) and not getattr(null, "flips", False):
+        nulls = [FreedmanLane(problem, targets)] if targets else relabellings(problem, self.null)
+        if self.null not in (None, self.no_effect) and not any(null.flips for null in nulls):
             raise BootError(
                 "Here relabelling tests that there is no difference or association at all, so "
                 "null= cannot be honoured. Use test."
             )
-        if self.resamples == "exact":
-            if null.count == COUNTLESS and any(
-                sample.design.freq is not None for sample in problem.samples
-            ):
-                raise BootError("A table of counts is permuted at random. Give a number for B=.")
-            require_enumerable(null.count, "arrangements")
-        null.settle(
-            self.resamples == "exact"
-            or null.count <= (self.resamples if isinstance(self.resamples, int) else DEFAULT_B)
-        )
-        return null
+        counted = any(sample.design.freq is not None for sample in problem.samples)
+        for null in nulls:
+            if self.resamples == "exact":
+                if null.count == COUNTLESS and counted:
+                    raise BootError(
+                        "A table of counts is permuted at random. Give a number for B=."
+                    )
+                require_enumerable(null.count, "arrangements")
+            most = self.resamples if isinstance(self.resamples, int) else DEFAULT_B
+            null.settle(self.resamples == "exact" or null.count <= min(most, ENUMERATION_LIMIT))
+        return nulls
 
     def null_values(self, problem: Problem) -> list[float]:
         return [self.null or 0.0] * len(problem.terms)
 
-    def table(
-        self, problem: Problem, null: Null, common: Columns, each: list[NullDistribution]
-    ) -> Columns:
-        family = {"p_adjusted": np.ravel(adjusted(each), "F")} if len(each) > 1 else {}
-        return {**common, "exact": null.exact, **family}
+    def table(self, problem: Problem, null: Null, common: Columns) -> Columns:
+        return {**common, "exact": null.exact}

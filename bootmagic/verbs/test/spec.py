@@ -48,6 +48,7 @@ def _unless_modes(spec: "TestSpec") -> bool:
 class TestSpec(HypothesisSpec):
     given_resamples: int | str | None = option("B")  # modes has another default
     alternative: str | None = option("alternative", when=_unless_modes)
+    adjust: str | None = option("adjust", when=_unless_modes)
     under: str | None = option("under", when=_unless_modes)
     shuffle: Node | None = option("shuffle", when=_only(Imposed.POOLED))
     named_scheme: str | None = option("scheme", when=_unless_modes)

@@ -1,13 +1,12 @@
 """test: a bootstrap test of a null value."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from bootmagic.base.errors import BootError
 from bootmagic.base.notes import GroupNote, Note
-from bootmagic.inference.pvalues import NullDistribution
 from bootmagic.resampling.bootstrap import Draws
 from bootmagic.statistics.graph.problem import Problem
 from bootmagic.statistics.graph.traits import Traits
@@ -20,7 +19,7 @@ from bootmagic.verbs.findings import Columns, Findings
 from bootmagic.verbs.hypotheses.base import HypothesisVerb
 from bootmagic.verbs.hypotheses.coefficients import WildWithNull, coefficients_of
 from bootmagic.verbs.hypotheses.null import Null
-from bootmagic.verbs.hypotheses.relabelling import Relabelling
+from bootmagic.verbs.hypotheses.relabelling import relabellings
 from bootmagic.verbs.hypotheses.testing import Testing, tested
 from bootmagic.verbs.replicate_notes import blurred, noted
 from bootmagic.verbs.requirements import nulls_for, require_attainable, require_two_units
@@ -65,38 +64,40 @@ class _Bootstrapping(Testing):
     def null_values(self, problem: Problem) -> list[float]:
         return nulls_for(self.nulls or (self.no_effect,), problem)
 
-    def null_for(self, problem: Problem) -> Null:
+    def nulls_for(self, problem: Problem) -> Sequence[Null]:
         require_two_units(problem)
         problem.estimate  # noqa: B018 (raises if it is undefined)
         nulls = self.null_values(problem)
         if self.imposed is Imposed.SHIFT:
             require_attainable(problem, tuple(nulls))
-            return Studentized(Plan.of(problem, self.procedure), nulls)
+            return [Studentized(Plan.of(problem, self.procedure), nulls)]
         problem.require_one_group()
         if self.imposed is Imposed.WILD:
             if (targets := coefficients_of(problem)) is None:
                 raise BootError(
                     "These models describe different samples. Test them in separate statements."
                 )
-            return WildWithNull(problem, targets, nulls, *self.wild)
+            return [WildWithNull(problem, targets, nulls, *self.wild)]
         pooled = self.imposed is Imposed.POOLED
-        null = Relabelling(problem, None, with_replacement=True) if pooled else EqualMeans(problem)
-        alike = self.no_effect if null.without_effect is None else null.without_effect
-        if self.nulls and not np.allclose(nulls, alike):
-            raise BootError(
-                "This tests that there is no difference at all, so null= cannot be honoured. Use "
-                "under=shift on a difference."
-            )
-        null.settle(exact=False)
-        return null
+        each = (
+            relabellings(problem, None, with_replacement=True) if pooled else [EqualMeans(problem)]
+        )
+        for null in each:
+            alike = self.no_effect if null.without_effect is None else null.without_effect
+            if self.nulls and not np.allclose(np.take(nulls, null.terms), alike):
+                raise BootError(
+                    "This tests that there is no difference at all, so null= cannot be honoured. "
+                    "Use under=shift on a difference."
+                )
+            null.settle(exact=False)
+        return each
 
-    def table(
-        self, problem: Problem, null: Null, common: Columns, each: list[NullDistribution]
-    ) -> Columns:
+    def table(self, problem: Problem, null: Null, common: Columns) -> Columns:
         values = np.resize(np.array(self.null_values(problem), float), len(problem.estimate))
+        values = tested(problem, null, values)
         if null.without_effect is not None:
             values = np.where(np.isfinite(null.without_effect), null.without_effect, values)
-        return {"null": tested(problem, null, values), **common}
+        return {"null": values, **common}
 
     def notes(
         self, problem: Problem, null: Null, output: Draws, found: Findings

@@ -76,7 +76,7 @@ def test_several_samples():
         [expected, stats.f_oneway(*(x[g == k] for k in "abc")).pvalue]
     )
     table = run("permute mean(x) compare=g ref=all", x=x, g=g).table
-    assert (list(table.B), (table.p_adjusted >= table.p_value).all()) == ([210] * 3, True)
+    assert (list(table.B), (table.p_adjusted >= table.p_value).all()) == ([6, 10, 10], True)
 
 
 def test_ks_is_exact():
