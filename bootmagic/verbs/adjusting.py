@@ -23,7 +23,7 @@ def adjust_p_values(findings: Sequence[Findings], method: str, families: Sequenc
 
 def add_adjusted(found: Findings, p: Array) -> None:
     """The column stands before those of the classical test."""
-    later = {
+    later: dict[str, Array] = {
         name: found.table.pop(name) for name in ("classical", "p_classical") if name in found.table
     }
     found.table |= {"p_adjusted": p, **later}

@@ -9,7 +9,7 @@ import traceback
 import numpy as np
 import pandas as pd
 import pytest
-from support import codes, refusal, run
+from support import ar1, codes, refusal, run
 
 from bootmagic.engine.progress import Progress
 from bootmagic.language.program import compile_cell
@@ -287,3 +287,28 @@ def test_what_needs_the_rows_is_refused(frame, text):
         ".compute()"
         in refusal(f"{text} data=parts", parts=dd.from_pandas(frame, npartitions=2)).message
     )
+
+
+@pytest.mark.parametrize(
+    ("text", "code"),
+    [
+        ("mean(walk)", "autocorrelated"),
+        ("mean(walk) compare=arm", "autocorrelated"),
+        ("ols(wide ~ wild)", "wild_value"),
+        ("ols(other ~ lone)", "small_n"),
+    ],
+)
+def test_one_pass_gives_the_notes_on_the_rows(in_order, rng, text, code):
+    late = np.arange(len(in_order)) == 11_000
+    frame = in_order.assign(
+        walk=ar1(rng, len(in_order), 0.6),
+        wild=np.where(late, 1e8, in_order.other),
+        lone=np.where(late, "c", np.tile(["a", "b"], 6000)),
+    )
+    text = f"bootstrap {text} data=frame scheme=poisson ci=percentile B=99"
+    local, spread = (
+        [note for note in run(text, frame=f).notes if note.code == code]
+        for f in (frame, dd.from_pandas(frame, npartitions=9))
+    )
+    assert len(local) == len(spread) == 1
+    assert local[0].text[:80] == spread[0].text[:80]
