@@ -6,7 +6,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from sklearn.linear_model import Ridge
+from sklearn.linear_model import LogisticRegression, Ridge
+from sklearn.metrics import matthews_corrcoef
+from sklearn.model_selection import KFold
 
 import bootmagic
 from bootmagic.language import manual
@@ -40,7 +42,15 @@ def test_translations_run(rng):
         "y": rng.normal(size=8),
         "g": np.arange(8) % 2,
         "f": np.median,
+        "m": Ridge(),
+        "clf": LogisticRegression(),
+        "cv": KFold(3),
+        "matthews_corrcoef": matthews_corrcoef,
     }
+    x, w, y, p = rng.random((4, 60))
+    label, guess = np.where(rng.random((2, 60)) < p, "spam", "ham")
+    names["d"] = {"x": x, "w": w, "y": y, "p": p, "label": label, "guess": guess}
+    names["d"] |= {"id": np.arange(60) // 3, "n": 1 + np.arange(60) % 3}
     statements = re.findall(
         r"\| `([^`]*)` \|$", (ROOT / "docs/translate.md").read_text(encoding="utf-8"), re.MULTILINE
     )

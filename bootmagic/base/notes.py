@@ -6,6 +6,7 @@ from dataclasses import dataclass
 CODES = {
     "dropped_missing": "Rows with a missing value were dropped.",
     "equal_length": "Samples of equal length were taken as independent.",
+    "positive_class": "Which of two labels was taken as the positive class.",
     "constant": "The statistic does not vary, so its interval is a point.",
     "flat_jackknife": "The acceleration was 0/0 and was taken as 0.",
     "grouped_jackknife": "The acceleration came from deleting random groups of rows.",

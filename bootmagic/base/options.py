@@ -40,6 +40,7 @@ class Option:
     reads: Reads = Reads.VALUE
     applies: str = ""  # completes "It applies …", where it may have no effect
     mistaken_as: tuple[str, ...] = ()  # its names in other tools
+    yields: frozenset[str] = frozenset()  # its words that give way to a function of that name
 
     @property
     def columns(self) -> bool:

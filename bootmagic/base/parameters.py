@@ -63,6 +63,25 @@ def flag(value: Any) -> bool:
     return bool(value)
 
 
+def label(value: Any) -> Any:
+    """A class or a level."""
+    if not isinstance(value, str | numbers.Real | np.bool_):
+        raise ValueError('one label, such as "yes" or 1')
+    return value
+
+
+@dataclass(frozen=True)
+class OneOf:
+    """A check for one of some words, which may be written without quotes."""
+
+    words: tuple[str, ...]
+
+    def __call__(self, value: Any) -> str:
+        if not (isinstance(value, str | None) and str(value).lower() in self.words):
+            raise ValueError(f"one of {', '.join(self.words)}")
+        return str(value).lower()
+
+
 def several(check: Check) -> Check:
     """One value or a list of them, as a tuple."""
 

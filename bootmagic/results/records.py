@@ -37,6 +37,11 @@ class Record:
     def word(self, name: str) -> str:
         return _written(self.values.get(name))
 
+    @property
+    def centre(self) -> float:
+        """The figure that its se belongs to."""
+        return self.number(next((n for n in ("estimate", "value") if n in self.values), "error"))
+
     def shown(self, name: str) -> str:
         return rounding.rounded(self.number(name), self.place)
 
@@ -149,5 +154,5 @@ def _set_places(rows: list[Record]) -> None:
 def _place(rows: list[Record]) -> int | None:
     """From the se, or from the interval if that is shorter, as under heavy tails."""
     lengths = [(row.number("upper") - row.number("lower")) / 2 for row in rows]
-    centre = rows[0].number("estimate" if "estimate" in rows[0].values else "error")
+    centre = rows[0].centre
     return rounding.place_for(centre, [*(row.number("se") for row in rows), *lengths])

@@ -37,6 +37,8 @@ class Curve(TypedDict):
     grid: Array
     x: Array  # the data, thinned; empty where the curve is a contrast
     y: Array
+    steps: NotRequired[bool]  # it keeps each value until the next point
+    bounds: NotRequired[list[float]]  # the least and greatest values that it can take
 
 
 class Comparison(TypedDict):

@@ -1,6 +1,17 @@
 """The built-in statistics, one module for each family. Importing a module declares its members."""
 
 from bootmagic.statistics import moments, order, multivariate, series, groups, density  # isort: skip
+from bootmagic.statistics import metrics, survival  # isort: skip
 from bootmagic.statistics.declaration import STATISTICS
 
-__all__ = ["STATISTICS", "density", "groups", "moments", "multivariate", "order", "series"]
+__all__ = [
+    "STATISTICS",
+    "density",
+    "groups",
+    "metrics",
+    "moments",
+    "multivariate",
+    "order",
+    "series",
+    "survival",
+]

@@ -1,14 +1,15 @@
 """What a statistic declares. It is written once, for a whole batch of weighted resamples."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from enum import Enum, auto
 from typing import Any, Literal, NamedTuple, TypeVar
 
 import numpy as np
 
 from bootmagic.base.arrays import Array
-from bootmagic.base.parameters import Parameter
+from bootmagic.base.parameters import Parameter, label
 from bootmagic.base.registry import Registry, help_of
 
 Bounds = tuple[float, float]
@@ -31,6 +32,18 @@ class Rows(NamedTuple):
         return np.ones((1, self.values.shape[1])) if self.weights is None else self.weights
 
 
+class Predicted(Enum):
+    """What a metric's second column predicts about its first."""
+
+    CLASS = auto()
+    SCORE = auto()  # any number that is higher for the positive class
+    PROBABILITY = auto()  # of the positive class
+    NUMBER = auto()
+
+
+POSITIVE = Parameter("positive", label, None)
+
+
 @dataclass(frozen=True, eq=False)
 class BuiltIn:
     """A built-in statistic.
@@ -39,6 +52,7 @@ class BuiltIn:
 
     - "rows": a `Rows` for each column.
     - "moments": the `Moments` of its columns up to `degree`.
+    - "sums": an array (resamples, 1 + summands) of the count of rows and the summands' totals.
     - "quantiles": a function from p to that quantile of its column.
     - "builder": a function that applies another built-in by name, then its columns. The statistic
       is then only a spelling of those built-ins.
@@ -51,11 +65,15 @@ class BuiltIn:
     help: str
     example: str
     family: str
-    takes: Literal["rows", "moments", "quantiles", "builder"] = "rows"
+    takes: Literal["rows", "moments", "sums", "quantiles", "builder"] = "rows"
     columns: tuple[str, ...] = ("x",)  # a last name of "..." allows any number more
     parameters: tuple[Parameter, ...] = ()
     degree: int = 0
+    summands: Callable[..., Iterable[Array]] | None = None  # (columns' values, parameters) -> terms
+    scores: Predicted | None = None  # it is a metric of such predictions
+    lower_is_better: bool = False  # of a metric
     categorical: tuple[str, ...] = ()  # columns that hold labels, passed as codes from 0
+    indicators: tuple[str, ...] = ()  # columns that must hold true or false, or 1 or 0
     joint: bool = True  # its columns meet row by row
     smooth: bool = True  # differentiable in the row weights
     bounds: Bounds = ANY_VALUE

@@ -1,12 +1,12 @@
-"""Test statistics that compare groups."""
+"""Statistics that compare groups."""
 
 from typing import Any
 
 import numpy as np
 
 from bootmagic.base.arrays import Array, take_each, tally
-from bootmagic.statistics.declaration import NOT_NEGATIVE, SHARE, Rows, statistic
-from bootmagic.statistics.ranking import weight_below_and_upto, weighted_sum
+from bootmagic.statistics.declaration import CORRELATION, NOT_NEGATIVE, SHARE, Rows, statistic
+from bootmagic.statistics.ranking import midranks, weight_below_and_upto, weighted_sum
 
 _TEST: dict[str, Any] = {"upper_tail": True, "smooth": False}
 
@@ -86,6 +86,25 @@ def kolmogorov_smirnov(x: Rows, y: Rows) -> Array:
     shares = [r.weights_or_ones / r.weights_or_ones.sum(axis=1, keepdims=True) for r in (x, y)]
     values, signed = _side_by_side(x.values, y.values), _side_by_side(shares[0], -shares[1])
     return abs(weight_below_and_upto(values, signed)[1]).max(axis=1, keepdims=True)
+
+
+@statistic(
+    "cliffs_delta",
+    'bootstrap cliffs_delta(days[group == "treatment"], days[group == "control"]) data="mouse" '
+    "strata=group",
+    columns=("a", "b"),
+    joint=False,
+    bounds=CORRELATION,
+    smooth=False,
+    undefined="a sample has no values",
+)
+def cliffs_delta(a: Rows, b: Rows) -> Array:
+    """The share of pairs in which a is above b, less the share in which it is below."""
+    first, second = (
+        r.weights_or_ones / r.weights_or_ones.sum(axis=1, keepdims=True) for r in (a, b)
+    )
+    ranks = midranks(_side_by_side(a.values, b.values), _side_by_side(np.zeros_like(first), second))
+    return np.clip(2 * weighted_sum(ranks[:, : first.shape[1]], first) - 1, -1, 1)
 
 
 def _side_by_side(left: Array, right: Array) -> Array:

@@ -255,3 +255,18 @@ def cohens_d(call: Builder, a: Any, b: Any) -> Any:
     df = call("-", call("+", call("count", a), call("count", b)), 2)
     pooled = call("sqrt", call("/", call("+", *squares), df))
     return call("/", call("-", call("mean", a), call("mean", b)), pooled)
+
+
+@statistic(
+    "hedges_g",
+    'bootstrap hedges_g(days[group == "treatment"], days[group == "control"]) data="mouse" '
+    "strata=group",
+    takes="builder",
+    columns=("a", "b"),
+    joint=False,
+)
+def hedges_g(call: Builder, a: Any, b: Any) -> Any:
+    """Cohen's d with Hedges' correction of its small-sample bias: d·(1 − 3/(4n − 9))."""
+    size = call("+", call("count", a), call("count", b))
+    correction = call("-", 1, call("/", 3, call("-", call("*", 4, size), 9)))
+    return call("*", call("cohens_d", a, b), correction)

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 
 from bootmagic.base.arrays import Array
-from bootmagic.base.errors import BootError
 from bootmagic.base.parameters import Parameter, flag, number_where, probability, several
-from bootmagic.statistics.declaration import CORRELATION, NOT_NEGATIVE, SHARE, Rows, statistic
+from bootmagic.statistics.declaration import CORRELATION, NOT_NEGATIVE, Rows, statistic
 from bootmagic.statistics.ranking import Sorted, midranks, weighted_sum
 
 Quantile = Callable[[float], Array]
@@ -106,31 +105,3 @@ def spearman(x: Rows, y: Rows) -> Array:
     a, b = (midranks(column.values, weights) - middle for column in (x, y))
     spread = np.sqrt(weighted_sum(a * a, weights) * weighted_sum(b * b, weights))
     return np.clip(weighted_sum(a * b, weights) / np.where(spread > 1e-9, spread, np.nan), -1, 1)
-
-
-def _positive_class(label: Rows, _: Rows) -> float:
-    classes = np.unique(label.values[label.weights_or_ones > 0])
-    if len(classes) != 2:
-        raise BootError(
-            f"auc needs a label with two classes, then the score; this label has {len(classes)}."
-        )
-    return classes[1]
-
-
-@statistic(
-    "auc",
-    'bootstrap auc(improvement > 30, compliance) data="cholesterol"',
-    columns=("label", "score"),
-    categorical=("label",),
-    reference=_positive_class,
-    bounds=SHARE,
-    association=True,
-    smooth=False,
-    undefined="only one class is present",
-)
-def area_under_curve(label: Rows, score: Rows, reference: float) -> Array:
-    """The area under the ROC curve. The label's later class (true, or 1) is the positive one."""
-    positive = label.weights_or_ones * (label.values == reference)
-    negative = label.weights_or_ones - positive
-    pairs = positive.sum(axis=1, keepdims=True) * negative.sum(axis=1, keepdims=True)
-    return weighted_sum(midranks(score.values, negative), positive) / pairs

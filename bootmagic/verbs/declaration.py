@@ -18,6 +18,7 @@ from bootmagic.engine.runner import Runner, tuned_process
 from bootmagic.resampling.study.layout import lay_out
 from bootmagic.resampling.study.study import Work
 from bootmagic.results.result import Result
+from bootmagic.statistics.graph.metrics import assumed_classes
 from bootmagic.statistics.graph.problem import Problem
 from bootmagic.verbs.data_checks import wild_values
 from bootmagic.verbs.levels import add_levels
@@ -53,6 +54,7 @@ class Verb(Generic[S]):
         spec.check()
         self.spec, self.seed = spec, secrets.randbelow(10**9) if spec.seed is None else spec.seed
         self.study = lay_out(spec.statistics, spec.structure, spec.sources, spec.roles, spec.series)
+        self.study.notes += assumed_classes(spec.traits.nodes, spec.of_models)
         self._shown: list[str] | None = None
         self._in_memory = False  # whether the study held the data itself, not a stand-in
 

@@ -10,6 +10,7 @@ from bootmagic.results.result import Curve, Influence
 from bootmagic.statistics.graph.fits import FittedValues
 from bootmagic.statistics.graph.nodes import Node, walk
 from bootmagic.statistics.graph.problem import Problem, Statistic
+from bootmagic.statistics.graph.survival import Survival
 from bootmagic.verbs.findings import Exhibits
 from bootmagic.verbs.levels import MOST_POINTS, comparisons
 
@@ -18,14 +19,16 @@ def terms_of(problem: Problem, statistic: Statistic) -> list[int]:
     return [number for number, term in enumerate(problem.terms) if term.statistic is statistic]
 
 
-def curve_in(node: Node) -> FittedValues | None:
-    return next((n for n in walk([node]) if isinstance(n, FittedValues) and n.along), None)
+def curve_in(node: Node) -> FittedValues | Survival | None:
+    curves = (n for n in walk([node]) if isinstance(n, FittedValues | Survival) and n.along)
+    return next(curves, None)
 
 
-def drawn_curve(problem: Problem, statistic: Statistic) -> FittedValues | None:
+def drawn_curve(problem: Problem, statistic: Statistic) -> FittedValues | Survival | None:
     """The curve in a statistic that has a term for each of its points."""
     curve = curve_in(statistic.node)
-    return curve if curve and len(terms_of(problem, statistic)) == curve.points else None
+    whole = curve and len(terms_of(problem, statistic)) == len(curve.grid(problem.original))
+    return curve if whole else None
 
 
 def _curves(problem: Problem) -> list[Curve]:
@@ -34,24 +37,24 @@ def _curves(problem: Problem) -> list[Curve]:
         curve = drawn_curve(problem, statistic)
         if curve is None or curve.along is None:
             continue
-        terms = terms_of(problem, statistic)
-        x_name, along = curve.along
-        alone = statistic.node is curve
-        x, y = (
-            thinned(run.value(n)[0], 2 * MOST_POINTS if alone else 1)[: None if alone else 0].copy()
-            for n in (along, curve.fit.response)
-        )
-        label = statistic.label + statistic.suffix
-        y_name = curve.fit.response.span.text if alone else label
+        (x_name, along), label = curve.along, statistic.label + statistic.suffix
+        x = y = np.empty(0)
+        y_name = "share surviving" if statistic.node is curve else label
+        if statistic.node is curve and isinstance(curve, FittedValues):
+            response = curve.fit.response
+            x, y = (thinned(run.value(n)[0], 2 * MOST_POINTS).copy() for n in (along, response))
+            y_name = response.span.text
         found.append(
             Curve(
-                terms=terms,
+                terms=terms_of(problem, statistic),
                 label=label,
                 x_name=x_name,
                 y_name=y_name,
                 grid=curve.grid(run),
                 x=x,
                 y=y,
+                steps=isinstance(curve, Survival),
+                bounds=list(run.bounds(statistic.node)),
             )
         )
     return found

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from bootmagic.base.errors import BootError
-from bootmagic.base.parameters import REQUIRED, Parameter
+from bootmagic.base.parameters import REQUIRED, OneOf, Parameter
 from bootmagic.base.wording import suggestion
 from bootmagic.language import tree
 from bootmagic.language.compiler.scope import Scope
@@ -58,6 +58,9 @@ def fixed_values(
 
 def checked(parameter: Parameter, expression: tree.Expression, scope: Scope) -> Any:
     try:
+        if isinstance(parameter.check, OneOf) and isinstance(expression, tree.Name):
+            held = scope.variable(expression.name)
+            return parameter.check(held if isinstance(held, str) else expression.name)
         return parameter.check(scope.constant(expression))
     except ValueError as wanted:
         raise BootError(f"{parameter.name} must be {wanted}.", expression.span) from None

@@ -86,7 +86,7 @@ class Binder:
         self.reserved: set[Hashable] = set()  # columns that `y ~ .` leaves out
         self.simulated: Callable[[tree.Name], Node] | None = None  # stands in for all data
         self.gives_rows: Callable[[UserCall], bool] = lambda _: False
-        self._within_rows = False
+        self.within_rows = False
         self._owner: tree.Expression | None = None  # what is being bound before a dot or a bracket
         self._lets: dict[Hashable, Node] = {}
 
@@ -125,11 +125,11 @@ class Binder:
             self._owner = outer
 
     def _bind_where(self, within_rows: bool, expression: tree.Expression, scope: Scope) -> Node:
-        outer, self._within_rows = self._within_rows, within_rows
+        outer, self.within_rows = self.within_rows, within_rows
         try:
             return self.bind(expression, scope)
         finally:
-            self._within_rows = outer
+            self.within_rows = outer
 
     def knows(self, name: str, scope: Scope) -> bool:
         """Whether the name is a let, a column of data= or a variable."""
@@ -139,7 +139,7 @@ class Binder:
     def _name(self, name: tree.Name, scope: Scope) -> Node:
         if name.name in scope.lets:
             expression, earlier = scope.followed(name)
-            key = (scope.lets[name.name], self._within_rows, expression is self._owner)
+            key = (scope.lets[name.name], self.within_rows, expression is self._owner)
             if key not in self._lets:
                 self._lets[key] = self.bind(expression, earlier)
             return self._lets[key]
@@ -395,7 +395,7 @@ class Binder:
 
     def as_rows_if_wanted(self, call: UserCall) -> Node:
         """The call as a column, where one is expected and it returns a value for each row."""
-        if not (self._within_rows and call.inputs and self.gives_rows(call)):
+        if not (self.within_rows and call.inputs and self.gives_rows(call)):
             return call
         as_rows = self.graph.once(
             (call, "rows"), lambda: replace(methods.in_row_order(call), gives_rows=True)

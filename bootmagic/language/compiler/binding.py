@@ -12,7 +12,7 @@ from bootmagic.base.options import OPTIONS, Option, Reads
 from bootmagic.language import tree
 from bootmagic.language.compiler.binder import Binder
 from bootmagic.language.compiler.distributions import Simulated
-from bootmagic.language.compiler.options import expressions, read_value
+from bootmagic.language.compiler.options import checked, expressions, read_value
 from bootmagic.language.compiler.scope import MISSING, Scope
 from bootmagic.resampling.partitioned.table import PartitionedTable
 from bootmagic.resampling.study.assembly import RawSample
@@ -21,7 +21,8 @@ from bootmagic.resampling.study.structure import COLUMN_FIELDS, Level, Structure
 from bootmagic.statistics.data.sources import Table, is_dask, is_table
 from bootmagic.statistics.graph.calls import UserCall
 from bootmagic.statistics.graph.fits import Coefficients, Fit, FittedValues
-from bootmagic.statistics.graph.nodes import Column, Frame, Node, condition_of
+from bootmagic.statistics.graph.nodes import Column, Constant, Frame, Node, condition_of
+from bootmagic.statistics.graph.predictions import LearnerAttribute
 from bootmagic.statistics.graph.problem import Problem, Statistic
 from bootmagic.statistics.graph.summary import statistic_name
 
@@ -63,7 +64,10 @@ class Binding:
             if not columns_of([node]):
                 raise BootError(f"{span.text} uses no data, so there is nothing to resample.", span)
             node = self._binder.graph.numbers(node, span)
-            named = isinstance(node, Coefficients | FittedValues) and len(command.terms) == 1
+            named = (
+                isinstance(node, Coefficients | FittedValues | LearnerAttribute)
+                and len(command.terms) == 1
+            )
             statistics.append(Statistic(node, _label(term), bare=named and not term.label))
         return tuple(statistics)
 
@@ -104,6 +108,12 @@ class Binding:
         graph, span = self._binder.graph, expression.span
         if option.reads is Reads.LEVEL:
             return self._level(expression)
+        if option.columns and option.check:  # it also takes an object in place of a column
+            bound = (
+                self._binder.bind(expression, self._scope) if self._is_object(expression) else None
+            )
+            if isinstance(bound, Constant) and not isinstance(bound.value, str | list):
+                return checked(option, bound.value, expression)
         if option.columns:
             node = self._column(expression, option.name)
             if option.reads is Reads.LABELS and isinstance(node, Column):
@@ -121,6 +131,10 @@ class Binding:
                 f"{option.name}= takes a statistic, such as sd(x)/sqrt(count(x)).", span
             )
         return node
+
+    def _is_object(self, expression: tree.Expression) -> bool:
+        bare = isinstance(expression, tree.Name) and expression.name not in self._scope.lets
+        return not bare or self._scope.variable(expression.span.text) is not MISSING
 
     def _level(self, expression: tree.Expression) -> Level:
         scope = self._scope

@@ -33,10 +33,13 @@ from bootmagic.statistics.graph.nodes import (
     is_logical,
     unfiltered,
 )
+from bootmagic.statistics.graph.predictions import RowPredictions
+from bootmagic.statistics.graph.survival import Survival
 from bootmagic.statistics.models import MODELS
 from bootmagic.statistics.models.adjusted import adjusted
 from bootmagic.statistics.models.declaration import Model
 from bootmagic.statistics.models.fixed_effects import FixedEffects
+from bootmagic.statistics.models.learners import Attribute, Learner
 from bootmagic.statistics.models.linear import LeastSquares
 from bootmagic.statistics.models.nonlinear import NonlinearLeastSquares
 
@@ -73,12 +76,23 @@ def bind_model(binder: Binder, kind: type[Model], call: tree.Call, scope: Scope)
             matrix = bind_model_matrix(
                 binder, formula.predictors, its_scope, others, kind.intercept
             )
+            if kind.takes_labels:
+                matrix = matrix.with_codes(_label_types(binder, matrix))
         extended = _extended(kind, matrix, bool(weights), formula.predictors)
         return Fit(call.span, (response, matrix, *weights), extended, settings | own, classes)
 
     spelling = "".join((call.span.text + formula.span.text).split())
     lets = [let for name, let in [*scope.lets.items(), *its_scope.lets.items()] if name in spelling]
     return binder.graph.once((Fit, spelling, *lets), build)
+
+
+def _label_types(binder: Binder, matrix: ModelMatrix) -> dict[int, Any]:
+    """The user's own dtype, for each predictor that holds labels."""
+    return {
+        place: pd.Series(binder.graph.sources.origins[arg].series).dtype
+        for place, arg in enumerate(matrix.args)
+        if isinstance(arg, Column) and arg.levels is not None
+    }
 
 
 def _weights(
@@ -228,13 +242,18 @@ def _coefficient(binder: Binder, call: tree.Call, scope: Scope) -> Node:
 )
 def _prediction(binder: Binder, call: tree.Call, scope: Scope) -> Node:
     """The model's fitted response at given predictors; a list gives several. For a binary response
-    it is the probability.
+    it is the probability. Inside a statistic, predictors that are not given keep each row's own.
     """
     fit = _fit_of(binder, call, scope, open_ended=True)
     values, shown = _given_predictors(fit, call.keywords, scope)
-    if lacking := [name for name in fit.matrix.names if name not in values]:
+    lacking = [name for name in fit.matrix.names if name not in values]
+    if binder.within_rows and lacking:
+        return _row_predictions(binder, fit, values, call.span)
+    if lacking:
         raise BootError(
-            f"predict needs a value for {listed(lacking)}, as in {lacking[0]}=….", call.span
+            f"predict needs a value for {listed(lacking)}, as in {lacking[0]}=…. To average over "
+            f"the rows' own, write mean({call.span.text}).",
+            call.span,
         )
     varied = {name: texts for name, texts in shown.items() if len(texts) > 1}
     if len({len(texts) for texts in varied.values()}) > 1:
@@ -242,6 +261,25 @@ def _prediction(binder: Binder, call: tree.Call, scope: Scope) -> Node:
     names = tuple(", ".join(row) for row in zip(*varied.values(), strict=True)) or None
     at = tuple(values[name] for name in fit.matrix.names) or (np.zeros(1),)
     return FittedValues(call.span, (fit,), at, names)
+
+
+def _row_predictions(binder: Binder, fit: Fit, values: dict[str, Array], span: Span) -> Node:
+    if any(len(own) > 1 for own in values.values()):
+        raise BootError("A prediction for each row takes one value of each predictor.", span)
+    at = tuple(float(values[name][0]) if name in values else None for name in fit.matrix.names)
+    node = binder.graph.once(
+        (RowPredictions, fit, at), lambda: RowPredictions(span, (fit, fit.matrix), at)
+    )
+    return binder.graph.filtered(node, condition_of(fit.args[0]), span)
+
+
+@_quantity("importance(m)", 'bootstrap importance(tree(sta ~ mec + alg)) data="scores" B=99')
+def _importance(binder: Binder, call: tree.Call, scope: Scope) -> Node:
+    """The importance of each input of a tree, or of an estimator with feature_importances_."""
+    fit = _fit_of(binder, call, scope)
+    if not issubclass(fit.kind, Learner):
+        raise BootError(f"importance takes tree or fit, and not {fit.kind.name}.", fit.span)
+    return binder.graph.attribute(fit, Attribute.IMPORTANCES)
 
 
 @_quantity(
@@ -252,6 +290,10 @@ def _curve(binder: Binder, call: tree.Call, scope: Scope) -> Node:
     """The fitted curve over the range of one predictor, with pointwise and simultaneous bands. Give
     a value for each other predictor.
     """
+    if len(call.arguments) == 1 and not call.keywords:
+        inner = binder.bind(call.arguments[0], scope)
+        if isinstance(inner, Survival) and inner.along:
+            return inner
     fit = _fit_of(binder, call, scope, open_ended=True)
     own = [k for k in call.keywords if k.name.name == "points" and "points" not in fit.matrix.names]
     points = (

@@ -21,7 +21,10 @@ def read_value(option: Option, setting: tree.Setting, scope: Scope) -> Any:
 
 
 def _read_one(option: Option, expression: tree.Expression, scope: Scope) -> list[Any]:
-    if word := option.word(expression.span.text):
+    text = expression.span.text
+    if (word := option.word(text)) and not (
+        text in option.yields and callable(scope.variable(text))
+    ):
         return [word]
     if (
         isinstance(expression, tree.Items)
@@ -32,15 +35,15 @@ def _read_one(option: Option, expression: tree.Expression, scope: Scope) -> list
         return [value for item in expression.items for value in _read_one(option, item, scope)]
     bare = isinstance(expression, tree.Name) and expression.name not in scope.lets
     if bare and option.words and scope.variable(expression.span.text) is MISSING:
-        return [_checked(option, expression.span.text, expression)]
+        return [checked(option, expression.span.text, expression)]
     value = scope.constant(expression)
     spread = (
         option.several and not isinstance(value, str) and hasattr(value, "__len__") and len(value)
     )
-    return [_checked(option, item, expression) for item in (value if spread else [value])]
+    return [checked(option, item, expression) for item in (value if spread else [value])]
 
 
-def _checked(option: Option, value: Any, expression: tree.Expression) -> Any:
+def checked(option: Option, value: Any, expression: tree.Expression) -> Any:
     if isinstance(value, str | bool | None) and (word := option.word(str(value))):
         return word
     wanted = list(option.words)

@@ -39,8 +39,17 @@ def _curve(ax: Axes, curve: Curve, points: list[Record], replicates: Array) -> N
     )
     window = padded([*fit, *curve["y"], *np.ravel(limits)])
     lower, upper, band_lower, band_upper = np.clip(limits, *window)
+    step = curve.get("steps", False)
     if points[0].has_interval:
-        ax.fill_between(grid, lower, upper, color=colours.pale, lw=0, label=f"{level} pointwise")
+        ax.fill_between(
+            grid,
+            lower,
+            upper,
+            step="post" if step else None,
+            color=colours.pale,
+            lw=0,
+            label=f"{level} pointwise",
+        )
         dashed = ax.plot(
             grid, np.c_[band_lower, band_upper], color=colours.accent, lw=1, ls=(0, (4, 2))
         )
@@ -51,6 +60,8 @@ def _curve(ax: Axes, curve: Curve, points: list[Record], replicates: Array) -> N
         "replicates"
     )
     ax.plot(grid, fit, color=colours.ink, linewidth=1.8, label="fit")
+    for line in ax.lines if step else ():
+        line.set_drawstyle("steps-post")
     ax.set(xlabel=label(curve["x_name"], 40), ylabel=label(curve["y_name"], 36, 2), ylim=window)
     title(ax, curve["label"])
 

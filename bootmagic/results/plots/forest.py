@@ -52,7 +52,7 @@ def _extents(rows: Sequence[Record]) -> Array:
 
 
 def _extent(row: Record) -> tuple[float, float, float]:
-    centre, se = row.number("estimate" if "estimate" in row.values else "error"), row.number("se")
+    centre, se = row.centre, row.number("se")
     if row.has_interval:
         return centre, row.number("lower"), row.number("upper")
     return centre, centre - se, centre + se

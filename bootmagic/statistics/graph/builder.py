@@ -21,6 +21,7 @@ from bootmagic.statistics.declaration import BuiltIn
 from bootmagic.statistics.elementwise import COMPARISONS, FUNCTIONS, OPERATORS, Function
 from bootmagic.statistics.graph.constants import as_numbers, folded
 from bootmagic.statistics.graph.fits import Coefficients, Fit
+from bootmagic.statistics.graph.metrics import metric
 from bootmagic.statistics.graph.nodes import (
     Codes,
     Column,
@@ -36,7 +37,11 @@ from bootmagic.statistics.graph.nodes import (
     rewrite,
     unfiltered,
 )
+from bootmagic.statistics.graph.predictions import LearnerAttribute
 from bootmagic.statistics.graph.summary import Summary
+from bootmagic.statistics.graph.survival import Survival
+from bootmagic.statistics.models.estimators import Estimator
+from bootmagic.statistics.models.learners import Attribute
 
 N = TypeVar("N", bound=Node)
 _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<="}
@@ -91,6 +96,8 @@ class Graph:
         return self.sources.column(table, labels[0], frame.name, span)
 
     def coefficients(self, fit: Fit, span: Span) -> Node:
+        if fit.kind is Estimator:
+            return self.attribute(fit, Attribute.COEFFICIENTS)
         if not fit.kind.parametric:
             raise BootError(
                 f"{fit.kind.name} has no coefficients. Take predict(m, x=…), curve(m) or rss(m) "
@@ -98,6 +105,9 @@ class Graph:
                 span,
             )
         return self.once((Coefficients, fit), lambda: Coefficients(fit.span, (fit,)))
+
+    def attribute(self, fit: Fit, attribute: Attribute) -> Node:
+        return self.once((attribute, fit), lambda: LearnerAttribute(fit.span, (fit,), attribute))
 
     def rows(self, node: Node, span: Span, what: str) -> Node:
         """The node as a column, or an error that names `what` needs one. A list is data here."""
@@ -288,12 +298,14 @@ class Graph:
         parameters: Mapping[str, Any],
         span: Span,
     ) -> Node:
+        if statistic.scores:
+            return metric(self, statistic, columns, parameters, span)
         nodes = []
         for index, (node, place) in enumerate(columns):
             node = self.rows(node, place, statistic.name)
-            labelled = (
-                statistic.columns[min(index, len(statistic.columns) - 1)] in statistic.categorical
-            )
+            name = statistic.columns[min(index, len(statistic.columns) - 1)]
+            labelled = name in statistic.categorical
+            node = self.condition(node, place) if name in statistic.indicators else node
             if not statistic.degree and statistic.takes == "moments":  # it reads no values
                 nodes.append(node)
             else:
@@ -306,8 +318,9 @@ class Graph:
             )
         if statistic.takes == "builder":
             return statistic.compute(self._builder(span), *nodes, **parameters)
+        kind = Survival if statistic.family == "survival" else Summary
         key = (statistic, *nodes, *parameters.items())
-        return self.once(key, lambda: Summary(span, tuple(nodes), statistic, dict(parameters)))
+        return self.once(key, lambda: kind(span, tuple(nodes), statistic, dict(parameters)))
 
     def _builder(self, span: Span) -> Callable[..., Node]:
         def call(name: str, *given: Any, **parameters: Any) -> Node:

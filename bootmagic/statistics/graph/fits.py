@@ -100,7 +100,21 @@ class Fit(Aggregate):
             if run.is_original and faulty.any():
                 raise run.row_error(self.matrix, int(np.argmax(faulty[0])))
         y = y if undefined is None else np.where(undefined, np.nan, y)
-        return ModelData(x, y, weights, model_weights=self._model_weights(run, weights))
+        clusters = run.sample(self).design.clusters if self.costly else None
+        return ModelData(
+            x,
+            y,
+            weights,
+            model_weights=self._model_weights(run, weights),
+            clusters=None
+            if clusters is None or run.draw(self).rows is not None
+            else clusters[None],
+        )
+
+    def prediction_bounds(self, original: Evaluation) -> Bounds:
+        if self.model(original).classes is not None:
+            return SHARE
+        return NOT_NEGATIVE if self.kind.errors == "poisson" else ANY_VALUE
 
     def _model_weights(self, run: Evaluation, counts: Array) -> Array | None:
         if self.weights is None:
@@ -263,6 +277,4 @@ class FittedValues(OfFit):
         return [f"{self.along[0]}={value:.{digits}g}" for value in grid]
 
     def bounds(self, original: Evaluation) -> Bounds:
-        if self.fit.model(original).classes is not None:
-            return SHARE
-        return NOT_NEGATIVE if self.fit.kind.errors == "poisson" else ANY_VALUE
+        return self.fit.prediction_bounds(original)

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable
-from dataclasses import dataclass
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -16,7 +16,7 @@ from bootmagic.base.errors import BootError, located
 from bootmagic.statistics.graph.formula import REMEMBER, ModelFormula, column_alias
 from bootmagic.statistics.graph.nodes import Column, Node, is_logical, walk
 from bootmagic.statistics.graph.problem import Evaluation
-from bootmagic.statistics.models.declaration import ModelNames
+from bootmagic.statistics.models.declaration import LabelColumn, ModelNames
 
 _MOST_CELLS = 2 * 10**8
 _MOST_COEFFICIENTS = 5000
@@ -80,6 +80,17 @@ class ModelMatrix(Predictors):
     intercept: bool
     labelled: frozenset[str]  # the names that stand only in C()
     absorbed: tuple[str, ...] = ()  # the factors after |; their codes are the last args and columns
+    coded: Mapping[int, LabelColumn] = field(default_factory=dict)  # args that stay as codes
+
+    def with_codes(self, dtypes: Mapping[int, Any]) -> ModelMatrix:
+        """With codes for those of these arguments that are terms of their own, and no more."""
+        terms = [":".join(factor.expr for factor in term.factors) for term in self.formula.terms]
+        coded: dict[int, LabelColumn] = {}
+        for place, dtype in dtypes.items():
+            if [term for term in terms if column_alias(place) in term] == [column_alias(place)]:
+                levels = pd.Index(getattr(self.args[place], "levels", None))
+                coded[place] = LabelColumn(levels, dtype, reduced="1" in terms or bool(coded))
+        return replace(self, coded=coded)
 
     def compute(self, run: Evaluation) -> Array:
         if self._plain_names is not None:
@@ -117,7 +128,9 @@ class ModelMatrix(Predictors):
         offsets = tuple(place for place, name in enumerate(names) if name in self.formula.offsets)
         if len(offsets) < len(self.formula.offsets):
             raise BootError("offset() takes one column of numbers.", self.span)
-        return ModelNames(names, offsets=offsets, absorbed=len(self.absorbed))
+        written = {self.formula.as_written(column_alias(p)): own for p, own in self.coded.items()}
+        labelled = {place: written[name] for place, name in enumerate(names) if name in written}
+        return ModelNames(names, None, offsets, len(self.absorbed), labelled)
 
     def absorbs(self, identity: Hashable) -> bool:
         factors = walk(self.args[len(self.args) - len(self.absorbed) :])
@@ -195,7 +208,9 @@ class ModelMatrix(Predictors):
             for place, arg in enumerate(self.args[: len(self.names)])
             if getattr(arg, "levels", None) is not None or place in self.formula.categorical
         }
-        self._check_size(seen, len(columns[0]))
+        self._check_size(
+            {p: own for p, own in seen.items() if p not in self.coded}, len(columns[0])
+        )
         spec = self._materialize(self.formula.terms, columns, seen).model_spec
         learnt = (
             own for call, own in spec.transform_state.items() if not call.startswith(REMEMBER)
@@ -244,11 +259,13 @@ class ModelMatrix(Predictors):
 
     def _materialize(self, spec: Any, columns: list[Array], seen: dict[int, Array]) -> Any:
         named = enumerate(zip(self.names, self.args, columns, strict=False))
-        series = [
-            _as_series(arg, values, seen.get(place), name in self.labelled)
+        series: list[Any] = [
+            values.astype(float)
+            if place in self.coded
+            else _as_series(arg, values, seen.get(place), name in self.labelled)
             for place, (name, arg, values) in named
         ]
-        for place in self.formula.ordered:
+        for place in self.formula.ordered.difference(self.coded):
             series[place] = series[place].as_ordered()
         with located(self.span):
             return self.formula.materialize(spec, series, len(columns[0]))

@@ -1,10 +1,11 @@
 """What a model declares, what it is fitted to, and what a fit offers."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from bootmagic.base.arrays import Array
 from bootmagic.base.parameters import Parameter
@@ -26,6 +27,7 @@ class ModelData:
     weights: Array  # (batch, rows): how much of each row the resample holds
     offset: Array | None = None  # (batch, rows): added to a generalized linear model's predictor
     model_weights: Array | None = None  # (batch, rows): the model's own weights=
+    clusters: Array | None = None  # (1, rows): each row's code, for a model that splits its rows
 
     @property
     def size(self) -> int:
@@ -41,6 +43,27 @@ class ModelData:
         present = weights > 0
         return x[present], y[present], weights[present]
 
+    def clusters_in(self, resample: int) -> Array | None:
+        """Of the rows that `one` gives."""
+        present = self.weights[resample % len(self.weights)] > 0
+        return None if self.clusters is None else self.clusters[0, present]
+
+
+@dataclass(frozen=True)
+class LabelColumn:
+    """A column of a model matrix that holds codes into `levels`, in place of their dummies."""
+
+    levels: pd.Index
+    dtype: Any  # the user's own
+    reduced: bool  # its dummies would leave out the first level
+
+    def values(self, codes: Array) -> pd.Series:
+        return pd.Series(self.levels[codes]).astype(self.dtype)
+
+    @property
+    def pass_for_numbers(self) -> bool:
+        return not pd.to_numeric(pd.Series(self.levels), errors="coerce").isna().any()
+
 
 @dataclass(frozen=True)
 class ModelNames:
@@ -50,6 +73,15 @@ class ModelNames:
     classes: tuple[Any, ...] | None = None
     offsets: tuple[int, ...] = ()  # the positions of the columns that are offsets
     absorbed: int = 0  # how many of the last columns hold the codes of fixed effects
+    labelled: Mapping[int, LabelColumn] = field(default_factory=dict)  # by position
+
+
+class Classified(NamedTuple):
+    """A classifier's predictions, as (batch, rows)."""
+
+    chosen: Array  # a value of the response
+    probabilities: Array  # (batch, rows, classes); NaN if it gives none
+    scores: Array  # for two classes, any number that is higher for the later
 
 
 @dataclass
@@ -59,7 +91,7 @@ class Fitted:
     predict: Callable[[Array], Array]  # design rows -> (batch, rows)
     coefficients: Array | None = None
     failures: dict[str, Array] = field(default_factory=dict)  # cause -> the resamples it struck
-    classify: Callable[[Array], tuple[Array, Array]] | None = None  # -> classes, probabilities
+    classify: Callable[[Array], Classified] | None = None
     scatter: Callable[[], Array] | None = None  # -> residual and total sums of squares
 
 
@@ -77,6 +109,7 @@ class Model:
     summable: ClassVar[bool] = False  # a function of sums; it then defines `summands` and the like
     costly: ClassVar[bool] = False  # fitted one resample at a time
     fractional: ClassVar[bool] = True  # it accepts weights that are not whole numbers
+    takes_labels: ClassVar[bool] = False  # a term of labels comes as codes, and not as dummies
     errors: ClassVar[str] = "normal"  # what scheme=parametric draws responses from
 
     names: tuple[str, ...] = ()  # of its coefficients

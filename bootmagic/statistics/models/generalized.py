@@ -11,6 +11,7 @@ from bootmagic.base.arrays import Array
 from bootmagic.base.errors import BootError
 from bootmagic.statistics.models.declaration import (
     RANK_DEFICIENT,
+    Classified,
     Fitted,
     ModelData,
     ModelNames,
@@ -129,13 +130,13 @@ class Binary(GeneralizedLinear):
         return fitted
 
 
-def classifier(probability: Callable[[Array], Array]) -> Callable[[Array], tuple[Array, Array]]:
+def classifier(probability: Callable[[Array], Array]) -> Callable[[Array], Classified]:
     """A binary model's `Fitted.classify`, from its `predict`."""
 
-    def classify(x: Array) -> tuple[Array, Array]:
+    def classify(x: Array) -> Classified:
         p = probability(x)
         chosen = p > 0.5 + 1e-9  # a balanced cell has a half, give or take rounding
-        return np.where(np.isnan(p), np.nan, chosen), np.stack([1 - p, p], axis=2)
+        return Classified(np.where(np.isnan(p), np.nan, chosen), np.stack([1 - p, p], axis=2), p)
 
     return classify
 

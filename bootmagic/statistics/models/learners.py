@@ -1,5 +1,8 @@
-"""Models from scikit-learn, refitted one resample at a time."""
+"""Models that are trained one resample at a time, and the decision tree."""
 
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from enum import Enum
 from typing import Any
 
 import numpy as np
@@ -9,72 +12,109 @@ from bootmagic.base.arrays import Array
 from bootmagic.base.errors import BootError, user_code_error
 from bootmagic.base.extras import require
 from bootmagic.base.parameters import Parameter, cost_matrix, whole
-from bootmagic.statistics.models.declaration import Fitted, Model, ModelData, ModelNames, model
+from bootmagic.statistics.models.declaration import (
+    Classified,
+    Fitted,
+    Model,
+    ModelData,
+    ModelNames,
+    model,
+)
 from bootmagic.statistics.models.pruning import pruned_tree
 
 
+class Attribute(Enum):
+    """What can be read from a trained learner, by scikit-learn's name for it."""
+
+    COEFFICIENTS = "coef_"
+    IMPORTANCES = "feature_importances_"
+
+    @property
+    def word(self) -> str:
+        return "coef" if self is Attribute.COEFFICIENTS else "importance"
+
+
+@dataclass
+class Trained(Fitted):
+    """A learner's fits, with the object that it trained on each resample; None where it failed."""
+
+    objects: list[Any] = field(default_factory=list)
+
+
 class Learner(Model):
-    """A model that is trained on one resample at a time."""
+    """A model that is trained, and predicts, one resample at a time."""
 
     intercept = False
     parametric = False
     costly = True
     fractional = False
 
-    _ready = False  # until the original data has been fitted, an exception is an error
+    _ready = False  # on the original data, which comes first, an exception is an error
 
-    def _train(self, x: Array, y: Array, weights: Array) -> Any:
+    def _train(self, x: Array, y: Array, weights: Array, clusters: Array | None) -> Any:
         raise NotImplementedError
 
-    def _inputs(self, x: Array) -> Any:
-        return x
+    def _estimate(self, trained: Any, x: Array) -> Array:
+        """A regression's prediction for each row."""
+        return trained.predict(x)
 
-    def _decide(self, trained: Any, x: Array) -> tuple[Array, Array]:
-        """The predicted response, and the probability of each class that `trained` saw."""
+    def _decide(self, trained: Any, x: Array) -> Classified:
+        """A classifier's prediction for each row."""
         raise NotImplementedError
 
-    def fit(self, cases: ModelData) -> Fitted:
-        trained: list[Any] = []
+    def read(self, trained: Any, attribute: Attribute) -> pd.Series:
+        """The attribute's value for each input, by name."""
+        raise NotImplementedError
+
+    def fit(self, cases: ModelData) -> Trained:
         failures: dict[str, Array] = {}
-        for resample in range(cases.size):
+        strict, self._ready = not self._ready, True
+
+        def attempt(resample: int, work: Callable[..., Any], *arguments: Any) -> Any:
             try:
-                trained.append(self._train(*cases.one(resample)))
+                return work(*arguments)
             except Exception as error:
-                if not self._ready:
+                if strict:
                     raise user_code_error("The estimator", error) from error
                 cause = f"the estimator raised {type(error).__name__}: {error}"
                 failures.setdefault(cause, np.zeros(cases.size, bool))[resample] = True
-                trained.append(None)
-        self._ready = True
-        classify = None if self.classes is None else lambda x: self._classify(trained, x)
-        return Fitted(lambda x: self._predict(trained, x), None, failures, classify)
+                return None
 
-    def _predict(self, trained: list[Any], x: Array) -> Array:
-        if self.classes is None:
-            predictions = np.full((len(trained), x.shape[1]), np.nan)
-            for index, one in enumerate(trained):
-                if one is not None:
-                    predictions[index] = np.ravel(one.predict(self._inputs(x[index % len(x)])))
-            return predictions
-        if len(self.classes) > 2:
-            raise BootError("A model of more than two classes predicts no number; use validate.")
-        return self._classify(trained, x)[1][:, :, -1]
+        objects = [
+            attempt(i, self._train, *cases.one(i), cases.clusters_in(i)) for i in range(cases.size)
+        ]
 
-    def _classify(self, trained: list[Any], x: Array) -> tuple[Array, Array]:
-        assert self.classes is not None
-        chosen = np.full((len(trained), x.shape[1]), np.nan)
-        probabilities = np.full((*chosen.shape, len(self.classes)), np.nan)
-        for index, one in enumerate(trained):
-            if one is not None:
-                chosen[index], probabilities[index] = self._decide(one, x[index % len(x)])
-        return chosen, probabilities
+        def fill(outputs: tuple[Array, ...], work: Callable[..., Any], x: Array) -> None:
+            def one(resample: int) -> None:
+                own = x[resample % len(x)]
+                rows = np.isfinite(own).all(axis=1)
+                found = work(objects[resample], own[rows])
+                for output, part in zip(outputs, found, strict=True):
+                    output[resample, rows] = part
 
+            for resample, trained in enumerate(objects):
+                if trained is not None:
+                    attempt(resample, one, resample)
 
-def _spread_over(classes: Array, seen: Array, probabilities: Array) -> Array:
-    """Probabilities for every class, where a resample lacked some."""
-    full = np.zeros((len(probabilities), len(classes)))
-    full[:, np.searchsorted(classes, seen)] = probabilities
-    return full
+        def classify(x: Array) -> Classified:
+            shape, classes = (len(objects), x.shape[1]), len(np.asarray(self.classes))
+            found = Classified(*(np.full(s, np.nan) for s in (shape, (*shape, classes), shape)))
+            fill(found, self._decide, x)
+            return found
+
+        def predict(x: Array) -> Array:
+            if self.classes is None:
+                found = np.full((len(objects), x.shape[1]), np.nan)
+                fill((found,), lambda trained, rows: [self._estimate(trained, rows)], x)
+                return found
+            if len(self.classes) > 2:
+                raise BootError(
+                    "A model of more than two classes predicts no number; use validate."
+                )
+            return classify(x).probabilities[:, :, -1]
+
+        classifies = self.classes is not None
+        return Trained(predict, None, failures, classify if classifies else None, objects=objects)
 
 
 @model
@@ -110,73 +150,18 @@ class Tree(Learner):
         if self.classes is not None and costs is None:
             costs = 1 - np.eye(len(self.classes))
         self._costs, self._min_leaf, self._folds = costs, min_leaf, folds
+        self._columns = layout.columns
 
-    def _train(self, x: Array, y: Array, weights: Array) -> Any:
+    def _train(self, x: Array, y: Array, weights: Array, clusters: Array | None) -> Any:
         target = y if self.classes is None else np.searchsorted(self.classes, y)
-        return pruned_tree(x, target, weights, self._costs, self._min_leaf, self._folds)
+        return pruned_tree(x, target, weights, clusters, self._costs, self._min_leaf, self._folds)
 
-    def _decide(self, trained: Any, x: Array) -> tuple[Array, Array]:
+    def _decide(self, trained: Any, x: Array) -> Classified:
         assert self.classes is not None
-        return self.classes[trained.predict(x)], trained.probabilities(x)
+        probabilities = trained.probabilities(x)
+        return Classified(self.classes[trained.predict(x)], probabilities, probabilities[:, -1])
 
-
-def _estimator(value: Any) -> Any:
-    if isinstance(value, type) or not all(hasattr(value, m) for m in ("fit", "predict")):
-        raise ValueError("a scikit-learn estimator or pipeline, such as Ridge(alpha=1)")
-    return value
-
-
-@model
-class Estimator(Learner):
-    """Any scikit-learn estimator or pipeline, cloned and refitted on each resample.
-
-    It gets the formula's columns, without an intercept, as a DataFrame. Needs the ml extra.
-    """
-
-    name = "fit"
-    example = (
-        'validate fit(Ridge(alpha=1), amount ~ lot + hours) data="hormone"'
-        "  # after: from sklearn.linear_model import Ridge"
-    )
-    leading = (Parameter("estimator", _estimator),)
-
-    def __init__(self, original: ModelData, layout: ModelNames, estimator: Any) -> None:
-        base = require("sklearn.base", "ml", "fit")
-        try:
-            self._template = base.clone(estimator)
-        except Exception as error:
-            raise user_code_error("Cloning the estimator", error) from error
-        # An unseeded estimator would make the result differ from run to run.
-        settings = self._template.get_params()
-        unseeded = [k for k, v in settings.items() if k.endswith("random_state") and v is None]
-        self._template.set_params(**dict.fromkeys(unseeded, 0))
-        self._columns = list(layout.columns)
-        self._labels: Array | None = None
-        if base.is_classifier(self._template):
-            self.classes = np.unique(original.one(0)[1])
-            named = layout.classes
-            self._labels = (
-                self.classes if named is None else np.array(named)[self.classes.astype(int)]
-            )
-        elif layout.classes is not None and len(layout.classes) > 2:
-            raise BootError("The response holds labels, but this estimator is not a classifier.")
-
-    def _inputs(self, x: Array) -> pd.DataFrame:
-        return pd.DataFrame(x, columns=self._columns, copy=True)
-
-    def _train(self, x: Array, y: Array, weights: Array) -> Any:
-        from sklearn.base import clone
-
-        rows = np.repeat(np.arange(len(y)), weights.astype(np.intp))
-        if self._labels is not None:
-            y = self._labels[np.searchsorted(np.asarray(self.classes), y)]
-        return clone(self._template).fit(self._inputs(x[rows]), y[rows])
-
-    def _decide(self, trained: Any, x: Array) -> tuple[Array, Array]:
-        assert self.classes is not None
-        inputs, labels = self._inputs(x), pd.Index(self._labels)
-        chosen = self.classes[labels.get_indexer(trained.predict(inputs))]
-        if not hasattr(trained, "predict_proba"):
-            return chosen, np.full((len(x), len(labels)), np.nan)
-        seen = self.classes[labels.get_indexer(trained.classes_)]
-        return chosen, _spread_over(self.classes, seen, trained.predict_proba(inputs))
+    def read(self, trained: Any, attribute: Attribute) -> pd.Series:
+        if attribute is Attribute.COEFFICIENTS:
+            raise BootError("A tree has no coefficients. Use importance(m).")
+        return pd.Series(trained.importances(), self._columns)

@@ -33,15 +33,33 @@ class PrunedTree:
     def probabilities(self, x: Array) -> Array:
         return self.summaries[self._nodes(x)]
 
+    def importances(self) -> Array:
+        """Each column's share of the fall in impurity over the splits that survive pruning."""
+        nodes = self.grown.tree_
+        impurity = nodes.impurity * nodes.weighted_n_node_samples
+        kept = np.flatnonzero(nodes.children_left >= 0)
+        kept = kept[self.stops[nodes.children_left[kept], self.chosen] == nodes.children_left[kept]]
+        fall = impurity - impurity[nodes.children_left] - impurity[nodes.children_right]
+        totals = np.bincount(nodes.feature[kept], fall[kept], nodes.n_features)
+        return totals / (totals.sum() or 1)
+
 
 def pruned_tree(
-    x: Array, y: Array, weights: Array, costs: Array | None, min_leaf: int, folds: int
+    x: Array,
+    y: Array,
+    weights: Array,
+    clusters: Array | None,
+    costs: Array | None,
+    min_leaf: int,
+    folds: int,
 ) -> PrunedTree:
-    """The tree at its best cross-validated size. Copies of a row are one weight, in one fold."""
+    """The tree at its best cross-validated size. Copies of a row, or a cluster, share a fold."""
     tree = _grow(x, y, weights, costs, min_leaf)
-    fold = np.random.default_rng(0).permutation(len(y)) % folds
+    unit = np.arange(len(y)) if clusters is None else np.unique(clusters, return_inverse=True)[1]
+    units = unit.max() + 1
+    fold = np.random.default_rng(0).permutation(units)[unit] % folds
     loss = np.zeros(len(_PENALTIES))
-    for held in (fold == k for k in range(min(folds, len(y))) if len(y) > 1):
+    for held in (fold == k for k in range(min(folds, units)) if units > 1):
         part = _grow(x[~held], y[~held], weights[~held], costs, min_leaf)
         guesses, truth = part.decisions[part.stops[part.grown.apply(x[held])]], y[held, None]
         loss += weights[held] @ ((guesses - truth) ** 2 if costs is None else costs[truth, guesses])

@@ -95,19 +95,22 @@ def _bands(found: Evidence, levels: Array) -> Columns:
     """The band of c standard errors that holds whole replicate curves at the stated level."""
     r, groups = found.replicates, [cell.group for cell in found.cells]
     curves = [
-        groups.index(group) + np.array(curve["terms"])
+        (groups.index(group) + np.array(curve["terms"]), curve["bounds"])
         for group, own in found.exhibits.items()
         for curve in own.curves
     ]
     reach = np.full((len(levels), len(r)), np.nan)
-    for cells in curves:
+    bounds = np.full((2, len(r)), np.nan)
+    for cells, (low, high) in curves:
+        bounds[0, cells], bounds[1, cells] = low, high
         points = r.take(cells)
         deviations = abs(points.values.T - points.estimate) / np.where(points.se, points.se, np.inf)
         exact = None if r.probabilities is None else r.probabilities[cells[:1]]
         reach[:, cells] = (
             Distribution(deviations.max(axis=1)[None], exact).quantile(levels) * points.se
         )
-    return {"band_lower": r.estimate - reach, "band_upper": r.estimate + reach} if curves else {}
+    lower, upper = np.clip([r.estimate - reach, r.estimate + reach], bounds[0], bounds[1])
+    return {"band_lower": lower, "band_upper": upper} if curves else {}
 
 
 def _details(found: Evidence) -> Columns:

@@ -232,7 +232,11 @@ def _standing_out(rows: Influence) -> str:
 def _is_rough(traits: Traits) -> bool:
     """Averages of ranks have kinks, but their jackknife is consistent."""
     rough = [node for node in traits.nodes if not node.smooth and node not in traits.calls]
-    return any(statistic_name(node) not in ("spearman", "auc", "anova", "chisq") for node in rough)
+    return any(
+        statistic_name(node)
+        not in ("spearman", "auc", "cliffs_delta", "average_precision", "anova", "chisq")
+        for node in rough
+    )
 
 
 def _pseudovalues(problem: Problem, deleted: Deleted) -> Array:

@@ -1,50 +1,59 @@
 """Estimates of prediction error.
 
-Each gives a loss for every row and model, whose mean is the estimate. So one rule gives the
-standard errors, the differences between models and the breakdown by group.
+Each gives an array (parts, models), which the trial's `Measure` turns into estimates and standard
+errors: for a loss, the parts are the rows. The formulas are linear, so they serve a metric as well.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from enum import Enum, auto
 from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
 
-from bootmagic.base.arrays import Array, thinned
+from bootmagic.base.arrays import Array
 from bootmagic.base.errors import BootError
 from bootmagic.base.notes import keep_small_groups
 from bootmagic.base.registry import Registry, help_of
-from bootmagic.design.splits import Folds
+from bootmagic.design.splits import Folds, Splits
 from bootmagic.engine.chunks import Job, Stream
 from bootmagic.engine.runner import Runner
 from bootmagic.statistics.models.linear import LeastSquares
+from bootmagic.verbs.validate.jobs import HeldOut, Pooled, Resamples, Scored, Totals
+from bootmagic.verbs.validate.losses import Prediction
+from bootmagic.verbs.validate.measures import Measure
 from bootmagic.verbs.validate.scoring import Scorer
-from bootmagic.verbs.validate.splits import HeldOut, Losses, Resamples
+from bootmagic.verbs.validate.splitting import Splitting
 
 _IN_RESAMPLE = 0.632
 
 
 @dataclass
 class Trial:
-    """One problem's models, with the runs that the methods share."""
+    """One problem's models under one of its measures. All methods and measures share the `runs`."""
 
     scorer: Scorer
+    measures: list[Measure]
+    methods: tuple[str, ...]
+    splitting: Splitting
+    resamples: int
     runner: Runner
     stream: Stream
-    k: int | None
-    repeats: int
-    resamples: int
-    given_folds: Array | None
-    runs: dict[str, Losses] = field(default_factory=dict)
+    number: int = 0  # of its measure
+    runs: dict[str, Scored] = field(default_factory=dict)
+
+    @property
+    def measure(self) -> Measure:
+        return self.measures[self.number]
 
     @cached_property
     def apparent(self) -> Array:
-        return np.vstack([self.scorer.score(prediction) for prediction in self.scorer.apparent]).T
+        return self.measure.of_all_rows(self.scorer.apparent)
 
-    def run(self, name: str, job: Job[Losses], total: int) -> Losses:
+    def run(self, name: str, job: Job[Scored], total: int) -> Scored:
         if name not in self.runs:
             output = self.runs[name] = self.runner.run(job, self.stream.child(0), total)
             if 2 * output.failed.sum() > total:
@@ -55,23 +64,25 @@ class Trial:
                 )
         return self.runs[name]
 
-    def cross_validated(self, name: str, folds: Array, used: int) -> Array:
-        splits = Folds(folds, used)
-        return _average(self.run(name, HeldOut(self.scorer, splits), len(splits)).held_out)
+    def cross_validated(self, name: str, splits: Splits) -> Array:
+        job = HeldOut(self.scorer, self.measures, splits)
+        return self.average(self.run(name, job, len(splits)).held_out)
 
-    def shuffled_folds(self, k: int) -> Array:
+    def average(self, totals: Totals) -> Array:
+        total, count = totals[self.number]
+        return total / count
+
+    def shuffled_folds(self, k: int, holdout: bool = False) -> Folds:
         rng = self.stream.child(1).generator()
-        return np.array(
-            [self.scorer.sample.design.random_folds(rng, k) for _ in range(self.repeats)]
-        )
+        return self.splitting.random(self.scorer.problem, rng, k, holdout)
 
     @property
-    def resampled(self) -> Losses:
-        return self.run("resamples", Resamples(self.scorer), self.resamples)
+    def resampled(self) -> Scored:
+        return self.run("resamples", Resamples(self.scorer, self.measures), self.resamples)
 
     @property
     def parameters(self) -> Array:
-        return np.array([len(model.names) for model in self.scorer.models])
+        return np.array([model.parameter_count for model in self.scorer.models])
 
     @property
     def penalty(self) -> Array:
@@ -80,17 +91,19 @@ class Trial:
         return self.apparent[:, [largest]] * self.parameters / (rows - self.parameters[largest])
 
 
-def _average(totals: Array) -> Array:
-    return totals[0] / totals[1]
+class Uses(Enum):
+    FOLDS = auto()
+    RESAMPLES = auto()
+    PARAMETERS = auto()
 
 
 @dataclass(frozen=True)
 class Method:
     name: str
-    losses: Callable[[Trial], Array]
+    estimate: Callable[[Trial], Array]
     help: str
     example: str
-    uses: str = ""  # "folds", "resamples" or "parameters"
+    uses: Uses | None = None
 
 
 METHODS: Registry[Method] = Registry("error estimate")
@@ -100,10 +113,10 @@ F = TypeVar("F", bound=Callable[[Trial], Array])
 def method(name: str, **traits: Any) -> Callable[[F], F]:
     """Declare the function as a value of method=. Its docstring is its help."""
 
-    def declare(losses: F) -> F:
+    def declare(estimate: F) -> F:
         example = f'validate ols(amount ~ lot + hours) data="hormone" method={name}'
-        METHODS.add(Method(name, losses, help_of(losses), example, **traits))
-        return losses
+        METHODS.add(Method(name, estimate, help_of(estimate), **{"example": example, **traits}))
+        return estimate
 
     return declare
 
@@ -114,36 +127,46 @@ def apparent(trial: Trial) -> Array:
     return trial.apparent
 
 
-@method("holdout", uses="folds")
+@method("holdout", uses=Uses.FOLDS)
 def holdout(trial: Trial) -> Array:
     """The error on a random 1/k of the rows, held out of the fit. It is noisy."""
-    return trial.cross_validated(
-        "holdout", trial.shuffled_folds(trial.k or min(4, trial.scorer.sample.design.units)), 1
-    )
+    return trial.cross_validated("holdout", trial.shuffled_folds(4, holdout=True))
 
 
-@method("kfold", uses="folds")
+@method("kfold", uses=Uses.FOLDS)
 def k_fold(trial: Trial) -> Array:
     """Cross-validation: each of k folds is predicted from the others. The default."""
-    if trial.given_folds is not None:
-        return trial.cross_validated(
-            "kfold", trial.given_folds[None], int(trial.given_folds.max()) + 1
-        )
-    k = trial.k or min(10, trial.scorer.sample.design.units)
-    return trial.cross_validated("kfold", trial.shuffled_folds(k), k)
+    if trial.splitting.folds is None:
+        return trial.cross_validated("kfold", trial.shuffled_folds(10))
+    given = trial.splitting.given(trial.scorer, trial.stream.child(1).generator())
+    return trial.cross_validated("kfold", given)
+
+
+@method(
+    "forward",
+    uses=Uses.FOLDS,
+    example='validate ols(inches ~ year), ols(inches ~ 1) data="rainfall" method=forward',
+)
+def forward(trial: Trial) -> Array:
+    """Each of the last k stretches of time is predicted from the rows before it. Time is the
+    frame's dates, or else the order of its rows.
+    """
+    return trial.cross_validated("forward", trial.splitting.forward(trial.scorer.problem))
 
 
 @method("loo")
 def leave_one_out(trial: Trial) -> Array:
     """Cross-validation that holds out one row, or one cluster, at a time."""
-    units = trial.scorer.sample.design.units
-    quick = by_hat_values(trial.scorer)
-    return trial.cross_validated("loo", np.arange(units)[None], units) if quick is None else quick
+    predictions, design = by_hat_values(trial.scorer), trial.scorer.sample.design
+    if predictions is None:
+        splits = Folds(design.per_row(np.arange(design.units)[None]), design.units)
+        predictions = trial.run("loo", Pooled(trial.scorer, [], splits), len(splits)).pooled()
+    return trial.measure.of_all_rows(predictions)
 
 
-def by_hat_values(scorer: Scorer) -> Array | None:
+def by_hat_values(scorer: Scorer) -> list[Prediction] | None:
     """Least squares misses a held-out row by its residual over one minus its leverage."""
-    run, losses = scorer.problem.original, []
+    run, predictions = scorer.problem.original, []
     for fit, model in zip(scorer.fits, scorer.models, strict=True):
         if (
             not isinstance(model, LeastSquares)
@@ -156,53 +179,43 @@ def by_hat_values(scorer: Scorer) -> Array | None:
         one_minus_leverage = 1 - model.leverage(cases)
         if (one_minus_leverage < 1e-8).any():
             return None
-        losses.append(
-            scorer.score(
-                scorer.from_numbers(
-                    fit, cases.y - (cases.y - run.value(fit).predict(cases.x)) / one_minus_leverage
-                )
-            )
-        )
-    return np.vstack(losses).T
+        residuals = cases.y - run.value(fit).predict(cases.x)
+        predictions.append(scorer.from_numbers(fit, cases.y - residuals / one_minus_leverage))
+    return predictions
 
 
-@method("simple", uses="resamples")
+@method("simple", uses=Uses.RESAMPLES)
 def simple(trial: Trial) -> Array:
     """Each bootstrap fit, scored on the original rows. It is too low, as they overlap."""
-    return _average(trial.resampled.every_row)
+    return trial.average(trial.resampled.every_row)
 
 
-@method("optimism", uses="resamples")
+@method("optimism", uses=Uses.RESAMPLES)
 def optimism(trial: Trial) -> Array:
     """The apparent error plus the bootstrap's estimate of how far that flatters."""
-    total, count = trial.resampled.every_row
-    return trial.apparent + (total - trial.resampled.own) / count
+    return trial.apparent + simple(trial) - trial.average(trial.resampled.own)
 
 
-@method("oob", uses="resamples")
+@method("oob", uses=Uses.RESAMPLES)
 def out_of_bag(trial: Trial) -> Array:
     """Each row is predicted by the bootstrap fits that lack it. It is a little too high."""
-    return _average(trial.resampled.held_out)
+    return trial.average(trial.resampled.held_out)
 
 
-@method("b632", uses="resamples")
+@method("b632", uses=Uses.RESAMPLES)
 def point_632(trial: Trial) -> Array:
     """0.368 × apparent + 0.632 × oob. Steady, but too low for a model that overfits badly."""
     return (1 - _IN_RESAMPLE) * trial.apparent + _IN_RESAMPLE * out_of_bag(trial)
 
 
-@method("b632plus", uses="resamples")
+@method("b632plus", uses=Uses.RESAMPLES)
 def point_632_plus(trial: Trial) -> Array:
     """b632, moved towards oob as far as the model overfits (Efron and Tibshirani 1997)."""
-    fitted, held_out = trial.apparent.mean(axis=0), np.nanmean(out_of_bag(trial), axis=0)
-    # The error with no information: every response against every prediction.
-    shifts = thinned(np.arange(len(trial.apparent)), 1000)
-    no_information = np.array(
-        [
-            np.mean([trial.scorer.score(f.rolled(s)).mean() for s in shifts])
-            for f in trial.scorer.apparent
-        ]
-    )
+    measure = trial.measure
+    fitted, held_out = (measure.summary(own)[0] for own in (trial.apparent, out_of_bag(trial)))
+    no_information = measure.no_information(trial.scorer.apparent)
+    sign = measure.better or np.sign(no_information - fitted)
+    fitted, held_out, no_information = sign * fitted, sign * held_out, sign * no_information
     capped = np.minimum(held_out, no_information)
     overfit = np.where(
         (capped > fitted) & (no_information > fitted),
@@ -215,19 +228,19 @@ def point_632_plus(trial: Trial) -> Array:
     return point_632(trial) + scale * (out_of_bag(trial) - trial.apparent)
 
 
-@method("adjusted", uses="parameters")
+@method("adjusted", uses=Uses.PARAMETERS)
 def adjusted(trial: Trial) -> Array:
     """RSS/(n − 2p)."""
     return trial.apparent * len(trial.apparent) / (len(trial.apparent) - 2 * trial.parameters)
 
 
-@method("cp", uses="parameters")
+@method("cp", uses=Uses.PARAMETERS)
 def mallows(trial: Trial) -> Array:
     """Mallows' Cp: RSS/n + 2pσ̂²/n, with σ̂² from the largest model compared."""
     return trial.apparent + 2 * trial.penalty
 
 
-@method("bic", uses="parameters")
+@method("bic", uses=Uses.PARAMETERS)
 def schwarz(trial: Trial) -> Array:
     """RSS/n + log(n)·pσ̂²/n, which favours smaller models than Cp does."""
     return trial.apparent + np.log(len(trial.apparent)) * trial.penalty

@@ -1,7 +1,8 @@
-"""Fit models to weighted rows and score their predictions."""
+"""Fit models to weighted rows, and predict with them."""
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Callable
 
@@ -9,25 +10,27 @@ import numpy as np
 
 from bootmagic.base.arrays import Array
 from bootmagic.base.errors import BootError
+from bootmagic.statistics.declaration import Predicted
 from bootmagic.statistics.elementwise import INVERSES
 from bootmagic.statistics.graph.fits import Fit
 from bootmagic.statistics.graph.nodes import Node, Operation, condition_of, is_binary
 from bootmagic.statistics.graph.problem import Evaluation, Problem
+from bootmagic.statistics.graph.sample import Draw
 from bootmagic.statistics.models.declaration import Fitted, Model
-from bootmagic.verbs.validate.losses import (
-    LOSSES,
-    Loss,
-    Prediction,
-    Truth,
-    from_costs,
-    from_function,
-)
+from bootmagic.verbs.validate.losses import Prediction, Truth
+
+_NOUNS = {
+    Predicted.NUMBER: "numbers",
+    Predicted.CLASS: "classes",
+    Predicted.SCORE: "rankings of classes",
+    Predicted.PROBABILITY: "probabilities",
+}
 
 
 class Scorer:
-    """The models of one problem, their common response and the loss."""
+    """The models of one problem, and their common response."""
 
-    def __init__(self, problem: Problem, loss: object) -> None:
+    def __init__(self, problem: Problem) -> None:
         self.problem, self.sample = problem, problem.samples[0]
         self.fits = [s.node for s in problem.statistics if isinstance(s.node, Fit)]
         for fit in self.fits:
@@ -45,15 +48,7 @@ class Scorer:
                 )
         self.models = [fit.model(problem.original) for fit in self.fits]
         self.truth = self._truth()
-        classifies = any(model.classes is not None for model in self.models)
-        if isinstance(loss, np.ndarray) or callable(loss):
-            self.loss = (
-                from_costs(loss)
-                if isinstance(loss, np.ndarray)
-                else from_function(loss, classifies)
-            )
-        else:
-            self.loss = LOSSES[str(loss or ("misclass" if classifies else "squared"))]
+        self.classifies = any(model.classes is not None for model in self.models)
         self.apparent = [self._apparent(fit) for fit in self.fits]
 
     def _truth(self) -> Truth:
@@ -84,28 +79,29 @@ class Scorer:
                 "its predictions are undefined",
             )
             raise BootError(f"{fit.span.text} cannot be fitted to this data: {cause}.", fit.span)
-        part = getattr(prediction, self.loss.needs)
-        if part is None or np.isnan(part).any():
-            what = {"number": "numbers", "chosen": "classes", "probabilities": "probabilities"}[
-                self.loss.needs
-            ]
-            instead = "squared" if prediction.chosen is None else "misclass"
+        return prediction
+
+    def _lacking(self, kind: Predicted) -> list[tuple[Fit, Prediction]]:
+        pairs = zip(self.fits, self.apparent, strict=True)
+        return [(fit, own) for fit, own in pairs if np.isnan(own.part(kind)).any()]
+
+    def predicts(self, kind: Predicted) -> bool:
+        return not self._lacking(kind)
+
+    def require(self, kind: Predicted, option: str, name: str) -> None:
+        """Refuse a loss or metric that needs what some model does not predict."""
+        for fit, own in self._lacking(kind):
+            words = ("squared", "misclass") if option == "loss" else ("rmse", "accuracy")
             raise BootError(
-                f"loss={self.loss.name} scores {what}, which {fit.span.text} does not predict. "
-                f"Use loss={instead}.",
+                f"{option}={name} scores {_NOUNS[kind]}, which {fit.span.text} does not predict. "
+                f"Use {option}={words[own.chosen is not None]}.",
                 fit.span,
             )
-        if not np.isfinite(np.sum(self.score(prediction) ** 2)):
-            raise BootError(
-                "The losses are not finite. A loss must give a number for each single row, which "
-                "scores such as the AUC do not; if it does, rescale the response."
-            )
-        return prediction
 
     def prediction(self, fit: Fit, fitted: Fitted, x: Array) -> Prediction:
         model: Model = fit.model(self.problem.original)
         if fitted.classify is not None and model.classes is not None:
-            chosen, probabilities = fitted.classify(x)
+            chosen, probabilities, scores = fitted.classify(x)
             codes = np.where(
                 np.isnan(chosen), np.nan, np.searchsorted(model.classes, np.nan_to_num(chosen))
             )
@@ -114,7 +110,7 @@ class Scorer:
                 if is_binary(model.classes) and len(model.classes) == 2
                 else None
             )
-            return Prediction(number, codes, probabilities)
+            return Prediction(number, codes, probabilities, scores)
         return self.from_numbers(fit, fitted.predict(x))
 
     def from_numbers(self, fit: Fit, predicted: Array) -> Prediction:
@@ -124,54 +120,55 @@ class Scorer:
         if self.truth.labels is None or len(self.truth.labels) != 2:
             return Prediction(predicted)
         p = np.clip(predicted, 0, 1)
-        return Prediction(
-            predicted, np.where(np.isnan(p), np.nan, p > 0.5), np.stack([1 - p, p], axis=2)
-        )
+        chosen = np.where(np.isnan(p), np.nan, p > 0.5 + 1e-9)
+        return Prediction(predicted, chosen, np.stack([1 - p, p], axis=2), predicted)
 
-    def score(
-        self, prediction: Prediction, rows: Array | None = None, loss: Loss | None = None
-    ) -> Array:
-        truth = self.truth if rows is None else self.truth.take(rows)
-        return np.where(prediction.failed, np.nan, (loss or self.loss).apply(truth, prediction))
+    def predictions(self, weights: Array, rows: Array, causes: Counter[str]) -> list[Prediction]:
+        """Each model's predictions of `rows`, from a fit to each set of the rows' weights."""
+        run = Evaluation(self.problem, [Draw(len(weights), weights=weights)])
+        return [self._predict(run, fit, rows, causes) for fit in self.fits]
 
-    def losses(self, counts: Array, rows: Array, causes: Counter[str]) -> Array:
-        """Fit to each row of unit counts, and score `rows`: (batch, rows, models).
-
-        A loss that any model fails to give is NaN for all, so that they stay comparable.
-        """
-        run = Evaluation(self.problem, [self.sample.counted(counts)])
-        losses = np.stack([self._losses(run, fit, rows, causes) for fit in self.fits], axis=2)
-        return np.where(np.isnan(losses).any(axis=2, keepdims=True), np.nan, losses)
-
-    def _losses(self, run: Evaluation, fit: Fit, rows: Array, causes: Counter[str]) -> Array:
+    def _predict(self, run: Evaluation, fit: Fit, rows: Array, causes: Counter[str]) -> Prediction:
         if fit.matrix.learns_from_rows(self.problem.original):
             weights = np.asarray(run.draws[0].weights)
-            return np.vstack([self._relearnt(fit, own, rows, causes) for own in weights])
+            return Prediction.joined([self._relearnt(fit, w, rows, causes) for w in weights], 0)
         fitted = run.value(fit)
-        causes.update(
-            {cause: int(struck.sum()) for cause, struck in fitted.failures.items() if struck.any()}
-        )
-        return self.score(self.prediction(fit, fitted, run.value(fit.matrix)[:, rows]), rows)
+        prediction = self.prediction(fit, fitted, run.value(fit.matrix)[:, rows])
+        causes.update({cause: int(n.sum()) for cause, n in fitted.failures.items() if n.any()})
+        return prediction
 
-    def _relearnt(self, fit: Fit, weights: Array, rows: Array, causes: Counter[str]) -> Array:
+    def _relearnt(self, fit: Fit, weights: Array, rows: Array, causes: Counter[str]) -> Prediction:
         """Centres, scales and knots come from the training rows alone."""
         training = self.sample.take(np.repeat(np.arange(len(weights)), weights.astype(np.intp)))
-        run = self.problem.with_samples([training]).original
-        columns = [self.problem.original.value(arg)[0, rows] for arg in fit.matrix.args]
+        run, original = self.problem.with_samples([training]).original, self.problem.original
         try:
-            x, fitted = fit.matrix.encode(run, columns)[None], run.value(fit)
-            if not np.array_equal(
-                np.asarray(fit.model(run).classes),
-                np.asarray(fit.model(self.problem.original).classes),
-            ):
+            x = _encoded(fit, run, [original.value(arg)[0, rows] for arg in fit.matrix.args])
+            own, every = (np.asarray(fit.model(r).classes) for r in (run, original))
+            if not np.array_equal(own, every):
                 raise BootError("a class was left out")
+            prediction = self.prediction(fit, run.value(fit), np.nan_to_num(x)[None])
+            unseen = ~np.isfinite(x).all(axis=1)  # a level that the training rows lack gives NaN
         except BootError as error:
             causes[error.message.rstrip(".")] += 1
-            return np.full((1, len(rows)), np.nan)
-        seen = np.isfinite(x[0]).all(axis=1)  # a level that the training rows lack gives NaN
-        return np.where(
-            seen, self.score(self.prediction(fit, fitted, np.nan_to_num(x)), rows), np.nan
-        )
+            prediction, unseen = self.apparent[self.fits.index(fit)], np.ones(len(rows), bool)
+            prediction = prediction.take(0, rows)
+        prediction = prediction.changed(lambda part: part.astype(float))
+        for part in filter(lambda part: part is not None, vars(prediction).values()):
+            part[:, unseen] = np.nan
+        return prediction
+
+
+def _encoded(fit: Fit, training: Evaluation, columns: list[Array]) -> Array:
+    """The matrix of test rows. A spline is taken as constant beyond the training rows' range."""
+    try:
+        return fit.matrix.encode(training, columns)
+    except BootError:
+        seen = [training.value(arg) for arg in fit.matrix.args]
+        splines = " ".join(n for n in fit.matrix.column_names(training) if "bs(" in n)
+        for place, name in enumerate(fit.matrix.names):
+            if re.search(rf"(?<!\w){re.escape(name)}(?!\w)", splines):
+                columns[place] = np.clip(columns[place], seen[place].min(), seen[place].max())
+        return fit.matrix.encode(training, columns)
 
 
 def _own_scale(response: Node) -> tuple[Node, list[Callable[[Array], Array]]]:

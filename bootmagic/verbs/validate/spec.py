@@ -1,6 +1,6 @@
 """What validate is asked to do."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,27 +9,44 @@ from bootmagic.base.errors import option_error
 from bootmagic.base.options import Reads, declare, option, part
 from bootmagic.base.registry import Words
 from bootmagic.resampling.study.structure import Structure
+from bootmagic.statistics import STATISTICS
 from bootmagic.statistics.graph.nodes import Node
 from bootmagic.statistics.graph.sample import Role, Roles
 from bootmagic.verbs.spec import Spec
 from bootmagic.verbs.validate.losses import LOSSES
-from bootmagic.verbs.validate.methods import METHODS
+from bootmagic.verbs.validate.methods import METHODS, Uses
+from bootmagic.verbs.validate.metrics import METRICS
+from bootmagic.verbs.validate.splitting import Splitting, crosses, time_column
 
 _VALIDATE = 'validate ols(amount ~ lot + hours) data="hormone"'
 
 
 def _loss(value: Any) -> Any:
+    if isinstance(value, str) and value in METRICS:
+        raise ValueError(f"a loss of each row; for a score of them all, write metric={value}")
     try:
         return value if callable(value) else parameters.cost_matrix(value)
     except ValueError as wanted:
         raise ValueError(f"a function of (truth, prediction), {wanted}") from None
 
 
+def _metric(value: Any) -> Any:
+    if not callable(value):
+        raise ValueError("a function of (truth, prediction)")
+    return value
+
+
+def _splitter(value: Any) -> Any:
+    if isinstance(value, type | str) or not hasattr(value, "split"):
+        raise ValueError("a column, or a splitter such as KFold(5); for a number of folds, use k=")
+    return value
+
+
 declare(
     "method",
     "The estimate of prediction error; a list gives several.",
     f"{_VALIDATE} method=loo,b632",
-    words=Words(METHODS, all="Every method that is valid here."),
+    words=Words(METHODS, all="Every method that is valid here, but forward."),
     synonyms={"cv": "kfold", "loocv": "loo", "632": "b632", ".632": "b632"},
     several=True,
 )
@@ -39,13 +56,15 @@ declare(
     "quarter.",
     f"{_VALIDATE} k=5",
     check=parameters.whole(2),
-    applies="to method=kfold and holdout, without folds=",
+    applies="to method=kfold, holdout and forward, without folds=",
     mistaken_as=("cv", "n_splits"),
 )
 declare(
     "folds",
-    "A column that gives each row's fold, in place of random folds.",
+    "In place of random folds: a column that gives each row's fold, or a scikit-learn splitter, "
+    "which gets cluster= as its groups.",
     'validate ols(amount ~ hours) data="hormone" folds=lot',
+    check=_splitter,
     applies="to method=kfold",
     reads=Reads.LABELS,
 )
@@ -64,7 +83,39 @@ declare(
     check=_loss,
     words=Words(LOSSES),
     synonyms={"mse": "squared", "mae": "absolute", "log_loss": "logloss"},
-    mistaken_as=("scoring", "metric", "cost"),
+    mistaken_as=("cost",),
+    applies="without metric=",
+)
+declare(
+    "metric",
+    "In place of a loss, a score of each fold's predictions, averaged over the folds: a word, or a "
+    "function of (truth, prediction). A list gives several.",
+    'validate logit(I(improvement > 30) ~ compliance) data="cholesterol" metric=auc,f1',
+    check=_metric,
+    words=METRICS,
+    synonyms={"roc_auc": "auc", "log_loss": "logloss", "neg_log_loss": "logloss"},
+    several=True,
+    mistaken_as=("scoring",),
+    yields=frozenset(METRICS) - {"auc", "r2"},
+)
+declare(
+    "positive",
+    "The class that a metric takes as positive: by default the later of two.",
+    'validate tree(lot ~ amount + hours) data="hormone" k=3 strata=lot metric=recall positive="A"',
+    check=parameters.label,
+    applies="with a metric= that has a positive class, such as f1 or auc",
+    mistaken_as=("pos_label",),
+)
+declare(
+    "average",
+    "How precision, recall and f1 combine several classes.",
+    'validate tree(lot ~ amount + hours) data="hormone" k=3 metric=f1 average=macro',
+    words={
+        "macro": "The mean over classes.",
+        "weighted": "The mean over classes, weighted by their true sizes.",
+        "micro": "From the counts of all classes together, which gives the accuracy.",
+    },
+    applies="with metric=precision, recall or f1",
 )
 declare(
     "breakdown",
@@ -82,12 +133,22 @@ class ValidateSpec(Spec):
         Structure, without=["compare", "ref", "effect", "paired", "weights", "freq"]
     )
     asked: tuple[str, ...] = option("method", ("kfold",))
-    k: int | None = option("k", when=lambda spec: spec.splits_at_random)
-    folds: Node | None = option("folds", when=lambda spec: "kfold" in spec.methods)
+    k: int | None = option(
+        "k", when=lambda spec: spec.splits_at_random or "forward" in spec.methods
+    )
+    folds: Any = option("folds", when=lambda spec: "kfold" in spec.methods)
     repeats: int = option("repeats", 1, when=lambda spec: spec.splits_at_random)
-    loss: Any = option("loss")
+    loss: Any = option("loss", when=lambda spec: not spec.metrics)
+    metrics: tuple[Any, ...] = option("metric", ())
+    positive: Any = option("positive", when=lambda spec: spec.metrics_take("positive"))
+    average: str | None = option("average", when=lambda spec: spec.metrics_take("average"))
     breakdown: Node | None = option("breakdown")
-    resamples: int | str = option("B", 200, when=lambda spec: spec.uses("resamples"))
+    resamples: int | str = option("B", 200, when=lambda spec: spec.uses(Uses.RESAMPLES))
+    classes: tuple[Node, ...] = ()  # see `with_classes`
+
+    def metrics_take(self, parameter: str) -> bool:
+        built_in = (STATISTICS[m] for m in self.metrics if isinstance(m, str) and m in STATISTICS)
+        return any(p.name == parameter for metric in built_in for p in metric.parameters)
 
     @cached_property
     def _no_penalty(self) -> str:
@@ -97,34 +158,50 @@ class ValidateSpec(Spec):
             return f"counts parameters, and {uncounted.kind.name} has no such count"
         classifies = any(fit.kind.errors == "bernoulli" for fit in fits)
         loss = ("misclass" if classifies else "squared") if self.loss is None else self.loss
-        if not isinstance(loss, str) or loss not in ("squared", "brier"):
+        if self.metrics or not isinstance(loss, str) or loss not in ("squared", "brier"):
             return "corrects squared error only"
         return "takes the rows as independent" if self.structure.cluster else ""
 
     @cached_property
     def methods(self) -> tuple[str, ...]:
-        """With "all" spelt out."""
-        valid = [n for n, m in METHODS.items() if not (self._no_penalty and m.uses == "parameters")]
+        """With "all" spelt out. That leaves out forward, as the rows may be in no order."""
+        barred = Uses.PARAMETERS if self._no_penalty else ""
+        valid = [n for n, m in METHODS.items() if m.uses != barred and n != "forward"]
         return tuple(
             dict.fromkeys(n for word in self.asked for n in (valid if word == "all" else [word]))
         )
 
-    def uses(self, what: str) -> bool:
+    def uses(self, what: Uses) -> bool:
         return any(METHODS[name].uses == what for name in self.methods)
 
     @property
     def splits_at_random(self) -> bool:
-        return "holdout" in self.methods or ("kfold" in self.methods and not self.folds)
+        return "holdout" in self.methods or ("kfold" in self.methods and self.folds is None)
 
     def check(self) -> None:
         for name in self.methods:
-            if self._no_penalty and METHODS[name].uses == "parameters":
+            if self._no_penalty and METHODS[name].uses is Uses.PARAMETERS:
                 message = f"method={name} {self._no_penalty}. Use method=kfold or b632plus."
                 raise option_error("method", message)
         if not isinstance(self.resamples, int):
             raise option_error("B", "Under validate, B= is a number.")
+        if self.positive is not None and self.average:
+            raise option_error("positive", "positive= picks one class, and average= takes all.")
+
+    @cached_property
+    def splitting(self) -> Splitting:
+        time = time_column(self.sources, self.traits.fits[0].anchor)
+        return Splitting(self.k, self.repeats, self.folds, self.classes, time)
 
     @property
     def roles(self) -> Roles:
-        given = {Role.BREAKDOWN: self.breakdown, Role.FOLDS: self.folds}
-        return {role: node for role, node in given.items() if node is not None}
+        roles: Roles = {Role.BREAKDOWN: self.breakdown} if self.breakdown else {}
+        at_hand = (self.folds, self.splitting.time, *self.classes)
+        return roles | {node: node for node in at_hand if isinstance(node, Node)}
+
+    def with_classes(self) -> "ValidateSpec":
+        """Strata that cut across the clusters are no part of the design: they balance the folds."""
+        own = self.structure
+        if not (own.strata and own.cluster and crosses(self.sources, own.strata, own.cluster)):
+            return self
+        return replace(self, structure=replace(own, strata=()), classes=own.strata)

@@ -1,32 +1,45 @@
 """Validate the models of one group."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bootmagic.base.arrays import Array
 from bootmagic.base.errors import BootError
-from bootmagic.base.notes import Note, keep_small_groups
-from bootmagic.engine.chunks import Stream
+from bootmagic.base.wording import listed
+from bootmagic.engine.chunks import FIXED_STREAM, Stream
 from bootmagic.engine.runner import Runner
+from bootmagic.statistics.declaration import Predicted
 from bootmagic.statistics.graph.problem import Problem
-from bootmagic.statistics.graph.sample import Role, Sample
+from bootmagic.statistics.graph.sample import Role
 from bootmagic.verbs.findings import Cell, Columns, Findings, GroupedFrame, where_any
 from bootmagic.verbs.requirements import require_two_units
-from bootmagic.verbs.serial import serial_dependence
+from bootmagic.verbs.validate import losses, metrics, notes
+from bootmagic.verbs.validate.measures import MeanLoss, MeanMetric, Measure
 from bootmagic.verbs.validate.methods import METHODS, Trial
+from bootmagic.verbs.validate.metrics import Better, Score
 from bootmagic.verbs.validate.scoring import Scorer
+from bootmagic.verbs.validate.splitting import Splitting, codes_of
+
+
+class _Estimate(NamedTuple):
+    measure: Measure
+    method: str
+    parts: Array
 
 
 @dataclass
 class Validating:
     methods: tuple[str, ...]
-    loss: object
-    k: int | None
-    repeats: int
+    splitting: Splitting
     resamples: int  # 0 if no method takes any
+    loss: Any
+    metrics: tuple[Any, ...]
+    positive: Any
+    average: str | None
 
     def scorer(self, problem: Problem) -> Scorer:
         return problem.prepared(Scorer, lambda _: self._checked_scorer(problem))
@@ -37,148 +50,175 @@ class Validating:
                 "Models are compared on the same rows, but these describe different samples."
             )
         require_two_units(problem)
-        scorer = Scorer(problem, self.loss)
-        sample, most = scorer.sample, max(len(model.names) for model in scorer.models)
-        if self.k and self.k > sample.design.units:
-            raise BootError(f"k= cannot exceed the {sample.design.units:,} {sample.design.unit}s.")
+        scorer, k = Scorer(problem), self.splitting.k
+        design, most = scorer.sample.design, max(model.parameter_count for model in scorer.models)
+        if k and k > design.units and self.methods != ("forward",):
+            raise BootError(f"k= cannot exceed the {design.units:,} {design.unit}s.")
         for name in {"adjusted", "cp", "bic"}.intersection(self.methods):
-            if sample.rows <= most * (2 if name == "adjusted" else 1):
+            if design.rows <= most * (2 if name == "adjusted" else 1):
                 raise BootError(
                     f"method={name} needs more rows for {most} parameters. Use method=loo."
                 )
-        _given_folds(problem)
+        if self.splitting.folds is not None:
+            self.splitting.given(scorer, FIXED_STREAM.generator())
+        if "forward" in self.methods:
+            self.splitting.forward(problem)
         return scorer
+
+    def measures(self, problem: Problem) -> list[Measure]:
+        return problem.prepared(Measure, lambda _: self._checked_measures(self.scorer(problem)))
+
+    def _checked_measures(self, scorer: Scorer) -> list[Measure]:
+        column = scorer.sample.roles.get(Role.BREAKDOWN)
+        groups = None if column is None else codes_of(scorer.problem, column)
+        shared = scorer.truth, scorer.sample.design, groups
+        if self.metrics:
+            return [MeanMetric(*shared, self._score(metric, scorer)) for metric in self.metrics]
+        measure = MeanLoss(*shared, self._loss(scorer))
+        if not np.isfinite(np.sum(measure.of_all_rows(scorer.apparent) ** 2)):
+            raise BootError(
+                "The losses are not finite. A loss must give a number for each single row; for a "
+                "score such as the AUC, use metric=. If it does, rescale the response."
+            )
+        return [measure]
+
+    def _score(self, metric: Any, scorer: Scorer) -> Score:
+        if callable(metric):
+            return metrics.from_function(metric, scorer)
+        return metrics.built_in(metric, scorer, self.positive, self.average)
+
+    def _loss(self, scorer: Scorer) -> losses.Loss:
+        if callable(self.loss):
+            kind = Predicted.CLASS if scorer.classifies else Predicted.NUMBER
+            loss = losses.from_function(self.loss, scorer.truth, scorer.apparent[0], kind)
+        elif isinstance(self.loss, np.ndarray):
+            loss = losses.from_costs(self.loss)
+        else:
+            loss = losses.LOSSES[self.loss or ("misclass" if scorer.classifies else "squared")]
+        scorer.require(loss.needs, "loss", loss.name)
+        return loss
 
     def __call__(self, problem: Problem, runner: Runner, stream: Stream) -> Findings:
         scorer, (group,) = self.scorer(problem), problem.groups.numbers
         trial = Trial(
-            scorer, runner, stream, self.k, self.repeats, self.resamples, _given_folds(problem)
+            scorer,
+            self.measures(problem),
+            self.methods,
+            self.splitting,
+            self.resamples,
+            runner,
+            stream,
         )
-        losses = {name: METHODS[name].losses(trial) for name in self.methods}
-        for name, values in losses.items():
-            if np.isnan(values[:, 0]).all():
-                raise BootError(f"method={name} left no row to score. Raise B=.")
+        estimates = [
+            _estimate(replace(trial, number=number), method)
+            for number in range(len(trial.measures))
+            for method in self.methods
+        ]
+        first = estimates[0].parts
         found = Findings(
             [Cell(group, statistic.label, statistic.label) for statistic in problem.statistics],
-            _ranked(losses, scorer.sample),
+            self._table(estimates),
             self._details(trial),
-            losses[self.methods[0]].T,
-            problem.in_each_group(_notes(trial, losses)),
-            [f"The error is the mean loss, with loss={scorer.loss.name}."],
-            index=scorer.sample.labels.copy(deep=True),
+            (first[:1] if self.metrics else first).T,
+            notes.on_splits(trial) + notes.on_order(trial),
+            list(self._caption(trial)),
+            index=None if self.metrics else scorer.sample.labels.copy(deep=True),
         )
-        found.notes += serial_dependence(problem, "give folds= whole stretches of time")
-        if (
-            self.repeats == 1
-            and trial.given_folds is None
-            and {"kfold", "holdout"} & set(trial.runs)
-        ):
-            found.method.append(
-                "The se leaves out the luck of the split, which repeats= averages away."
-            )
         if Role.BREAKDOWN in scorer.sample.roles:
-            frame = _breakdown(problem, losses)
+            frame = self._breakdown(problem, estimates)
             found.frames["breakdown"] = GroupedFrame(frame, np.full(len(frame), group))
         return found
 
+    def _keys(self, estimate: _Estimate) -> dict[str, str]:
+        metric = {"metric": estimate.measure.name} if self.metrics else {}
+        return {"method": estimate.method, **metric}
+
+    @property
+    def _value(self) -> str:
+        return "value" if self.metrics else "error"
+
+    def _table(self, estimates: list[_Estimate]) -> Columns:
+        """A row for each measure and method."""
+        rows = []
+        for estimate in estimates:
+            value, se = estimate.measure.summary(estimate.parts)
+            keys = {name: [word] for name, word in self._keys(estimate).items()}
+            rows.append({**keys, self._value: value, "se": se, **_compared(estimate, value)})
+        table = {name: np.array([row[name] for row in rows]) for name in rows[0]}
+        if np.isnan(table.get("rank", 0)).all():
+            del table["rank"]
+        return table
+
     def _details(self, trial: Trial) -> Columns:
-        scorer, failed = (
-            trial.scorer,
-            sum(int(output.failed.sum()) for output in trial.runs.values()),
-        )
-        details: Columns = {"n": scorer.sample.rows, "loss": scorer.loss.name, "failed": failed}
+        details: Columns = {"n": trial.scorer.sample.rows}
+        if not self.metrics:
+            details["loss"] = trial.measure.name
+        details["failed"] = sum(int(output.failed.sum()) for output in trial.runs.values())
         if self.resamples:
             details["B"] = self.resamples
-        if "kfold" in trial.runs:
-            details |= {
-                "k": len(trial.runs["kfold"].failed) // self.repeats,
-                "repeats": self.repeats,
-            }
+        if folds := trial.runs.get("kfold") or trial.runs.get("forward"):
+            repeats = self.splitting.repeats if "kfold" in trial.runs else 1
+            details |= {"k": len(folds.failed) // repeats, "repeats": repeats}
         return details | where_any("parameters", trial.parameters > 0, trial.parameters)
 
-
-def _ranked(losses: dict[str, Array], sample: Sample) -> Columns:
-    """A row for each method."""
-    errors, ses = np.stack([_mean_and_se(own, sample) for own in losses.values()], axis=1)
-    table: Columns = {"method": np.array(list(losses))[:, None], "error": errors, "se": ses}
-    if errors.shape[1] > 1:
-        best = zip(losses.values(), errors.argmin(axis=1), strict=True)
-        gaps, ses = np.stack([_mean_and_se(own - own[:, [b]], sample) for own, b in best], axis=1)
-        ranks = 1 + np.sum(errors[:, None] < errors[:, :, None], axis=2)
-        table |= {"rank": ranks, "difference": gaps, "se_difference": ses}
-    return table
-
-
-def _codes_and_names(problem: Problem, role: Role) -> tuple[Array, list[object]]:
-    node = problem.samples[0].roles[role]
-    present, codes = np.unique(problem.original.value(node)[0], return_inverse=True)
-    levels = getattr(node, "levels", None)
-    return codes, list(present if levels is None else levels[present])
-
-
-def _given_folds(problem: Problem) -> Array | None:
-    sample = problem.samples[0]
-    if Role.FOLDS not in sample.roles:
-        return None
-    codes, names = _codes_and_names(problem, Role.FOLDS)
-    folds = sample.design.per_unit(codes)
-    if len(names) < 2 or folds is None:
-        raise BootError(
-            "folds= needs at least two folds, and may not split a cluster.",
-            sample.roles[Role.FOLDS].span,
-        )
-    return folds
-
-
-def _mean_and_se(losses: Array, sample: Sample) -> tuple[Array, Array]:
-    """The se treats the units' losses as independent, which understates it somewhat."""
-    scored = ~np.isnan(losses[:, 0])
-    mean = losses[scored].mean(axis=0)
-    totals = sample.design.by_unit(np.where(scored[:, None], losses - mean, 0)[None])[0]
-    units = np.count_nonzero(sample.design.by_unit(scored[None] * 1.0))
-    return mean, np.sqrt(np.sum(totals**2, axis=0) * units / max(units - 1, 1)) / scored.sum()
-
-
-def _breakdown(problem: Problem, losses: dict[str, Array]) -> pd.DataFrame:
-    sample, rows = problem.samples[0], []
-    codes, names = _codes_and_names(problem, Role.BREAKDOWN)
-    column = sample.roles[Role.BREAKDOWN].span.text
-    column += " (group)" if column in ("term", "method", "error", "se", "n") else ""
-    for code, name in enumerate(names):
-        parts = {
-            method: _mean_and_se(np.where((codes == code)[:, None], values, np.nan), sample)
-            for method, values in losses.items()
-        }
-        for model, statistic in enumerate(problem.statistics):
-            for method, (error, se) in parts.items():
-                rows.append(
-                    {
-                        column: name,
-                        "term": statistic.label,
-                        "method": method,
-                        "error": error[model],
-                        "se": se[model],
-                        "n": int(np.sum(codes == code)),
-                    }
+    def _caption(self, trial: Trial) -> Iterator[str]:
+        if not self.metrics:
+            yield f"The error is the mean loss, with loss={trial.measure.name}."
+        elif {"kfold", "holdout", "forward"} & set(self.methods):
+            yield "Over folds, a value is the mean of the folds' own."
+        scores = [measure.score for measure in trial.measures if isinstance(measure, MeanMetric)]
+        yield from (f"{s.name} was given the predicted {s.given}." for s in scores if s.given)
+        if len(trial.scorer.fits) > 1:
+            if unknown := listed(s.name for s in scores if s.better is Better.UNKNOWN):
+                yield (
+                    f"Whether a higher {unknown} is better is not known, so it ranks nothing, and "
+                    "differences are from the first model."
                 )
-    return pd.DataFrame(rows)
-
-
-def _notes(trial: Trial, losses: dict[str, Array]) -> Iterator[Note]:
-    for output in trial.runs.values():
-        if failed := int(output.failed.sum()):
-            cause = next(iter(output.causes), "its predictions were undefined")
-            yield Note(
-                "failed_replicates",
-                f"A model failed in {failed:,} of {len(output.failed):,} splits, which were "
-                "left out for all the models, so the errors may be too low. The first cause: "
-                f"{cause}. {keep_small_groups('training')}",
+            yield (
+                "Each se counts the luck of the test rows but not that of the training rows, so "
+                "that of a difference is too low where a model is unstable."
             )
-    if any(
-        np.isnan(values).any()
-        for name, values in losses.items()
-        if name in ("oob", "b632", "b632plus")
-    ):
-        yield Note(
-            "small_B", "Some rows were in every usable resample and so were never scored. Raise B=."
-        )
+        once = self.splitting.repeats == 1 and self.splitting.folds is None
+        if once and {"kfold", "holdout"} & set(trial.runs):
+            yield "The se leaves out the luck of the split, which repeats= averages away."
+
+    def _breakdown(self, problem: Problem, estimates: list[_Estimate]) -> pd.DataFrame:
+        node, rows = problem.samples[0].roles[Role.BREAKDOWN], []
+        present, sizes = np.unique(problem.original.value(node)[0], return_counts=True)
+        levels, column = getattr(node, "levels", None), node.span.text
+        if column in ("term", *self._keys(estimates[0]), self._value, "se", "n"):
+            column += " (group)"
+        for code, name in enumerate(present if levels is None else levels[present]):
+            summaries = [own.measure.summary(own.parts, code) for own in estimates]
+            for model, statistic in enumerate(problem.statistics):
+                for estimate, (value, se) in zip(estimates, summaries, strict=True):
+                    keys = {column: name, "term": statistic.label, **self._keys(estimate)}
+                    rows.append(
+                        {**keys, self._value: value[model], "se": se[model], "n": sizes[code]}
+                    )
+        return pd.DataFrame(rows)
+
+
+def _estimate(trial: Trial, method: str) -> _Estimate:
+    parts, measure = METHODS[method].estimate(trial), trial.measure
+    if not np.isnan(measure.summary(parts)[0]).any():
+        return _Estimate(measure, method, parts)
+    if isinstance(measure, MeanLoss):
+        raise BootError(f"method={method} left no row to score. Raise B=.")
+    raise BootError(
+        f"{measure.name} is undefined on the test rows of every split of method={method}. Make "
+        "the folds larger with a smaller k=, or pool them with method=loo."
+    )
+
+
+def _compared(estimate: _Estimate, values: Array) -> Columns:
+    """Each model's rank, and how far it falls short of the best."""
+    if len(values) == 1:
+        return {}
+    sign = int(estimate.measure.better)
+    errors = sign * values
+    ranks = 1 + np.sum(errors + 1e-9 * abs(errors) < errors[:, None], axis=1)
+    gaps = (sign or 1) * (estimate.parts - estimate.parts[:, [np.argmin(ranks)]])
+    difference, se = estimate.measure.summary(gaps)
+    ranks = ranks if sign else np.full(len(ranks), np.nan)
+    return {"rank": ranks, "difference": difference + 0.0, "se_difference": se}

@@ -1,7 +1,7 @@
 """validate: how well does the model predict?"""
 
 from bootmagic.base.wording import counted, listed
-from bootmagic.engine.chunks import Stream
+from bootmagic.engine.chunks import FIXED_STREAM, Stream
 from bootmagic.engine.progress import Progress
 from bootmagic.engine.runner import Runner
 from bootmagic.results.result import PlotData, Result
@@ -9,7 +9,7 @@ from bootmagic.verbs import explaining
 from bootmagic.verbs.declaration import Verb, verb
 from bootmagic.verbs.report import report
 from bootmagic.verbs.requirements import require_memory
-from bootmagic.verbs.validate.methods import by_hat_values
+from bootmagic.verbs.validate.methods import Uses, by_hat_values
 from bootmagic.verbs.validate.spec import ValidateSpec
 from bootmagic.verbs.validate.validating import Validating
 
@@ -25,30 +25,42 @@ class Validate(Verb[ValidateSpec]):
     takes = ValidateSpec
 
     def __init__(self, spec: ValidateSpec) -> None:
-        super().__init__(spec)
-        resamples = int(spec.resamples) if spec.uses("resamples") else 0
+        super().__init__(spec := spec.with_classes())
+        resamples = int(spec.resamples) if spec.uses(Uses.RESAMPLES) else 0
         require_memory(resamples)
-        self._validating = Validating(spec.methods, spec.loss, spec.k, spec.repeats, resamples)
-        if not (spec.splits_at_random or resamples):
+        self._validating = Validating(
+            spec.methods,
+            spec.splitting,
+            resamples,
+            spec.loss,
+            spec.metrics,
+            spec.positive,
+            spec.average,
+        )
+        if not (spec.splits_at_random or (resamples and not spec.classes)):
             self.study.idle["strata"] = (
                 "strata= would have no effect: it shapes random folds and resamples."
             )
 
     def check(self, progress: Progress) -> None:
-        self.study.check(self._validating.scorer, progress)
+        self.study.check(self._validating.measures, progress)
 
     def result(self, runner: Runner, stream: Stream) -> Result:
         findings = self.over_groups(self._validating, runner, stream)
-        shown = PlotData(replicate_name=f"loss of each row ({self.spec.methods[0]})")
+        name = "value" if self.spec.metrics else "loss of each row"
+        shown = PlotData(replicate_name=f"{name} ({self.spec.methods[0]})")
         return report(self.name, self.study, findings, self._sentence(), shown)
 
     def plots_offered(self) -> list[str]:
-        return ["forest", "box"]
+        return ["forest"] if self.spec.metrics else ["forest", "box"]
 
     def _sentence(self) -> str:
-        return self.study.sentence(
-            "split as whole clusters" if self.spec.structure.cluster else "split by row"
-        )
+        action = "split as whole clusters" if self.spec.structure.cluster else "split by row"
+        if self.spec.methods == ("forward",):
+            action = "split in order of " + ("date" if self.spec.splitting.time else "row")
+        elif self.spec.classes:
+            action += f" into folds balanced on {listed(n.span.text for n in self.spec.classes)}"
+        return self.study.sentence(action)
 
     def explain(self) -> dict[str, str]:
         problem, own = self.study.first, self._validating
@@ -59,19 +71,24 @@ class Validate(Verb[ValidateSpec]):
         )
         splits = {
             "loo": 0 if quick else units,
-            "holdout": own.repeats,
-            "kfold": own.repeats * (own.k or min(10, units)),
+            "holdout": self.spec.repeats,
+            "kfold": self.spec.repeats * (self.spec.k or min(10, units)),
+            "forward": self.spec.k or 10,
         }
+        if self.spec.folds is not None:
+            splits["kfold"] = len(own.splitting.given(scorer, FIXED_STREAM.generator()))
+        names = listed(measure.name for measure in own.measures(problem))
+        names += "" if own.metrics else " loss"
         fits = 1 + own.resamples + sum(splits.get(name, 0) for name in own.methods)
         steps = {
             "leave-one-out from the hat values": quick,
             "refit on each split, shared by all the models": fits > 1,
-            "penalize the apparent error": self.spec.uses("parameters"),
+            "penalize the apparent error": self.spec.uses(Uses.PARAMETERS),
         }
         total = counted(fits * len(scorer.fits) * len(self.study), "fit")
         return {
             "samples": self._sentence(),
-            "scheme": f"{listed(own.methods, most=12)}, with {scorer.loss.name} loss",
+            "scheme": f"{listed(own.methods, most=12)}, with {names}",
             "algorithm": listed(step for step, taken in steps.items() if taken)
             or "score the fit on its own rows",
             "evaluation": explaining.evaluation(problem),

@@ -12,6 +12,7 @@ from bootmagic.results.view import View
 _METHODS = {
     "apparent": "the apparent (training) error",
     "holdout": "a holdout sample",
+    "forward": "forward validation, in which each stretch of time was predicted from its past",
     "loo": "leave-one-out cross-validation",
     "simple": "the simple bootstrap",
     "optimism": "the bootstrap correction for optimism",
@@ -37,18 +38,27 @@ def _gap(row: Record, name: str) -> str:
 
 
 class ValidateView(View, verb="validate"):
-    reference = "error"
     ranked = True
 
+    @property
+    def reference(self) -> str:  # type: ignore[override]
+        return "value" if "value" in self.table and "value" not in self.groups else "error"
+
     def columns(self) -> Iterator[TableColumn]:
-        yield from (key("method"), measured("error"), measured("se"))
+        yield key("method")
+        if self.reference == "value":
+            yield key("metric")
+        yield from (measured(self.reference), measured("se"))
         if self.has("rank"):
             yield count("rank")
+        if self.has("difference"):
+            gap, noun = "excess over least error", "excess"
+            if self.reference == "value":
+                ranked = self.has("rank") and self.table["rank"].notna().all()
+                gap, noun = ("gap to the best", "gap") if ranked else ("difference", "difference")
+            yield TableColumn(gap, lambda row: _gap(row, "difference"), name="difference")
             yield TableColumn(
-                "excess over least error", lambda row: _gap(row, "difference"), name="difference"
-            )
-            yield TableColumn(
-                "se of excess", lambda row: _gap(row, "se_difference"), name="se_difference"
+                f"se of {noun}", lambda row: _gap(row, "se_difference"), name="se_difference"
             )
 
     def grids(self, selection: Selection) -> Iterator[Grid]:
@@ -56,31 +66,64 @@ class ValidateView(View, verb="validate"):
         if (frame := self.result.breakdown) is not None:
             rows = frame_records(frame)
             groups = list(rows[0].groups)
-            keys = [key(name) for name in ("term", "method") if varies(frame, name)]
-            shown = [*map(group, groups), *keys, count("n"), measured("error"), measured("se")]
+            keys = [
+                key(name)
+                for name in ("term", "method", "metric")
+                if name not in groups and name in frame and varies(frame, name)
+            ]
+            shown = [
+                *map(group, groups),
+                *keys,
+                count("n"),
+                measured(self.reference),
+                measured("se"),
+            ]
             grid = grid_of(shown, range(len(rows)), lambda at: [rows[n] for n in at], selection)
-            yield grid.titled(f"Error by {groups[-1]}", len(rows), ".breakdown")
+            yield grid.titled(
+                f"{self.reference.capitalize()} by {groups[-1]}", len(rows), ".breakdown"
+            )
 
     def is_random(self) -> bool:
-        return not set(self.table["method"]) <= {"apparent", "loo", "adjusted", "cp", "bic"}
+        return not set(self.table["method"]) <= {
+            "apparent",
+            "loo",
+            "forward",
+            "adjusted",
+            "cp",
+            "bic",
+        }
 
     def action(self) -> str:
-        loss = self.rows[0].word("loss")
-        subject = f"the prediction error (mean {_LOSSES.get(loss, loss)} loss) of {self.subject()}"
+        if self.reference == "value":
+            subject = f"the {listed(dict.fromkeys(self.table['metric']))} of {self.subject()}"
+        else:
+            loss = self.rows[0].word("loss")
+            subject = (
+                f"the prediction error (mean {_LOSSES.get(loss, loss)} loss) of {self.subject()}"
+            )
         return (
             f"We estimated {subject} by {listed(dict.fromkeys(map(_method, self.rows)), most=15)}"
         )
 
     def methods(self) -> Iterator[str]:
-        if self.has("rank"):
+        if self.has("difference"):
             yield "All models were scored on the same splits."
 
     def findings(self) -> Iterator[str]:
-        for own in by_term(self.rows).values():
-            errors = [f"{row.shown('error')} (standard error {row.shown('se')})" for row in own]
-            if varies(self.table, "method"):
-                errors = [f"{e} by {_method(row)}" for e, row in zip(errors, own, strict=True)]
-            yield f"The error of {own[0].name} was {listed(errors)}."
+        for rows in by_term(self.rows).values():
+            names = [row.word("metric") if self.reference == "value" else "error" for row in rows]
+            for name in dict.fromkeys(names):
+                own = [row for row, its in zip(rows, names, strict=True) if its == name]
+                values = [
+                    f"{r.shown(self.reference)} (standard error {r.shown('se')})" for r in own
+                ]
+                if varies(self.table, "method"):
+                    values = [f"{v} by {_method(row)}" for v, row in zip(values, own, strict=True)]
+                yield f"The {name} of {own[0].name} was {listed(values)}."
+
+    def row_tag(self, row: Record) -> str:
+        return row.word("metric") if self.reference == "value" else ""
 
     def forest_label(self) -> str:
-        return "prediction error ± 1 se"
+        metrics = listed(dict.fromkeys(self.table["metric"])) if self.reference == "value" else ""
+        return f"{metrics or 'prediction error'} ± 1 se"

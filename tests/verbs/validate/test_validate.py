@@ -110,7 +110,7 @@ def test_models_share_their_splits_and_are_ranked(df):
 
 def test_every_method_is_near_the_others(df):
     table = run("validate ols(a ~ log(y)) data=df method=all repeats=30", df=df).table
-    assert list(table.method) == list(METHODS)
+    assert list(table.method) == [name for name in METHODS if name != "forward"]
     assert table.error.to_numpy() == pytest.approx(table.error[0], rel=0.2)
     assert table.error.idxmin() == 0
 

@@ -1,0 +1,62 @@
+"""Statistics of censored times as nodes: checks on the follow-up, and the whole curve."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bootmagic.base.arrays import Array
+from bootmagic.base.errors import BootError
+from bootmagic.statistics.graph.nodes import Node, unfiltered
+from bootmagic.statistics.graph.problem import Evaluation
+from bootmagic.statistics.graph.summary import Summary
+
+_MOST_STEPS = 50
+
+
+@dataclass(frozen=True, eq=False)
+class Survival(Summary):
+    """Its arguments are the times and the events. Without at=, km is a curve along the times."""
+
+    @property
+    def along(self) -> tuple[str, Node] | None:
+        time = unfiltered(self.args[0])
+        return (time.span.text, time) if self.parameters.get("at", ()) is None else None
+
+    def _observed(self, original: Evaluation) -> tuple[Array, Array]:
+        time, event = self._inputs(original)[0]
+        kept = time.weights_or_ones[0] > 0
+        return time.values[0, kept], event.values[0, kept] == 1
+
+    def grid(self, original: Evaluation) -> Array:
+        """Times of events, short of the end of follow-up. The levels of compare= share them."""
+        copies = (n for n in original.problem.nodes if isinstance(n, Survival) and n.along)
+        observed = [copy._observed(original) for copy in copies if copy.span == self.span]
+        end = min(times.max(initial=0) for times, _ in observed)
+        steps = np.unique(np.concatenate([t[events & (t < end)] for t, events in observed]))
+        if len(steps) < 2:
+            raise BootError("There are too few events for a curve. Give a time, as in at=10.")
+        return steps[np.unique(np.linspace(0, len(steps) - 1, _MOST_STEPS).round().astype(int))]
+
+    def _keywords(self, run: Evaluation) -> dict[str, Any]:
+        if run.is_original:
+            self._check(*self._observed(run))
+        return {"at": run.problem.prepared(self, self.grid)} if self.along else {**self.parameters}
+
+    def _check(self, times: Array, events: Array) -> None:
+        if not len(times):
+            return
+        if times.min() < 0:
+            raise BootError(f"A time cannot be negative, but one is {times.min():g}.")
+        end, latest = times.max(), max(self.parameters.get("at") or [0])
+        if latest > end and not events[times == end].all():
+            raise BootError(
+                f"No row was followed beyond {end:g}, so survival at {latest:g} is not known."
+            )
+
+    def labels(self, original: Evaluation) -> list[str] | None:
+        if self.along is None:
+            return super().labels(original)
+        return [f"{self.along[0]}={time:.8g}" for time in self.grid(original)]
