@@ -5,7 +5,12 @@ from dataclasses import dataclass
 
 CODES = {
     "dropped_missing": "Rows with a missing value were dropped.",
-    "equal_length": "Samples of equal length were taken as independent.",
+    "equal_length": "Samples of equal length were taken as independent, or as pairs.",
+    "similar_labels": "Some labels differ only by case, spaces or Unicode form.",
+    "within_arm": "Under compare=, an inner statistic was taken within each level.",
+    "negative_baseline": "A ratio or lift has a negative reference, which reverses its direction.",
+    "low_level": "The confidence level is under 50%.",
+    "time_gap": "The times of a series have a hole.",
     "positive_class": "Which of two labels was taken as the positive class.",
     "constant": "The statistic does not vary, so its interval is a point.",
     "flat_jackknife": "The acceleration was 0/0 and was taken as 0.",

@@ -34,12 +34,16 @@ def sentence(samples: Sequence[Described], action: str) -> str:
     """`action` completes "x (9 values), …"."""
     short = elided(sample.name for sample in samples)
     parts = [replace(sample, name=name) for sample, name in zip(samples, short, strict=True)]
-    text, names = f"{listed(parts, most=5)}, {action}", samples[0].designs[0].names
-    if names.weights:
-        text += f" with probabilities in proportion to {names.weights}"
-    if names.strata:
-        strata = [len(design.stratum_sizes) for sample in samples for design in sample.designs]
-        text += f" within {_range(strata, 'stratum', 'strata')} of {names.strata}"
+    text = f"{listed(parts, most=5)}, {action}"
+    if weighted := [sample for sample in samples if sample.designs[0].names.weights]:
+        columns = listed(dict.fromkeys(sample.designs[0].names.weights for sample in weighted))
+        text += f" with probabilities in proportion to {columns}{_for(weighted, samples)}"
+    if layered := [sample for sample in samples if sample.designs[0].names.strata]:
+        strata = [len(design.stratum_sizes) for sample in layered for design in sample.designs]
+        columns = listed(dict.fromkeys(sample.designs[0].names.strata for sample in layered))
+        text += (
+            f" within {_range(strata, 'stratum', 'strata')} of {columns}{_for(layered, samples)}"
+        )
     return text
 
 
@@ -54,7 +58,10 @@ def elided(names: Iterable[str]) -> list[str]:
 
 def drawing(samples: Sequence[Described], action: str) -> str:
     """A scheme's action, with whether samples are independent or rows are kept whole."""
-    several, clustered = len(samples) > 1, bool(samples[0].designs[0].names.cluster)
+    several, clustered = (
+        len(samples) > 1,
+        any(sample.designs[0].names.cluster for sample in samples),
+    )
     if action != "resampled":
         return f"{action}, independently" if several else action
     if several:
@@ -69,3 +76,8 @@ def _range(counts: list[int], noun: str, plural: str | None = None) -> str:
     return (
         counted(high, noun, plural) if low == high else f"{low:,} to {counted(high, noun, plural)}"
     )
+
+
+def _for(some: Sequence[Described], samples: Sequence[Described]) -> str:
+    """Which samples a part of the design applies to, unless it is all of them."""
+    return "" if len(some) == len(samples) else f" (for {listed(s.name for s in some)})"

@@ -20,6 +20,7 @@ from bootmagic.statistics.graph.sample import Sample
 from bootmagic.statistics.graph.summary import statistic_name
 from bootmagic.statistics.graph.support import smallest_sample, support_of
 from bootmagic.statistics.graph.traits import Traits
+from bootmagic.statistics.models.basis import Basis
 from bootmagic.statistics.models.declaration import ModelData
 from bootmagic.statistics.models.linear import LinearPredictor
 
@@ -106,11 +107,10 @@ def lone_units(problem: Problem) -> Iterator[Note]:
     run = problem.original
     for fit in Traits.of(problem).fits:
         model, sample = fit.model(run), run.sample(fit)
-        if not (isinstance(model, LinearPredictor) and fit.smooth and sample.design.freq is None):
+        used = _coefficients_used(problem, fit) if fit.smooth and sample.design.freq is None else ()
+        if not used or (linear := model.as_linear(fit.cases(run))) is None:
             continue
-        if not (used := _coefficients_used(problem, fit)):
-            continue
-        hidden = np.array(model.names)[_visible_shares(model, fit.cases(run), sample) < _VISIBLE]
+        hidden = np.array(model.names)[_visible_shares(*linear, sample) < _VISIBLE]
         if names := [name for name in hidden.tolist() if name in used]:
             unit = sample.design.unit
             yield Note(
@@ -122,10 +122,10 @@ def lone_units(problem: Problem) -> Iterator[Note]:
             )
 
 
-def _visible_shares(model: LinearPredictor, cases: ModelData, sample: Sample) -> Array:
+def _visible_shares(basis: Basis, cases: ModelData, sample: Sample) -> Array:
     """Of each coefficient's variance under equal noise, the share that the residuals would show."""
-    q = model.basis.rotate(cases.x[0]) * (cases.weights[0, :, None] > 0) / model.basis.rows**0.5
-    pulls = q @ model.basis.to_coefficients.T  # of each row on each coefficient
+    q = basis.rotate(cases.x[0]) * (cases.weights[0, :, None] > 0) / basis.rows**0.5
+    pulls = q @ basis.to_coefficients.T  # of each row on each coefficient
     if not sample.design.clustered:
         absorbed = np.sum(q**2, axis=1) @ pulls**2
     else:

@@ -57,7 +57,8 @@ def _level_rows(problem: Problem, *_: object) -> list[tuple[Any, ...]]:
         for level, node in statistic.sides:
             sizes, values = _sizes(problem, node), problem.original.value(node)
             for element, column in zip(elements, values.T, strict=True):
-                name = statistic.label if element is None else f"{statistic.label}[{element}]"
+                label = statistic.of_sides or statistic.label
+                name = label if element is None else f"{label}[{element}]"
                 name = element if element and statistic.bare else name
                 by_term.setdefault((name, node.span), {})[node] = level, sizes, column
     return [

@@ -231,8 +231,9 @@ declare(
         "diff": "Level − reference; the default.",
         "ratio": "Level / reference.",
         "lift": "Level / reference − 1.",
+        "odds_ratio": "For a proportion: the level's odds, p / (1 − p), over the reference's.",
     },
-    synonyms={"difference": "diff"},
+    synonyms={"difference": "diff", "oddsratio": "odds_ratio"},
     applies="with compare=",
 )
 declare(

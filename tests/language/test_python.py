@@ -9,6 +9,8 @@ from pytest import approx
 from scipy import stats
 from support import draws, refusal, row, run
 
+import bootmagic
+
 _rng = np.random.default_rng(0)
 df = pd.DataFrame(_rng.normal(size=(60, 3)), columns=["x", "y", "ph.ecog"])
 df["g"] = ["placebo", "low", "high"] * 20
@@ -198,3 +200,30 @@ def test_a_correlation_matrix_has_each_pair_once(text):
 )
 def test_refusals(text, words):
     assert words in refusal(f"bootstrap {text}", gap=df.x.where(df.y > 0), **NAMES).message
+
+
+@pytest.mark.parametrize(
+    ("theirs", "ours"),
+    [
+        ("ci=90", "level=0.9"),
+        ("ci=0.9", "level=0.9"),
+        ("ci=percentile,90%", "ci=percentile level=0.9"),
+        ("alpha=0.07", "level=0.93"),
+        ("alpha=rate", "level=0.75"),
+        ("confidence_level=0.9", "level=0.9"),
+        ("n_resamples=199", "B=199"),
+        ("n_boot=199", "B=199"),
+    ],
+)
+def test_other_tools_names_for_options(theirs, ours):
+    assert row(f"bootstrap mean(z) {theirs}", rate=0.25).equals(row(f"bootstrap mean(z) {ours}"))
+
+
+def test_other_tools_names_for_the_seed():
+    for name in ("random_state", "rng"):
+        assert bootmagic.run(f"bootstrap mean(a) {name}=7 B=9", NAMES).seed == 7
+
+
+def test_an_option_with_two_meanings_is_refused():
+    assert "level=0.95" in refusal("bootstrap mean(z) alpha=0.95").message
+    assert "twice" in refusal("bootstrap mean(z) ci=90 level=0.95").message

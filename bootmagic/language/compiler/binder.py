@@ -24,6 +24,7 @@ from bootmagic.statistics.data.reading import as_series
 from bootmagic.statistics.data.sources import Table, is_dask, is_table
 from bootmagic.statistics.declaration import BuiltIn
 from bootmagic.statistics.elementwise import FUNCTIONS, OPERATORS, Function
+from bootmagic.statistics.graph.arms import TwoSample
 from bootmagic.statistics.graph.builder import Graph, has_labels
 from bootmagic.statistics.graph.calls import UserCall
 from bootmagic.statistics.graph.fits import Fit
@@ -331,12 +332,8 @@ class Binder:
             frame = self.bind_owner(call.arguments[0], scope)
             if isinstance(unfiltered(frame), Frame):
                 return self.pairwise(statistic.name, frame, call.span)
-        if not statistic.joint and len(given) == 1:
-            raise BootError(
-                f'{usage} takes both samples itself, as in {statistic.name}(y[g == "a"], y[g == '
-                '"b"]).',
-                call.span,
-            )
+        if not statistic.joint and len(call.arguments) == 1 and names[1] not in given:
+            return self._two_sample(statistic, given, call, scope)
         expressions = [arguments.required(given, name, call, usage) for name in names]
         columns = [
             (self.bind_in_rows(expression, scope), expression.span) for expression in expressions
@@ -352,6 +349,20 @@ class Binder:
             )
         parameters = arguments.fixed_values(statistic.parameters, given, call, usage, scope)
         return self.graph.summary(statistic, columns, parameters, call.span)
+
+    def _two_sample(
+        self, statistic: BuiltIn, given: dict[str, tree.Expression], call: tree.Call, scope: Scope
+    ) -> Node:
+        """A statistic of two samples that is given one column, for compare= to divide."""
+        graph, place = self.graph, call.arguments[0].span
+        column = graph.rows(self.bind_in_rows(call.arguments[0], scope), place, statistic.name)
+        usage, mean = statistic.signature, summarised(graph, "mean", [column], {}, call.span)
+        parameters = arguments.fixed_values(statistic.parameters, given, call, usage, scope)
+
+        def between(a: Node, b: Node) -> Node:
+            return graph.summary(statistic, [(a, place), (b, place)], parameters, call.span)
+
+        return TwoSample(call.span, (between(column, column),), statistic.name, mean, between)
 
     def function(self, expression: tree.Expression, scope: Scope) -> Any:
         if isinstance(expression, tree.Name) and expression.name not in scope.lets:

@@ -21,11 +21,13 @@ from bootmagic.language.compiler import arguments
 from bootmagic.language.compiler.formulas import bind_model_matrix
 from bootmagic.language.compiler.nonlinear import Arithmetic
 from bootmagic.language.compiler.scope import Scope
+from bootmagic.statistics.graph.arms import Pooled
 from bootmagic.statistics.graph.builder import find_level
 from bootmagic.statistics.graph.fits import Fit, FittedValues, SumOfSquares
 from bootmagic.statistics.graph.model_matrix import ModelMatrix, Predictors
 from bootmagic.statistics.graph.nodes import (
     Column,
+    Constant,
     Element,
     Lookup,
     Node,
@@ -185,7 +187,7 @@ def _nonlinear(
 
 @dataclass(frozen=True)
 class Quantity:
-    """A built-in whose first argument is a model."""
+    """A built-in whose first argument is a model or a statistic."""
 
     name: str
     bind: _Bind
@@ -377,3 +379,20 @@ def _residual_squares(binder: Binder, call: tree.Call, scope: Scope) -> Node:
 def _explained_share(binder: Binder, call: tree.Call, scope: Scope) -> Node:
     """R², the share of the response's sum of squares that the model explains."""
     return SumOfSquares(call.span, (_fit_of(binder, call, scope),), as_share=True)
+
+
+@_quantity(
+    "pooled(statistic)",
+    'bootstrap mean(days > pooled(median(days))) data="mouse" compare=group B=1999',
+)
+def _pooled(binder: Binder, call: tree.Call, scope: Scope) -> Node:
+    """Under compare=, a statistic or a model's coefficients over all the levels together, afresh on
+    each resample. Without it, an inner statistic is taken within each level.
+    """
+    usage = "pooled(statistic)"
+    given = arguments.match(call, ["statistic"], usage)
+    expression = arguments.required(given, "statistic", call, usage)
+    node = binder.graph.numbers(binder.bind(expression, scope), expression.span)
+    if node.per_row or isinstance(node, Constant):
+        raise BootError("pooled takes a statistic, as in pooled(mean(x)).", expression.span)
+    return binder.graph.once((Pooled, node), lambda: Pooled(call.span, (node,)))

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 from bootmagic.base.errors import BootError
@@ -10,6 +11,13 @@ from bootmagic.base.options import OPTIONS, Option
 from bootmagic.base.wording import listed, nearest
 from bootmagic.language import tree
 from bootmagic.language.compiler.scope import MISSING, Scope
+
+# The names in SciPy, seaborn and R that have one meaning.
+_SPELLINGS = {
+    **dict.fromkeys(["confidence_level", "conf_level", "confidence", "conf"], "level"),
+    **dict.fromkeys(["n_resamples", "n_boot", "nboot"], "B"),
+    **dict.fromkeys(["random_state", "rng"], "seed"),
+}
 
 
 def read_value(option: Option, setting: tree.Setting, scope: Scope) -> Any:
@@ -72,12 +80,45 @@ def option_named(name: tree.Name) -> Option:
 
 def by_name(settings: Sequence[tree.Setting]) -> dict[str, tree.Setting]:
     named: dict[str, tree.Setting] = {}
-    for setting in settings:
+    for setting in (own for written in settings for own in _respelt(written)):
         name = option_named(setting.name).name
         if name in named:
             raise BootError(f"{name}= is given twice.", setting.span)
         named[name] = setting
     return named
+
+
+def _respelt(setting: tree.Setting) -> Iterator[tree.Setting]:
+    """The settings that another tool's spelling stands for: `ci=bca,90` gives ci= and level=."""
+
+    def called(name: str, values: Sequence[tree.Expression]) -> tree.Setting:
+        return replace(setting, name=replace(setting.name, name=name), values=tuple(values))
+
+    written = setting.name.name.casefold()
+    if written == "alpha":
+        yield called("level", [_complement(value) for value in setting.values])
+    elif written == "ci" and (levels := [value for value in setting.values if _is_number(value)]):
+        yield called("level", levels)
+        if kinds := [value for value in setting.values if value not in levels]:
+            yield called("ci", kinds)
+    else:
+        yield called(_SPELLINGS[written], setting.values) if written in _SPELLINGS else setting
+
+
+def _is_number(expression: tree.Expression) -> bool:
+    return isinstance(expression, tree.Literal) and type(expression.value) in (int, float)
+
+
+def _complement(alpha: tree.Expression) -> tree.Expression:
+    """The level that alpha= stands for."""
+    if not isinstance(alpha, tree.Literal) or isinstance(alpha.value, str):
+        return tree.Operator(alpha.span, "-", (tree.Literal(alpha.span, 1), alpha))
+    if not 0 < alpha.value < 0.5:
+        raise BootError(
+            "alpha= is an error rate, such as 0.05. For a confidence level, write level=0.95.",
+            alpha.span,
+        )
+    return replace(alpha, value=round(1 - alpha.value, 15))
 
 
 def expressions(option: Option, setting: tree.Setting) -> tuple[tree.Expression, ...]:

@@ -5,12 +5,13 @@ from contextlib import contextmanager
 from typing import Any
 
 from bootmagic.base.errors import BootError, option_error
+from bootmagic.base.notes import Note
 from bootmagic.base.options import OPTIONS, build, in_effect
-from bootmagic.base.wording import listed, nearest
+from bootmagic.base.wording import listed, nearest, percent
 from bootmagic.engine.progress import Progress
 from bootmagic.language import tree
 from bootmagic.language.compiler.binding import Binding, read_table
-from bootmagic.language.compiler.options import by_name, expressions
+from bootmagic.language.compiler.options import by_name, expressions, read_value
 from bootmagic.language.compiler.scope import Scope
 from bootmagic.resampling.partitioned.scouting import with_fit_pilot
 from bootmagic.resampling.partitioned.table import COLLECT, PartitionedTable
@@ -61,6 +62,7 @@ class Statement:
         if isinstance(data, PartitionedTable):
             data = self._scouted(data, progress)
         verb = self._kind.of(self._spec(data))
+        verb.study.notes += self._low_levels()
         for name in self.own:
             if name not in self.in_use:
                 applies = OPTIONS[name].applies
@@ -69,6 +71,15 @@ class Statement:
             if name in verb.study.idle:
                 raise option_error(name, verb.study.idle[name])
         return verb
+
+    def _low_levels(self) -> list[Note]:
+        setting = self.in_use.get("level")
+        low = min(read_value(OPTIONS["level"], setting, self._scope)) if setting else 1
+        text = (
+            f"A level of {percent(low)} misses the truth more often than not. level= is the "
+            f"confidence, not the error rate: for {percent(1 - low)}, write level={1 - low:.10g}."
+        )
+        return [Note("low_level", text)] if low < 0.5 else []
 
     def _data(self) -> Table | None:
         if "from" in self._settings:

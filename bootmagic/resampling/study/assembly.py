@@ -12,10 +12,11 @@ import pandas as pd
 
 from bootmagic.base.arrays import Array
 from bootmagic.base.errors import BootError
+from bootmagic.base.notes import Note
 from bootmagic.base.wording import counted, listed
 from bootmagic.design.design import Design
 from bootmagic.design.groups import Groups
-from bootmagic.design.series import require_regular
+from bootmagic.design.series import time_gaps
 from bootmagic.resampling.study.pairing import columns_of
 from bootmagic.resampling.study.structure import Structure
 from bootmagic.statistics.data.reading import read_labels
@@ -76,8 +77,9 @@ class RawSample:
         unusable = [v == 0 for v in (self._weights, self._freq) if v is not None and not v.all()]
         unusable += [] if self.missing is None else [self.missing]
         self._usable = ~reduce(np.logical_or, unusable) if unusable else None
-        frames = [column.name for column in columns if isinstance(column, Frame)]
-        self.name = listed(frames or dict.fromkeys(column.name for column in columns), most=6)
+        frames = {column.source for column in columns if isinstance(column, Frame)}
+        named = (c.name for c in columns if isinstance(c, Frame) or c.source not in frames)
+        self.name = listed(dict.fromkeys(named), most=12)
         self.noun = "row" if frames or len({column.identity for column in columns}) > 1 else "value"
         self.units = sorted({origin.values.unit for origin in origins.values()} - {""})
 
@@ -182,7 +184,7 @@ class RawSample:
             )
         return design
 
-    def check_unbroken(self, rows: Array | None) -> None:
+    def check_unbroken(self, rows: Array | None) -> list[Note]:
         """A series must be in time order with nothing missing, except at its ends."""
         rows = np.arange(self.length) if rows is None else rows
         present = np.ones(len(rows), bool) if self.missing is None else ~self.missing[rows]
@@ -198,9 +200,10 @@ class RawSample:
         table, index = self._origin.table, self._origin.index
         times = table.times if table else index
         if isinstance(times, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex):
-            require_regular(times[rows[present]], self.name, span)
-        elif index is not None and index.name is not None and index.dtype.kind in "iu":
-            require_regular(index[rows[present]], self.name, span)  # such as years
+            return time_gaps(times[rows[present]], self.name, span)
+        if index is not None and index.name is not None and index.dtype.kind in "iu":
+            return time_gaps(index[rows[present]], self.name, span)  # such as years
+        return []
 
     def dropped(self) -> str | None:
         if self.missing is None or not self.missing.any():

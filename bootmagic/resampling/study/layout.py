@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from bootmagic.base.notes import Note, dropped_missing
 from bootmagic.base.wording import listed
 from bootmagic.design.groups import Groups
 from bootmagic.resampling.study.assembly import RawSample
+from bootmagic.resampling.study.assumptions import Assumptions
 from bootmagic.resampling.study.contrasts import Contrasts
 from bootmagic.resampling.study.pairing import Pairing, columns_of
 from bootmagic.resampling.study.structure import Structure
@@ -44,6 +45,7 @@ def lay_out(
         [node.name if isinstance(node, Column) else node.span.text for node in structure.by],
         sorted({unit for source in raw for unit in source.units}),
         [*_missing_notes(structure, raw), *_equal_length_notes(structure, raw)],
+        Assumptions(statistics, structure, sources),
         idle=idle,
     )
     cutter = _Cutter(
@@ -64,6 +66,7 @@ def lay_out(
             study.skipped |= dict.fromkeys(numbers, error)
     if not study.blocks:
         raise study.skipped.get(0) or BootError(f"{raw[0].name} has no complete rows.")
+    study.notes += cutter.notes
     return study
 
 
@@ -104,13 +107,14 @@ class _Cutter:
     roles: Roles
     contrasts: Contrasts | None
     series: bool
+    notes: list[Note] = field(default_factory=list)
 
     def problem(self, rows: Array | None, groups: Groups) -> Problem:
         for source in self.raw if self.series else ():
             own = np.arange(source.length) if rows is None else rows
             arms = positions_by_code(source.compare.codes[own]) if source.compare else [slice(None)]
             for arm in arms if source.length else ():
-                source.check_unbroken(own[arm])
+                self.notes += source.check_unbroken(own[arm])
         if self.contrasts is not None:
             return Problem(*self.contrasts.split(self.raw, rows, groups))
         samples = [source.sample(source.usable(rows), groups) for source in self.raw]

@@ -30,7 +30,9 @@ class Structure:
     by: tuple[Node, ...] = option("by", ())
     compare: Node | None = option("compare")
     reference: Level | None = option("ref", when=lambda s: s.compare)
-    effect: Literal["diff", "ratio", "lift"] = option("effect", "diff", when=lambda s: s.compare)
+    effect: Literal["diff", "ratio", "lift", "odds_ratio"] = option(
+        "effect", "diff", when=lambda s: s.compare
+    )
     paired: bool | None = option("paired")
     strata: tuple[Node, ...] = option("strata", ())
     cluster: tuple[Node, ...] = option("cluster", ())
@@ -65,4 +67,4 @@ class Structure:
     @property
     def no_effect(self) -> float:
         """A contrast's value where the levels are alike."""
-        return float(self.compare is not None and self.effect == "ratio")
+        return float(self.compare is not None and self.effect in ("ratio", "odds_ratio"))

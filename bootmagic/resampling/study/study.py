@@ -13,6 +13,7 @@ from bootmagic.engine.chunks import FIXED_STREAM, Chunk, Output, Stream
 from bootmagic.engine.progress import Progress
 from bootmagic.engine.remote import WorkersError
 from bootmagic.engine.runner import Runner
+from bootmagic.resampling.study.assumptions import Assumptions, codings
 from bootmagic.statistics.graph.problem import Problem
 from bootmagic.statistics.graph.traits import Traits
 
@@ -54,6 +55,7 @@ class Study:
     by: list[str]
     units: list[str]  # that durations were converted to
     notes: list[Note]
+    assumptions: Assumptions
     skipped: dict[int, BootError] = field(default_factory=dict)
     idle: dict[str, str] = field(default_factory=dict)  # options that change nothing, with why
 
@@ -119,14 +121,15 @@ class Study:
                 yield from attempts(work, block, runner, stream)
 
     def all_notes(self) -> list[Note]:
+        notes = [*self.notes, *self.assumptions.notes(self.blocks)]
         if not self.skipped:
-            return self.notes
+            return notes
         keys = listed(", ".join(map(str, self.keys[number])) for number in sorted(self.skipped))
         text = (
             f"Left out {counted(len(self.skipped), 'group')} of {listed(self.by)} ({keys}). In "
             f"the first: {self.skipped[min(self.skipped)].message}"
         )
-        return [*self.notes, Note("skipped_groups", text)]
+        return [*notes, Note("skipped_groups", text)]
 
     def sentence(self, action: str, drawn: bool = False) -> str:
         """What is resampled together, and how. With `drawn`, the action is a scheme's."""
@@ -137,7 +140,9 @@ class Study:
             for index, sample in enumerate(first)
         ]
         action = sentence.drawing(samples, action) if drawn else action
-        return sentence.sentence(samples, action) + self.afterword
+        return "; ".join(
+            [sentence.sentence(samples, action) + self.afterword, *codings(self.first)]
+        )
 
     @property
     def afterword(self) -> str:

@@ -47,9 +47,15 @@ class Predictors(Node):
     def layout(self, original: Evaluation) -> ModelNames:
         return ModelNames(self.column_names(original))
 
+    @property
+    def absorbed_factors(self) -> tuple[Node, ...]:
+        """The codes of the factors that have fixed effects."""
+        return ()
+
     def absorbs(self, identity: Hashable) -> bool:
         """Whether the column of this `Column.identity` has fixed effects."""
-        return False
+        nodes = walk(self.absorbed_factors)
+        return any(isinstance(node, Column) and node.identity == identity for node in nodes)
 
     def learns_from_rows(self, original: Evaluation) -> bool:
         """Whether a term such as scale(x), bs(x) or np.mean(x) keeps numbers from the data."""
@@ -132,9 +138,22 @@ class ModelMatrix(Predictors):
         labelled = {place: written[name] for place, name in enumerate(names) if name in written}
         return ModelNames(names, None, offsets, len(self.absorbed), labelled)
 
-    def absorbs(self, identity: Hashable) -> bool:
-        factors = walk(self.args[len(self.args) - len(self.absorbed) :])
-        return any(isinstance(node, Column) and node.identity == identity for node in factors)
+    @property
+    def absorbed_factors(self) -> tuple[Node, ...]:
+        return self.args[len(self.args) - len(self.absorbed) :]
+
+    def reference_levels(self, original: Evaluation) -> dict[str, object]:
+        """For each factor, the level that its coefficients are differences from."""
+        if self._plain_names is not None:
+            return {}
+        spec, references = self._encoding(original).spec, {}
+        names = " ".join(spec.column_names)
+        for factor, (_, state) in spec.encoder_state.items():
+            levels = list(state.get("categories", ()))
+            absent = [level for level in levels if f"{factor}[T.{level}]" not in names]
+            if len(absent) == 1 < len(levels) and not isinstance(absent[0], bool | np.bool_):
+                references[self.formula.as_written(factor)] = absent[0]
+        return references
 
     def learns_from_rows(self, original: Evaluation) -> bool:
         plain = self._plain_names is not None

@@ -365,13 +365,13 @@ def is_logical(node: Node) -> bool:
     return node.logical if isinstance(node, Lookup) else getattr(node, "dtype", None) is bool
 
 
-def walk(roots: Iterable[Node]) -> list[Node]:
-    """Every node once, arguments before the nodes that use them."""
+def walk(roots: Iterable[Node], is_leaf: Callable[[Node], bool] = lambda _: False) -> list[Node]:
+    """Every node once, arguments before the nodes that use them, going no deeper than a leaf."""
     seen: dict[Node, None] = {}
 
     def visit(node: Node) -> None:
         if node not in seen:
-            for arg in node.args:
+            for arg in () if is_leaf(node) else node.args:
                 visit(arg)
             seen[node] = None
 

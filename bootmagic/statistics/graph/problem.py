@@ -28,6 +28,7 @@ class Statistic:
     label: str
     suffix: str = ""  # the contrast, under compare=
     sides: tuple[tuple[str, Node], ...] = ()  # its reference level, then the other
+    of_sides: str = ""  # what the sides are, if not the statistic itself in each level
     bare: bool = False  # its elements' names need no label before them
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from bootmagic.base import algebra
 from bootmagic.base.arrays import Array
+from bootmagic.statistics.models.basis import Basis
 from bootmagic.statistics.models.declaration import Fitted, Model, ModelData, ModelNames
 from bootmagic.statistics.models.generalized import Binary, GeneralizedLinear, classifier
 
@@ -96,6 +97,9 @@ class Adjusted(Model):
     def leverage(self, cases: ModelData) -> Array | None:
         leverage = self.plain.leverage(self.plain_cases(cases))
         return None if leverage is None else leverage * _own_weights(cases)[0]
+
+    def as_linear(self, cases: ModelData) -> tuple[Basis, ModelData] | None:
+        return self.plain.as_linear(self.plain_cases(cases))
 
     @property
     def sum_count(self) -> int:

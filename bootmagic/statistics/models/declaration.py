@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,9 @@ from bootmagic.base.arrays import Array
 from bootmagic.base.parameters import Parameter
 from bootmagic.base.registry import Registry
 from bootmagic.statistics.declaration import signature
+
+if TYPE_CHECKING:
+    from bootmagic.statistics.models.basis import Basis
 
 RANK_DEFICIENT = (
     "the model was rank-deficient (a level, or all the variation in a predictor, was left out)"
@@ -158,6 +161,10 @@ class Model:
 
     def leverage(self, cases: ModelData) -> Array | None:
         """The hat values of the original rows, if the fit is linear in the response."""
+        return None
+
+    def as_linear(self, cases: ModelData) -> "tuple[Basis, ModelData] | None":
+        """If the coefficients are those of a linear predictor, its basis and its data."""
         return None
 
     def residuals(self, cases: ModelData, fitted: Fitted) -> Array:

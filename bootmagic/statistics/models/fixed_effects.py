@@ -5,13 +5,14 @@ once the effects are taken out of both. The factor with the most levels is taken
 the others by a small dense system. So the answer is exact, with no iteration.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
 from bootmagic.base import algebra
-from bootmagic.base.arrays import Array, take_each
+from bootmagic.base.arrays import Array, take_each, upper_pairs
 from bootmagic.base.errors import BootError
 from bootmagic.base.wording import listed
 from bootmagic.statistics.models.basis import Basis
@@ -28,6 +29,7 @@ _MOST_OTHER_LEVELS = 2000
 _MOST_CELLS = 5 * 10**7  # in the table of the largest factor against the others
 _RIDGE = 1e-11  # the factors' effects are determined only up to constants; this picks one solution
 _ABSORBED = 1e-14  # the share of a predictor's sum of squares below which nothing is left of it
+_LOST = 1e-9  # the same in a resample, against what the data has; it must exceed the ridge
 
 
 class _Codes:
@@ -127,12 +129,64 @@ class _Absorber:
         return leverage
 
 
+class _WholeGroups:
+    """The slopes of resamples that weigh the rows of each level of the largest factor as the data
+    does, but for one multiplier, as when whole firms are drawn. Those levels' means then never
+    change, so each level's cross-products are all that a resample needs.
+    """
+
+    def __init__(self, groups: Array, weights: Array, columns: Array, minor: int) -> None:
+        """`columns` is (rows, …): `minor` indicators, then the predictors, then the response."""
+        from scipy.sparse import csr_array
+
+        rows = np.arange(len(groups))
+        adding = csr_array((weights, (groups, rows)))
+        sizes = np.where(adding.sum(axis=1) == 0, np.inf, adding.sum(axis=1))
+
+        def within(values: Array) -> Array:
+            return values - (adding @ values / sizes[:, None])[groups]
+
+        columns, self._minor = within(columns), minor
+        width = columns.shape[1]
+        products = [adding @ (columns[:, i:] * columns[:, [i]]) for i in range(width)]
+        self._products = np.hstack(products).T.copy()  # (upper triangle, levels)
+        upper, self._places = upper_pairs(width), np.empty((width, width), np.intp)
+        self._places[upper] = self._places[upper[::-1]] = np.arange(len(upper[0]))
+        self._heaviest = np.lexsort((weights, groups))[np.cumsum(np.bincount(groups)) - 1]
+        self._units = np.where(weights == 0, np.inf, weights)[self._heaviest]
+        # Its weighted sum is 0 under such weights, and under any others almost surely not.
+        self._probe = within(np.random.default_rng(0).normal(size=(len(groups), 1)))[:, 0]
+
+    def equations(self, weights: Array) -> tuple[Array, Array] | None:
+        """The normal equations for the slopes; None if the weights are not of this kind."""
+        total, minor = weights.sum(axis=1), self._minor
+        if not (abs(weights @ self._probe) <= 1e-13 * abs(total)).all():
+            return None
+        multipliers = weights[:, self._heaviest] / self._units
+        products = (self._products @ multipliers.T).T[:, self._places]
+        system = products[:, :minor, :minor] + _RIDGE / 100 * total[:, None, None] * np.eye(minor)
+        crossed = products[:, :minor, minor:]
+        left = products[:, minor:, minor:]
+        if minor:
+            left = left - crossed.swapaxes(1, 2) @ np.linalg.solve(system, crossed)
+        return left[:, :-1, :-1], left[:, :-1, -1]
+
+
+@dataclass
+class _Within:
+    """A batch of resamples with the effects taken out."""
+
+    absorber: _Absorber
+    effects: list[Array]  # as `_Absorber.effects` gives them, for the predictors and the response
+    q: Array  # the predictors, in the basis: (batch, rows, coefficients)
+    response: Array
+    gram: Array
+
+
 @dataclass(kw_only=True)
 class _WithinFit(Fitted):
-    absorber: _Absorber
-    q: Array  # the predictors less their effects, in the basis: (batch, rows, coefficients)
-    gram: Array
-    residuals: Array
+    slopes: Array  # in the basis
+    within: Callable[[], _Within]  # worked out when first needed
 
 
 class FixedEffects(Model):
@@ -208,37 +262,60 @@ class FixedEffects(Model):
         basis.require_full_rank(ModelNames(self.names))
         return basis
 
+    def _columns(self, cases: ModelData) -> list[Array]:
+        """The predictors in the basis, then the response."""
+        rotated = self._centred(cases.x) @ self._rotation
+        return [*np.moveaxis(rotated, 2, 0), cases.y - self._centres[-1]]
+
+    def _without_effects(self, cases: ModelData) -> _Within:
+        absorber = self._absorber(cases)
+        (*predictors, response), effects = self._within(absorber, self._columns(cases))
+        q = np.moveaxis(np.stack(predictors, axis=1), 1, 2)
+        return _Within(absorber, effects, q, response, algebra.gram(q, cases.weights))
+
+    @cached_property
+    def _whole_groups(self) -> _WholeGroups | None:
+        groups, *others = (codes[0] for codes in self._original_codes)
+        width = self._minor + len(self.names) + 1
+        if width * max(len(groups), self._major * width) > _MOST_CELLS / 2:
+            return None
+        columns = np.zeros((len(groups), width))
+        columns[:, self._minor :] = np.vstack(self._columns(self._original)).T
+        for codes in others:
+            columns[np.arange(len(groups)), codes] = 1
+        return _WholeGroups(groups, self._original.weights[0], columns, self._minor)
+
+    def _quick_equations(self, cases: ModelData) -> tuple[Array, Array] | None:
+        original = self._original
+        same = np.array_equal(cases.y, original.y) and np.array_equal(cases.x, original.x)
+        quick = self._whole_groups if same and cases.size > 1 else None
+        return quick.equations(cases.weights) if quick else None
+
     def fit(self, cases: ModelData) -> Fitted:
         cases = replace(cases, weights=np.ascontiguousarray(cases.weights))
-        absorber, rotated = self._absorber(cases), self._centred(cases.x) @ self._rotation
-        columns = [*np.moveaxis(rotated, 2, 0), cases.y - self._centres[-1]]
-        (*predictors, response), effects = self._within(absorber, columns)
-        q = np.moveaxis(np.stack(predictors, axis=1), 1, 2)
-        gram = algebra.gram(q, cases.weights)
-        slopes = algebra.solve(gram, algebra.project(q, cases.weights * response))
-        left = np.diagonal(gram, 0, 1, 2).min(axis=1)
-        slopes[left <= _ABSORBED * cases.weights.sum(axis=1)] = np.nan
+        within = cache(lambda: self._without_effects(cases))
+        gram, target = self._quick_equations(cases) or (
+            within().gram,
+            algebra.project(within().q, cases.weights * within().response),
+        )
+        slopes = algebra.solve(gram, target)
+        # In the basis, a predictor of the original data has a mean square of 1.
+        left = 1 / np.diagonal(algebra.inverse(gram), 0, 1, 2).max(axis=1)
+        slopes[~(left > _LOST * cases.weights.sum(axis=1))] = np.nan
         coefficients = slopes @ self._rotation.T
 
         def predict(x: Array) -> Array:
             """NaN in the rows of a level that the resample lacks."""
             major, minor = (
                 np.where(present, own[:, :, -1] - algebra.combine(own[:, :, :-1], slopes), np.nan)
-                for own, present in zip(effects, absorber.present, strict=True)
+                for own, present in zip(within().effects, within().absorber.present, strict=True)
             )
             first, *others = self._codes(x)
             levels = take_each(major, first) + sum(take_each(minor, own) for own in others)
             return algebra.combine(self._centred(x), coefficients) + self._centres[-1] + levels
 
-        return _WithinFit(
-            predict,
-            coefficients,
-            {RANK_DEFICIENT: failed(slopes)},
-            absorber=absorber,
-            q=q,
-            gram=gram,
-            residuals=response - algebra.combine(q, slopes),
-        )
+        failures = {RANK_DEFICIENT: failed(slopes)}
+        return _WithinFit(predict, coefficients, failures, slopes=slopes, within=within)
 
     def at(self, coefficients: Array) -> Fitted:
         def predict(x: Array) -> Array:
@@ -248,23 +325,27 @@ class FixedEffects(Model):
 
     def influence(self, cases: ModelData, fitted: Fitted) -> Array:
         assert isinstance(fitted, _WithinFit)
-        bread = algebra.inverse(fitted.gram) @ self._rotation.T
-        return np.einsum("brj,bjk->brk", fitted.q * fitted.residuals[:, :, None], bread)
+        bread = algebra.inverse(fitted.within().gram) @ self._rotation.T
+        scores = fitted.within().q * self.residuals(cases, fitted)[:, :, None]
+        return np.einsum("brj,bjk->brk", scores, bread)
 
     def residuals(self, cases: ModelData, fitted: Fitted) -> Array:
         assert isinstance(fitted, _WithinFit)
-        return fitted.residuals
+        return fitted.within().response - algebra.combine(fitted.within().q, fitted.slopes)
 
     def textbook_se(self, cases: ModelData, fitted: Fitted) -> Array:
         assert isinstance(fitted, _WithinFit)
-        rss = np.sum(cases.weights * fitted.residuals**2, axis=1)
+        rss = np.sum(cases.weights * self.residuals(cases, fitted) ** 2, axis=1)
         df = cases.weights.sum(axis=1) - self.parameter_count
-        bread = algebra.inverse(algebra.gram(fitted.q, cases.weights))
+        bread = algebra.inverse(algebra.gram(fitted.within().q, cases.weights))
         covariance = self._rotation @ bread @ self._rotation.T
         return np.sqrt(np.diagonal(covariance, 0, 1, 2) * (rss / df)[:, None])
 
     def leverage(self, cases: ModelData) -> Array:
-        fitted = self.fit(cases)
-        assert isinstance(fitted, _WithinFit)
-        slopes = np.sum(fitted.q @ algebra.inverse(fitted.gram) * fitted.q, axis=2)[0]
-        return slopes + fitted.absorber.leverage()
+        within = self._without_effects(cases)
+        slopes = np.sum(within.q @ algebra.inverse(within.gram) * within.q, axis=2)[0]
+        return slopes + within.absorber.leverage()
+
+    def as_linear(self, cases: ModelData) -> tuple[Basis, ModelData]:
+        x = self._without_effects(cases).q @ np.linalg.inv(self._rotation)
+        return self.basis, replace(cases, x=x)

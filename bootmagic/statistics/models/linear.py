@@ -38,6 +38,9 @@ class LinearPredictor(Model):
     def mean(self, linear: Array) -> Array:
         return linear
 
+    def as_linear(self, cases: ModelData) -> tuple[Basis, ModelData]:
+        return self.basis, cases
+
     def at(self, coefficients: Array) -> Fitted:
         return Fitted(lambda x: self.mean(algebra.combine(x, coefficients)), coefficients)
 

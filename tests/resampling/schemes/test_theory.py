@@ -125,7 +125,7 @@ def test_a_broken_series_is_refused(rng):
     text = "bootstrap mean(x) scheme=circular B=20"
     assert row(text, x=x.shift(2)).se > 0
     assert "gap" in refusal(text, x=x.mask(x.index == x.index[9])).message
-    assert "gap" in refusal(text, x=x.drop(x.index[9:14])).message
+    assert "time_gap" in {note.code for note in run(text, x=x.drop(x.index[9:14])).notes}
     assert "out of order" in refusal(text, x=x.sample(frac=1, random_state=0)).message
     assert "order of the rows" in refusal("bootstrap acf(x, 1)", x=x).message
 

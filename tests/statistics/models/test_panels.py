@@ -212,3 +212,23 @@ def test_two_rows_for_each_firm_keep_their_error_variance(scheme, rng):
     d = pd.DataFrame(rng.normal(size=(400, 2)), columns=["x", "y"]).assign(firm=np.arange(400) // 2)
     seen = row(f"bootstrap ols(y ~ x | firm) data=d scheme={scheme} B=999 ci=none", d=d)
     assert seen.se == approx(seen.textbook_se, rel=0.15)
+
+
+@pytest.mark.parametrize(
+    "model", ["ols(y[z > -1] ~ x | firm + year)", "ols(y ~ x | firm, weights=w)"]
+)
+def test_whole_firms_keep_their_filters_and_weights(model, d):
+    def slope(d):
+        d = d if "weights" in model else d[d.z > -1].assign(w=1.0)
+        terms = "C(firm)" if "weights" in model else "C(firm) + C(year)"
+        return smf.wls(f"y ~ x + {terms}", d, weights=d.w).fit().params.x
+
+    both = draws(f"bootstrap {model}.x, f(d) data=d cluster=firm B=9 ci=none", d=d, f=slope)
+    assert both[:, 0] == approx(both[:, 1])
+
+
+def test_one_treated_firm_gets_a_note(d):
+    d["treated"] = (d.firm == 0) & (d.year > 2005)
+    text = "bootstrap ols(y ~ {} | firm + year) data=d cluster=firm scheme=wild B=99"
+    assert any("single cluster" in note.text for note in run(text.format("treated"), d=d).notes)
+    assert not any("single" in note.text for note in run(text.format("x"), d=d).notes)
