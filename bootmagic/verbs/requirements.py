@@ -54,8 +54,8 @@ def refuse_cluster_effects(problem: Problem) -> None:
         ):
             raise BootError(
                 f"The statistic has an effect for each cluster of {column.name}, which does not "
-                "survive drawing or deleting clusters. For a regression, use bootstrap with "
-                "scheme=wild.",
+                "survive drawing or deleting clusters. For least squares, absorb the effects, as "
+                f"in ols(y ~ x | {column.name}); or use bootstrap with scheme=wild.",
                 column.span,
             )
 

@@ -227,3 +227,11 @@ def test_other_tools_names_for_the_seed():
 def test_an_option_with_two_meanings_is_refused():
     assert "level=0.95" in refusal("bootstrap mean(z) alpha=0.95").message
     assert "twice" in refusal("bootstrap mean(z) ci=90 level=0.95").message
+
+
+def test_simulated_data_takes_no_slice():
+    assert "n=" in refusal("coverage mean(v[:5]) from=normal(0, 1) n=9").message
+
+
+def test_a_test_of_a_frames_correlation_names_the_column_shuffled():
+    assert "y shuffled" in run("permute corr(d) B=99", d=df[["x", "y"]]).design

@@ -211,6 +211,11 @@ class Binder:
             part = sources.column(table, table.require(str(key), place), name, span)
         return self.graph.filtered(part, condition_of(owner), span)
 
+    def sliced(self, node: Node, rows: slice, span: Span) -> Node:
+        if self.simulated:
+            raise BootError("Simulated data takes no slice. Give its size with n=.", span)
+        return self.graph.sliced(node, rows, span)
+
     def built_in_element(self, owner: Node, key: Any, span: Span) -> Node | None:
         """The built-in that equals an element of a call, as in np.corrcoef(x, y)[0, 1]."""
         if not isinstance(owner, UserCall):

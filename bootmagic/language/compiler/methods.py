@@ -236,7 +236,7 @@ class _Native:
         if not isinstance(count, int) or not count:
             raise BootError(f"{name} takes a number of rows other than 0.", self._call.span)
         rows = slice(count) if name == "head" else slice(-count, None)
-        return self._graph.sliced(self._owner, rows, self._call.span)
+        return self._binder.sliced(self._owner, rows, self._call.span)
 
     def _one_of(self, values: Any) -> Node | None:
         if not isinstance(values, list | tuple | set) or not 0 < len(values) <= 100:

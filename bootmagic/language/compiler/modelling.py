@@ -21,6 +21,7 @@ from bootmagic.language.compiler import arguments
 from bootmagic.language.compiler.formulas import bind_model_matrix
 from bootmagic.language.compiler.nonlinear import Arithmetic
 from bootmagic.language.compiler.scope import Scope
+from bootmagic.resampling.partitioned.table import COLLECT
 from bootmagic.statistics.graph.arms import Pooled
 from bootmagic.statistics.graph.builder import find_level
 from bootmagic.statistics.graph.fits import Fit, FittedValues, SumOfSquares
@@ -390,6 +391,8 @@ def _pooled(binder: Binder, call: tree.Call, scope: Scope) -> Node:
     each resample. Without it, an inner statistic is taken within each level.
     """
     usage = "pooled(statistic)"
+    if hasattr(binder.data, "partitions"):
+        raise BootError(f"pooled needs the rows in memory: {COLLECT}.", call.span)
     given = arguments.match(call, ["statistic"], usage)
     expression = arguments.required(given, "statistic", call, usage)
     node = binder.graph.numbers(binder.bind(expression, scope), expression.span)

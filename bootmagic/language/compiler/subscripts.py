@@ -82,7 +82,7 @@ def _sliced(binder: Binder, owner: Node, rows: slice, indexer: str | None, span:
             "first.",
             span,
         )
-    return binder.graph.sliced(owner, rows, span)
+    return binder.sliced(owner, rows, span)
 
 
 def _columns(binder: Binder, frame: Node, key: Node, indexer: str | None, span: Span) -> Node:
@@ -115,4 +115,4 @@ def columns_of_frame(binder: Binder, frame: Node, span: Span) -> dict[str, Node]
     whole = unfiltered(frame)
     assert isinstance(whole, Frame)
     names = [str(own) for own in column_labels(whole.table) or range(whole.table.shape[1])]
-    return {name: _column_at(binder, frame, i, name, span) for i, name in enumerate(names)}
+    return {name: _column_at(binder, frame, i, name, Span.of(name)) for i, name in enumerate(names)}

@@ -291,7 +291,7 @@ class Codes(Node):
 
 @dataclass(frozen=True, eq=False)
 class Filter(Node):
-    """`values[condition]`. It stands only directly under a reader: operations move inside it."""
+    """`values[condition]`. Only an aggregate takes it as an argument: operations move inside."""
 
     @property
     def per_row(self) -> bool:

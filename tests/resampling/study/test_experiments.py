@@ -127,3 +127,11 @@ def test_an_odds_ratio_is_logistic_regressions(d):
 )
 def test_refusals(text, words, d):
     assert words in refusal(f"bootstrap {text} data=d", d=d).message
+
+
+def test_a_dask_frame_has_effect_sizes_but_no_pooling(d):
+    parts = pytest.importorskip("dask.dataframe").from_pandas(d, npartitions=2)
+    text = "bootstrap {} data=d compare=arm scheme=poisson B=99"
+    assert "in memory" in refusal(text.format("mean(y) / pooled(sd(y))"), d=parts).message
+    seen, expected = (row(text.format("cohens_d(y)"), d=frame).estimate for frame in (parts, d))
+    assert seen == approx(expected)
