@@ -25,6 +25,8 @@ CODES = {
     "small_B": "A limit or a decision rests on too few replicates.",
     "small_n": "There is too little data for the stated level.",
     "few_clusters": "There are too few clusters for the stated level.",
+    "clustering": "The columns of cluster= do not stand to each other as they were written.",
+    "weights": "The weights may not be of the kind that their option takes.",
     "large_bias": "The bias is above a quarter of the standard error.",
     "heavy_tails": "A few replicates inflate the standard error.",
     "wild_value": (

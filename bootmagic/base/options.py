@@ -21,6 +21,8 @@ class Reads(Enum):
     COLUMN = auto()
     NUMBERS = auto()  # a column of numbers
     LABELS = auto()  # a column, with any numbers taken as labels
+    AMOUNT = auto()  # a column of numbers, or one number for every row
+    CLUSTERS = auto()  # a column, or columns that are crossed as a+b or nested as a/b
     LEVEL = auto()  # a level of a column
     MODEL = auto()
     STATISTICS = auto()  # one of its words, or statistics of the data
@@ -44,7 +46,13 @@ class Option:
 
     @property
     def columns(self) -> bool:
-        return self.reads in (Reads.COLUMN, Reads.NUMBERS, Reads.LABELS)
+        return self.reads in (
+            Reads.COLUMN,
+            Reads.NUMBERS,
+            Reads.LABELS,
+            Reads.AMOUNT,
+            Reads.CLUSTERS,
+        )
 
     def word(self, text: str) -> str | None:
         folded = text.casefold().replace("-", "_").replace(" ", "")

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 
 def counted(number: float, noun: str, plural: str | None = None) -> str:
@@ -18,6 +18,11 @@ def listed(items: Iterable[object], joiner: str = "and", most: int = 8) -> str:
     if len(words) < 2:
         return "".join(words)
     return f"{', '.join(words[:-1])} {joiner} {words[-1]}"
+
+
+def named_rows(labels: Collection[object]) -> str:
+    """'row 3' or 'rows 3, 8 and 20', cut short if there are many."""
+    return f"{'row' if len(labels) == 1 else 'rows'} {listed(labels, most=5)}"
 
 
 def nearest(word: str, candidates: Iterable[object]) -> str | None:

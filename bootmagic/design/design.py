@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -26,6 +26,8 @@ class DesignNames:
     cluster: str = ""
     weights: str = ""
     freq: str = ""
+    pweights: str = ""
+    fpc: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,12 +38,18 @@ class Design:
     into weights of rows. Rows are in the user's order, which for a series is that of time.
     """
 
+    # Whether its resamples come from `reweight`, and its degrees of freedom from `df_within`.
+    reweighted: ClassVar[bool] = False
+
     rows: int
     strata: Array | None = None  # a code from 0 for each row
     stratum_names: pd.Index | None = None
     clusters: Array | None = None  # likewise
     cluster_labels: pd.Index | None = None
     cluster_source: Hashable = None  # the identity of the column that names the clusters
+    inner: Array | None = None  # (rows, levels): codes for the levels nested in the clusters
+    weights: Array | None = None  # sampling weights, which stay with their rows; about 1 on average
+    weight_scale: float = 1.0  # what the user's sampling weights were divided by
     freq: Array | None = None  # the cases that each row stands for
     probabilities: Array | None = None  # relative drawing probabilities
     paired: bool = False  # the user said that its columns are pairs
@@ -66,7 +74,8 @@ class Design:
     @property
     def plain(self) -> bool:
         """Whether every row is its own unit and counts once."""
-        return not self.clustered and self.freq is None and self.probabilities is None
+        amounts = (self.freq, self.probabilities, self.weights)
+        return not self.clustered and all(amount is None for amount in amounts)
 
     @property
     def simple(self) -> bool:
@@ -94,6 +103,15 @@ class Design:
     def df(self) -> Array:
         """The degrees of freedom of each group: its units less its strata."""
         return self.sizes - len(self.stratum_sizes)
+
+    def df_within(self, rows: Array | slice) -> int:
+        """The degrees of freedom that a `reweighted` design has for these rows."""
+        raise NotImplementedError
+
+    @cached_property
+    def shrinkage(self) -> Array:
+        """For each stratum, the factor on its standard error for a finite population."""
+        return np.ones(len(self.stratum_sizes))
 
     @cached_property
     def unit_strata(self) -> Array | None:
@@ -132,6 +150,8 @@ class Design:
     @cached_property
     def row_weights(self) -> Array | None:
         """What each row weighs each time that its unit is drawn; None: one."""
+        if self.weights is not None:
+            return self.weights
         if self.clusters is not None:
             return self.freq
         if self.probabilities is None or self.strata is None:
@@ -170,14 +190,21 @@ class Design:
             per_row = per_row * self.row_weights.reshape(-1, *[1] * (per_row.ndim - 2))
         if self.clusters is None:
             return per_row
-        order, starts = self._cluster_runs
-        return np.add.reduceat(per_row[:, order], starts, axis=1)
+        order, starts, held = self._cluster_runs
+        totals = np.add.reduceat(per_row[:, order], starts, axis=1)
+        if len(held) == self.units:
+            return totals
+        padded = np.zeros((len(totals), self.units, *totals.shape[2:]), totals.dtype)
+        padded[:, held] = totals
+        return padded
 
     @cached_property
-    def _cluster_runs(self) -> tuple[Array, Array]:
+    def _cluster_runs(self) -> tuple[Array, Array, Array]:
+        """The rows in order of cluster, where each run starts, and the clusters that hold rows."""
         assert self.clusters is not None
         order = np.argsort(self.clusters, kind="stable")
-        return order, np.searchsorted(self.clusters[order], np.arange(self.units))
+        starts = np.flatnonzero(np.diff(self.clusters[order], prepend=-1))
+        return order, starts, self.clusters[order[starts]]
 
     def variance(self, effects: Array, counts: Array, deleted: bool = False) -> Array:
         """A statistic's variance, from each unit's effect on it: (batch, units, terms).
@@ -208,6 +235,10 @@ class Design:
         units = self.draw_units(rng, size)
         return self.rows_or_counts(units if rows is None else take_each(rows, units))
 
+    def reweight(self, rng: Generator, size: int) -> Array:
+        """(size, units): the counts in resamples of a `reweighted` design."""
+        raise NotImplementedError
+
     def rows_or_counts(self, units: Array) -> tuple[Array | None, Array | None]:
         """Clusters differ in size, so a batch of them is counted; rows are simply listed."""
         return (None, tally(units, self.units)) if self.clustered else (units, None)
@@ -219,8 +250,8 @@ class Design:
 
         By default each unit's own place is filled from its stratum.
         """
-        if sizes is None and len(self.stratum_sizes) > FEW_STRATA:
-            return self._draw_in_many_strata(rng, size)
+        if replacing and len(self.stratum_sizes) > FEW_STRATA:
+            return self._draw_in_many_strata(rng, size, sizes)
         if self.strata is None:
             draws = self.units if sizes is None else int(sizes[0])
             return _draw_below(rng, self.units, (size, draws), replacing)
@@ -237,10 +268,12 @@ class Design:
         order = np.concatenate(self.stratum_units)
         return order, np.argsort(order)
 
-    def _draw_in_many_strata(self, rng: Generator, size: int) -> Array:
+    def _draw_in_many_strata(self, rng: Generator, size: int, draws: Array | None) -> Array:
         strata = np.asarray(self.unit_strata)
         sizes = np.bincount(strata)
-        within = rng.integers(sizes[strata], size=(size, self.units))
+        if draws is not None:
+            strata = np.arange(len(sizes)).repeat(draws.astype(np.intp))
+        within = rng.integers(sizes[strata], size=(size, len(strata)))
         return self._by_stratum[0][(np.cumsum(sizes) - sizes)[strata] + within]
 
     def draw_counts(
@@ -309,6 +342,8 @@ class Design:
             stratum_names=stratum_names,
             clusters=clusters,
             cluster_labels=cluster_labels,
+            inner=pick(self.inner),
+            weights=pick(self.weights),
             freq=pick(self.freq),
             probabilities=pick(self.probabilities),
         )
@@ -317,11 +352,16 @@ class Design:
         """The design and the rows of these units, each copy of a cluster being a new one."""
         if self.clusters is None:
             return self.take(units), units
-        members = positions_by_code(self.clusters)
+        order = self._cluster_runs[0]
+        members = np.split(order, np.searchsorted(self.clusters[order], np.arange(1, self.units)))
         rows = np.concatenate([members[unit] for unit in units])
         clusters = np.repeat(np.arange(len(units)), [len(members[unit]) for unit in units])
+        design = self.take(rows)
+        inner = design.inner
+        if inner is not None:  # what lies within a copy is new too
+            inner = inner + clusters[:, None] * (inner.max() + 1)
         labels = pd.RangeIndex(len(units))
-        return replace(self.take(rows), clusters=clusters, cluster_labels=labels), rows
+        return replace(design, clusters=clusters, cluster_labels=labels, inner=inner), rows
 
     def exchangeable_with(self, other: Design) -> bool:
         parts = ((d.strata, d.clusters, d.freq) for d in (self, other))
@@ -345,7 +385,9 @@ class Design:
             owners = [np.arange(len(first.groups)).repeat(design.sizes) for design in designs]
             order = np.argsort(np.concatenate(owners), kind="stable")
             parts["groups"] = replace(first.groups, rows=np.sum([d.sizes for d in designs], axis=0))
-        return replace(first, rows=len(order), stratum_names=None, arm=None, **parts), order
+        return replace(
+            first, rows=len(order), stratum_names=None, inner=None, arm=None, **parts
+        ), order
 
 
 def _draw_below(rng: Generator, limit: int, shape: tuple[int, int], replacing: bool) -> Array:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from bootmagic.base.wording import counted, listed
+from bootmagic.design.crossed import CrossedDesign
 from bootmagic.design.design import Design
 
 
@@ -23,11 +24,20 @@ class Described:
         if first.freq is not None:
             cases = _range([design.cases[0] for design in designs], "case")
             size = f"{cases} in {_range(rows, 'row')}, counted by {first.names.freq}"
-        if first.clustered:
-            comma = "" if first.freq is None else ","
-            clusters = _range([design.units for design in designs], "cluster")
-            size += f"{comma} in {clusters} of {first.names.cluster}"
+        if first.clustered and first.names.cluster:
+            size += (
+                f"{'' if first.freq is None else ','} in {self._clusters} of {first.names.cluster}"
+            )
+        if first.names.pweights:
+            size += f", weighted by {first.names.pweights}"
         return f"{self.name} ({size})"
+
+    @property
+    def _clusters(self) -> str:
+        crossed = [design.levels for design in self.designs if isinstance(design, CrossedDesign)]
+        if crossed:
+            return " × ".join(_span(own) for own in zip(*crossed, strict=True)) + " levels"
+        return _range([design.units for design in self.designs], self.designs[0].unit)
 
 
 def sentence(samples: Sequence[Described], action: str) -> str:
@@ -44,6 +54,13 @@ def sentence(samples: Sequence[Described], action: str) -> str:
         text += (
             f" within {_range(strata, 'stratum', 'strata')} of {columns}{_for(layered, samples)}"
         )
+    if finite := [sample for sample in samples if sample.designs[0].names.fpc]:
+        text += f", as a sample from a finite population ({finite[0].designs[0].names.fpc})"
+    if samples[0].designs[0].reweighted:
+        df = [
+            sum(own) for own in zip(*([d.df[0] for d in s.designs] for s in samples), strict=True)
+        ]
+        text += f", with {_range([max(n, 1) for n in df], 'degree')} of freedom"
     return text
 
 
@@ -71,7 +88,11 @@ def drawing(samples: Sequence[Described], action: str) -> str:
     return "resampled together by row" if samples[0].noun == "row" else "resampled with replacement"
 
 
-def _range(counts: list[int], noun: str, plural: str | None = None) -> str:
+def _span(counts: Sequence[int]) -> str:
+    return " to ".join(f"{count:,}" for count in sorted({min(counts), max(counts)}))
+
+
+def _range(counts: Sequence[int], noun: str, plural: str | None = None) -> str:
     low, high = min(counts), max(counts)
     return (
         counted(high, noun, plural) if low == high else f"{low:,} to {counted(high, noun, plural)}"

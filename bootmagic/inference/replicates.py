@@ -39,6 +39,7 @@ class Replicates:
     rounding: Array  # the rounding error of the data
     df: Array  # of the small-sample corrections
     probabilities: Array | None = None  # of each value, if they are enumerated
+    variance_scales: Array | None = None  # of each value's squared deviation, if they are not drawn
     acceleration: Array | None = None  # NaN too where no deletion changes the statistic
     ses: Array | None = None  # each replicate's own standard error
     pivot_se: Array | None = None  # the estimate's, found in the same way; NaN: use `se`
@@ -107,6 +108,10 @@ class Replicates:
             deviations[np.isinf(deviations)] = np.nan
         scale = np.fmax(np.fmax.reduce(deviations, axis=1), -np.fmin.reduce(deviations, axis=1))
         bias, varies = self.average(deviations), scale > self.tolerance
+        if self.variance_scales is not None:  # they give a variance, but no bias and no shape
+            mean_square = self.average(self.variance_scales * (deviations / scale[:, None]) ** 2)
+            se = np.where(varies, scale * np.sqrt(mean_square * self.values.shape[1]), 0)
+            return _Moments(np.where(varies, np.nan, 0), se, np.ones(len(se)))
         deviations -= bias[:, None]
         deviations /= scale[:, None]
         variance = self.average(np.square(deviations, out=deviations))

@@ -88,9 +88,10 @@ def delete_each(
     problem: Problem, index: int, runner: Runner, in_summary: bool = False, reweight: bool = False
 ) -> Deleted:
     """With `in_summary` only a summary is wanted, so units need not be told apart."""
-    if in_summary and (alike := _delete_distinct(problem, index)):
+    design = problem.samples[index].design
+    if in_summary and not design.reweighted and (alike := _delete_distinct(problem, index)):
         return alike
-    design, job = problem.samples[index].design, Perturbations(problem, index, reweight=reweight)
+    job = Perturbations(problem, index, reweight=reweight or design.reweighted)
     if in_summary and not job.quick and design.units > _MOST_SLOW_DELETIONS:
         sets, strata = design.deletion_sets(FIXED_STREAM.generator(), _SETS)
         output = runner.run(SetDeletions(problem, index, sets), FIXED_STREAM, len(strata))

@@ -74,8 +74,10 @@ class Perturbations:
         if self._step is not None:
             return self._step * sizes, np.full(len(units), 1 - self._step), strata
         if self._reweight:
-            factors = sizes / np.maximum(sizes - 1, 1)
-            return np.where(sizes > 1, -factors, 0), factors, strata
+            # In a finite population, only part of the unit goes.
+            losses = design.shrinkage[strata] * sizes / np.maximum(sizes - 1, 1)
+            factors = np.where(sizes > 1, 1 + losses / sizes, 1)
+            return np.where(sizes > 1, -losses, 0), factors, strata
         counts = np.ones(len(units)) if design.base_counts is None else design.base_counts[units]
         return -np.minimum(counts, 1), None, strata
 

@@ -23,6 +23,7 @@ from bootmagic.statistics.graph.traits import Traits
 from bootmagic.statistics.models.basis import Basis
 from bootmagic.statistics.models.declaration import ModelData
 from bootmagic.statistics.models.linear import LinearPredictor
+from bootmagic.verbs.design_notes import too_little_for_design
 
 _FEW_CLUSTERS = 15
 _FEW_EVENTS = 5
@@ -32,6 +33,8 @@ _VISIBLE = 0.2
 
 def too_little_data(problem: Problem, level: float) -> list[GroupNote]:
     """At most one note for each group. With a `level` of 0, only clusters are counted."""
+    if any(sample.design.reweighted for sample in problem.samples):
+        return problem.in_each_group(too_little_for_design(problem, level))
     clustered = [sample.design.units for sample in problem.samples if sample.design.clustered]
     if clustered and min(clustered) < _FEW_CLUSTERS:
         text = (
@@ -86,18 +89,18 @@ def _setting_as_data(problem: Problem, traits: Traits) -> Iterator[Note]:
 
 
 def _small_strata(problem: Problem) -> Iterator[Note]:
-    strata = (
-        sample.design.stratum_sizes
-        for sample in problem.samples
-        if sample.design.strata is not None
-    )
-    if any(sizes.min() == 1 or np.median(sizes) < 5 for sizes in strata):
-        yield Note(
-            "small_n",
-            "Some strata are very small: resampling within one of n rows understates its "
-            "variance by (n − 1)/n, and one of a single row adds none. Merge strata; if they are "
-            "pairs or subjects, use cluster= in place of strata=.",
-        )
+    for design in (sample.design for sample in problem.samples if sample.design.strata is not None):
+        sizes, names = design.stratum_sizes, design.stratum_names
+        if sizes.min() == 1 or np.median(sizes) < 5:
+            smallest = "" if names is None else f" ({listed(names[sizes == sizes.min()], most=4)})"
+            yield Note(
+                "small_n",
+                f"Some strata are very small{smallest}: resampling within one of n {design.unit}s "
+                f"understates its variance by (n − 1)/n, and one of a single {design.unit} adds "
+                "none. Merge strata; if they are pairs or subjects, use cluster= in place of "
+                "strata=; for a survey, give pweights=.",
+            )
+            return
 
 
 def lone_units(problem: Problem) -> Iterator[Note]:

@@ -11,6 +11,7 @@ from bootmagic.inference.pvalues import RULES
 from bootmagic.inference.scales import SCALES
 from bootmagic.resampling.schemes.built_in import SCHEMES
 from bootmagic.resampling.schemes.families import FAMILIES, family_of
+from bootmagic.resampling.study.structure import ReplicateWeights
 
 PLOTS = {
     "auto": "The plot that answers the verb's question.",
@@ -33,6 +34,7 @@ PLOTS = {
 _MOUSE = 'bootstrap mean(days) data="mouse"'
 _ARMS = f"{_MOUSE} compare=group"
 _DEVICES = 'bootstrap ols(amount ~ hours) data="hormone"'
+_REPLICATED = SCHEMES["replicate"].example.removesuffix(" scheme=replicate")
 _COVERAGE = "coverage mean(x) from=exponential(1) n=20 trials=200"
 
 
@@ -252,20 +254,57 @@ declare(
 )
 declare(
     "cluster",
-    "Draw, delete, permute or hold out these groups of rows whole.",
+    "Draw, delete, permute or hold out these groups of rows whole. Write firm+year for factors "
+    "that are crossed, animal/cell for nested ones, and a,b for their combinations. In a survey, "
+    "the PSUs.",
     'bootstrap mean(amount) data="hormone" cluster=lot',
-    reads=Reads.COLUMN,
+    reads=Reads.CLUSTERS,
     several=True,
-    mistaken_as=("id", "subject"),
+    mistaken_as=("id", "ids", "subject", "psu"),
 )
 declare(
     "weights",
     "Unequal drawing probabilities; the estimate is the weighted one. For survey weights, which "
-    "stay with their rows, use wmean.",
+    "stay with their rows, use pweights=.",
     'bootstrap mean(amount) data="hormone" weights=hours',
     several=True,
     mistaken_as=("w", "prob", "sample_weight"),
     reads=Reads.NUMBERS,
+)
+declare(
+    "pweights",
+    "Survey weights: how many of the population each row stands for. They stay with their rows, "
+    "and by= and compare= then mark domains.",
+    'bootstrap mean(amount) data="hormone" pweights=hours strata=lot',
+    several=True,
+    mistaken_as=("pweight", "pw", "survey_weights", "sampling_weights"),
+    reads=Reads.NUMBERS,
+)
+declare(
+    "fpc",
+    "The finite population correction: the number of PSUs in the population of each stratum, or "
+    "the share that was sampled. Without pweights=, the weights follow from it.",
+    'bootstrap corr(LSAT, GPA) data="law" fpc=82',
+    several=True,
+    reads=Reads.AMOUNT,
+)
+declare(
+    "repweights",
+    "A survey's published replicate weights, as a frame or matrix with a column for each "
+    "replicate.",
+    _REPLICATED,
+    check=ReplicateWeights.read,
+    mistaken_as=("replicate_weights",),
+)
+declare(
+    "repscale",
+    "The factor that makes a variance of the squared deviations under repweights=, such as 4/80; "
+    "or one for each replicate.",
+    _REPLICATED,
+    check=parameters.number_where(lambda scale: scale > 0, "a number above 0"),
+    several=True,
+    applies="with repweights=",
+    mistaken_as=("rscales",),
 )
 declare(
     "freq",

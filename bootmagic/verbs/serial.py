@@ -23,7 +23,12 @@ def serial_dependence(problem: Problem, remedy: str = "use scheme=stationary") -
     notes: dict[int, Note] = {}
     for index, sample in enumerate(problem.samples):
         design = sample.design
-        if design.clustered or design.freq is not None or design.rows < _FEWEST_ROWS:
+        if (
+            design.clustered
+            or design.reweighted
+            or design.freq is not None
+            or design.rows < _FEWEST_ROWS
+        ):
             continue
         for aggregate in problem.aggregates_of(index)[:4]:
             for group, correlation in _dependent_groups(problem, aggregate, sample):

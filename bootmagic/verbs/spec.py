@@ -2,13 +2,15 @@
 
 from dataclasses import dataclass, fields, is_dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NoReturn
 
 from bootmagic.base.errors import BootError, option_error
 from bootmagic.base.options import option, part
 from bootmagic.engine.progress import Progress
 from bootmagic.engine.runner import Runner
-from bootmagic.resampling.study.structure import Structure
+from bootmagic.resampling.schemes.declaration import Scheme
+from bootmagic.resampling.schemes.designed import suited
+from bootmagic.resampling.study.structure import DesignKind, Structure
 from bootmagic.statistics.data.sources import Sources, Table
 from bootmagic.statistics.graph.problem import Statistic
 from bootmagic.statistics.graph.sample import Roles
@@ -30,6 +32,8 @@ class Spec:
 
     of_models: ClassVar[bool] = False  # its statistics are models, not their coefficients
     of_partitions: ClassVar[bool] = False  # its data may be a Dask DataFrame
+    designs: ClassVar[tuple[DesignKind, ...]] = (DesignKind.INDEPENDENT,)  # that it can honour
+    needs_units: ClassVar[str] = "This verb takes rows or clusters as independent"  # why no others
 
     statistics: tuple[Statistic, ...]
     sources: Sources  # the values of the columns that the nodes name
@@ -41,8 +45,20 @@ class Spec:
     structure: Structure = part(Structure)
 
     def __post_init__(self) -> None:
-        for name, value in _told(self, self.traits).items():
+        self.structure.check()
+        if self.structure.kind not in self.designs:
+            self.refuse_design(self.needs_units)
+        for name, value in _told(self, self.traits, self.structure).items():
             object.__setattr__(self, name, value)
+
+    def refuse_design(self, reason: str, advice: str = "") -> NoReturn:
+        kind = self.structure.kind
+        if kind is DesignKind.CROSSED:
+            advice = advice or "Give cluster= one factor, or use bootstrap or test."
+        raise option_error(
+            ("repweights", "pweights", "fpc", "cluster"),
+            f"{reason}, which does not suit {kind.value}. {advice or 'Use bootstrap or test.'}",
+        )
 
     @cached_property
     def traits(self) -> Traits:
@@ -65,11 +81,17 @@ class Spec:
         return Runner(None if isinstance(self.jobs, str) else self.jobs, self.client, progress)
 
 
-def _told(spec: Any, traits: Traits) -> dict[str, Any]:
-    """Copies of the nested specs that depend on the statistics, with their `traits` filled in."""
+def _told(spec: Any, traits: Traits, structure: Structure) -> dict[str, Any]:
+    """Copies of the nested specs that depend on the statistics, with their `traits` filled in and
+    with the scheme that the design calls for.
+    """
     values = ((own.name, getattr(spec, own.name)) for own in fields(spec))
     return {
-        name: replace(value, traits=traits, **_told(value, traits))
+        name: replace(
+            suited(value, structure) if isinstance(value, Scheme) else value,
+            traits=traits,
+            **_told(value, traits, structure),
+        )
         for name, value in values
         if is_dataclass(value) and not isinstance(value, type) and hasattr(value, "traits")
     }
@@ -81,8 +103,12 @@ def check_weights(structure: Structure, traits: Traits, fractional_scheme: str =
         raise option_error(
             "weights",
             "weights= draws rows, and cluster= clusters. For weighted rows in clusters, use "
-            "wmean(x, w).",
+            "pweights=.",
         )
+    if (sampling := structure.given("pweights", "fpc")) and (unable := traits.whole_only):
+        remedy = " Give the function a weights parameter." if unable in traits.calls else ""
+        message = f"{sampling[0]}= weights the rows, which {unable.span.text} cannot take.{remedy}"
+        raise BootError(message, unable.span)
     cause, node = fractional_scheme or (structure.weights and "weights="), traits.whole_only
     if not cause and structure.freq:
         whole = (n for n in traits.nodes if not n.fractional)

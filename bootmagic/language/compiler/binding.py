@@ -1,7 +1,8 @@
 """Bind one statement's statistics, and the options that refer to its data."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from bootmagic.language.compiler.scope import MISSING, Scope
 from bootmagic.resampling.partitioned.table import PartitionedTable
 from bootmagic.resampling.study.assembly import RawSample
 from bootmagic.resampling.study.pairing import Pairing, columns_of
-from bootmagic.resampling.study.structure import COLUMN_FIELDS, Level, Structure
+from bootmagic.resampling.study.structure import COLUMN_FIELDS, Factors, Level, Structure
 from bootmagic.statistics.data.sources import Table, is_dask, is_table
 from bootmagic.statistics.graph.calls import UserCall
 from bootmagic.statistics.graph.fits import Coefficients, Fit, FittedValues
@@ -46,7 +47,8 @@ class Binding:
             self._binder.simulated = self._simulated.column
         if data is not None:
             named = (e for name in COLUMN_FIELDS if name in settings for e in settings[name].values)
-            self._binder.reserved = {data.find(e.span.text.strip("`\"'")) for e in named}
+            parts = (part for expression in named for part in _operands(expression))
+            self._binder.reserved = {data.find(e.span.text.strip("`\"'")) for e in parts}
         self.statistics = self._models(command) if models else self._statistics(command)
         if self._simulated:
             self._simulated.check_all_used()
@@ -114,11 +116,16 @@ class Binding:
             )
             if isinstance(bound, Constant) and not isinstance(bound.value, str | list):
                 return checked(option, bound.value, expression)
+        if option.reads is Reads.CLUSTERS and (factors := self._factors(expression)):
+            return factors
+        if option.reads is Reads.AMOUNT and (number := self._number(expression)):
+            return number
         if option.columns:
             node = self._column(expression, option.name)
             if option.reads is Reads.LABELS and isinstance(node, Column):
                 return self.sources.as_labels(node)
-            return graph.numbers(node, span) if option.reads is Reads.NUMBERS else node
+            numeric = option.reads in (Reads.NUMBERS, Reads.AMOUNT)
+            return graph.numbers(node, span) if numeric else node
         node = self._binder.bind(expression, self._scope)
         if option.reads is Reads.MODEL:
             if not isinstance(node, Fit) and statistic_name(node) != "ar":
@@ -135,6 +142,30 @@ class Binding:
     def _is_object(self, expression: tree.Expression) -> bool:
         bare = isinstance(expression, tree.Name) and expression.name not in self._scope.lets
         return not bare or self._scope.variable(expression.span.text) is not MISSING
+
+    def _number(self, expression: tree.Expression) -> Node | None:
+        try:
+            node = self._binder.bind(expression, self._scope)
+        except BootError:  # perhaps a column of a frame that the statistic uses
+            return None
+        return node if isinstance(node, Constant) and isinstance(node.value, Real) else None
+
+    def _factors(self, expression: tree.Expression) -> Factors | None:
+        """Bare columns joined by + or by /. Anything else, such as 100*a + b, is arithmetic."""
+        operands = list(_operands(expression))
+        if len(operands) < 2 or any(map(self._number, operands)):
+            return None
+        columns = tuple(self._column(operand, "cluster") for operand in operands)
+        if not all(isinstance(column, Column) for column in columns):
+            return None
+        assert isinstance(expression, tree.Operator)
+        if len(list(_operands(expression, (expression.symbol,)))) < len(columns):
+            raise BootError(
+                "cluster= is crossed or nested, not both. Only the outermost of nested levels is "
+                "drawn, so cross that one.",
+                expression.span,
+            )
+        return Factors(expression.span, columns, crossed=expression.symbol == "+")
 
     def _level(self, expression: tree.Expression) -> Level:
         scope = self._scope
@@ -184,6 +215,17 @@ class Binding:
         weights = problem.original.weights(call.inputs[0])
         rows = problem.original.sample(call).rows if weights is None else np.sum(weights)
         return len(call.first_output(problem.original).values) == rows > 1
+
+
+def _operands(
+    expression: tree.Expression, symbols: tuple[str, ...] = ("+", "/")
+) -> Iterator[tree.Expression]:
+    """What these operators join, from left to right."""
+    if isinstance(expression, tree.Operator) and expression.symbol in symbols:
+        for operand in expression.operands:
+            yield from _operands(operand, symbols)
+    else:
+        yield expression
 
 
 def _label(term: tree.Labelled) -> str:

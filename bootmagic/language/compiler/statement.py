@@ -28,7 +28,7 @@ _OTHER_VERBS = {
     "shuffle": "permute",
 }
 _CUTS = ("by", "compare")
-_OF_REAL_DATA = ("data", "compare", "strata", "cluster")
+_OF_REAL_DATA = ("data", "compare", "strata", "cluster", "pweights")
 
 
 class Statement:

@@ -33,6 +33,7 @@ class Abilities:
     trusts_model: bool = False  # its errors are as the textbook assumes
     repairs_extremes: bool = False
     credible: bool = False
+    random: bool = True  # it draws its resamples; otherwise they are given, with `variance_scales`
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,6 +74,10 @@ class Scheme:
 
     def describe(self, samplers: list[Sampler]) -> str:
         return self.phrase
+
+    def variance_scales(self, problem: Problem) -> Array | None:
+        """If its resamples are given, the factor on each one's squared deviation."""
+        return None
 
     def rescaled(self, problem: Problem, samplers: list[Sampler], replicates: Array) -> Array:
         """The replicates, as they would be for resamples of the data's own size."""

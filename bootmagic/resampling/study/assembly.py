@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from functools import reduce
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -13,41 +13,22 @@ import pandas as pd
 from bootmagic.base.arrays import Array
 from bootmagic.base.errors import BootError
 from bootmagic.base.notes import Note
-from bootmagic.base.wording import counted, listed
+from bootmagic.base.wording import counted, listed, named_rows
+from bootmagic.design.crossed import CrossedDesign
 from bootmagic.design.design import Design
 from bootmagic.design.groups import Groups
 from bootmagic.design.series import time_gaps
+from bootmagic.design.survey import ReplicateDesign
+from bootmagic.resampling.study import cluster_notes
+from bootmagic.resampling.study.grouping import Grouping
 from bootmagic.resampling.study.pairing import columns_of
-from bootmagic.resampling.study.structure import Structure
+from bootmagic.resampling.study.structure import DesignKind, Structure
+from bootmagic.resampling.study.surveys import SurveyColumns, negative_replicates
 from bootmagic.statistics.data.reading import read_labels
 from bootmagic.statistics.data.sources import Sources
-from bootmagic.statistics.graph.nodes import Column, Frame, Node, is_logical
+from bootmagic.statistics.graph.nodes import Column, Constant, Frame, Node, is_logical
 from bootmagic.statistics.graph.problem import Problem
 from bootmagic.statistics.graph.sample import Sample
-
-
-@dataclass
-class Grouping:
-    """The groups that one or more design columns make together."""
-
-    nodes: Sequence[Node]
-    codes: Array
-    keys: list[tuple[object, ...]]
-
-    @property
-    def name(self) -> str:
-        return listed(node.span.text for node in self.nodes)
-
-    def label(self, code: int) -> str:
-        return ", ".join(map(str, self.keys[code]))
-
-    def labels(self, codes: Array) -> pd.Index:
-        return pd.Index([self.label(c) if len(self.nodes) > 1 else self.keys[c][0] for c in codes])
-
-    def recoded(self, rows: Array | slice) -> tuple[Array, pd.Index]:
-        """Codes from 0 for these rows, and the label of each code."""
-        present, codes = np.unique(self.codes[rows], return_inverse=True)
-        return codes, self.labels(present)
 
 
 class RawSample:
@@ -55,6 +36,7 @@ class RawSample:
 
     def __init__(self, columns: Sequence[Column], structure: Structure, sources: Sources) -> None:
         self.columns, self._sources = list(columns), sources
+        self._structure = structure
         everything = [*columns, *columns_of(structure.columns)]
         origins = {column: sources.origins[column] for column in everything}
         self.length = origins[columns[0]].length
@@ -67,14 +49,26 @@ class RawSample:
         }
         self.missing = reduce(np.logical_or, self.incomplete.values()) if self.incomplete else None
         compare = (structure.compare,) if structure.compare else ()
-        self.by, self.compare, self.strata, self.clusters = (
+        self.by, self.compare, self.strata = (
             self._grouping(nodes) if nodes else None
-            for nodes in (structure.by, compare, structure.strata, structure.cluster)
+            for nodes in (structure.by, compare, structure.strata)
         )
-        self._weights = self._amount("weights", structure.weights) if structure.weights else None
-        self._freq = self._amount("freq", structure.freq) if structure.freq else None
+        # Each column of cluster=. What is drawn is the outermost level, or else their combinations.
+        factors = structure.factors
+        self._factors = [
+            self._grouping([n]) for n in (factors.args if factors else structure.cluster)
+        ]
+        self._nested = factors is not None and not factors.crossed
+        drawn = self._factors[:1] if self._nested else self._factors
+        self.clusters = Grouping.combined(drawn) if drawn else None
+        self._check_design_is_complete()
+        self._weights, self._freq, self._pweights = (
+            self._amount(name) for name in ("weights", "freq", "pweights")
+        )
         self._design = Design(0, paired=structure.paired is True, names=structure.names)
-        unusable = [v == 0 for v in (self._weights, self._freq) if v is not None and not v.all()]
+        self._survey = self._whole_survey()
+        amounts = (self._weights, self._freq, self._pweights)
+        unusable = [v == 0 for v in amounts if v is not None and not v.all()]
         unusable += [] if self.missing is None else [self.missing]
         self._usable = ~reduce(np.logical_or, unusable) if unusable else None
         frames = {column.source for column in columns if isinstance(column, Frame)}
@@ -84,24 +78,21 @@ class RawSample:
         self.units = sorted({origin.values.unit for origin in origins.values()} - {""})
 
     def _values(self, node: Node) -> Array:
+        if isinstance(node, Constant):
+            return np.full(self.length, float(node.value))
         columns = {
             column: self._sources.origins[column].values.values for column in columns_of([node])
         }
         return Problem([], [Sample.simple(columns, self.labels)]).original.value(node)[0]
 
     def _grouping(self, nodes: Sequence[Node]) -> Grouping:
-        parts = [self._levels(node) for node in nodes]
-        if len(parts) == 1:
-            return Grouping(nodes, parts[0][0], [(level,) for level in parts[0][1]])
-        combinations, codes = np.unique([codes for codes, _ in parts], axis=1, return_inverse=True)
-        keys = zip(
-            *(
-                levels[row] if len(levels) else []
-                for (_, levels), row in zip(parts, combinations, strict=True)
-            ),
-            strict=False,
+        parts = ((node, *self._levels(node)) for node in nodes)
+        return Grouping.combined(
+            [
+                Grouping([node], codes, [(level,) for level in levels])
+                for node, codes, levels in parts
+            ]
         )
-        return Grouping(nodes, codes.ravel(), list(keys))
 
     def _levels(self, node: Node) -> tuple[Array, pd.Index]:
         if isinstance(node, Column):
@@ -113,7 +104,17 @@ class RawSample:
             )
         return values.values, pd.Index(values.levels)
 
-    def _amount(self, option: str, nodes: Sequence[Node]) -> Array:
+    def _amount(self, option: str) -> Array | None:
+        if not (nodes := getattr(self._structure, option)):
+            return None
+        if len(nodes) > 1 and option == "fpc":
+            raise BootError(
+                "fpc= takes one column, for the first stage of sampling. If that stage took a "
+                "large share of the PSUs and later ones sampled within them, leave fpc= out.",
+                nodes[1].span,
+            )
+        if option == "fpc":
+            return self._checked(nodes[0], lambda v: v > 0, "must be above 0")
         if len(nodes) > 1:
             raise BootError(f"{option}= takes one column for each sample.", nodes[1].span)
         if option == "freq":
@@ -126,15 +127,57 @@ class RawSample:
 
     def _checked(self, node: Node, allowed: Callable[[Array], Array], rule: str) -> Array:
         values = self._values(node)
-        faulty = ~allowed(values) if self.missing is None else ~allowed(values) & ~self.missing
+        faulty = ~allowed(values)
+        if self.missing is not None and not self.drawn_as_one:  # a survey keeps such rows' design
+            faulty &= ~self.missing
         if faulty.any():
-            row = int(np.argmax(faulty))
+            row, others = int(np.argmax(faulty)), self.labels[faulty][1:]
             message = (
                 f"{node.span.text} {rule} in every row, but is {values[row]:g} in row "
                 f"{self.labels[row]}."
             )
-            raise BootError(message, node.span)
+            raise BootError(
+                message + (f" See also {named_rows(others)}." if len(others) else ""), node.span
+            )
         return values
+
+    @property
+    def drawn_as_one(self) -> bool:
+        """Whether the levels of compare= share their units, whichever rows they hold."""
+        return self._structure.kind is not DesignKind.INDEPENDENT
+
+    def _check_design_is_complete(self) -> None:
+        """Dropping a row of a survey would change what the others stand for."""
+        structure = self._structure
+        if not (structure.pweights or structure.fpc):
+            return
+        nodes = [*structure.pweights, *structure.fpc]
+        if structure.kind is DesignKind.SURVEY:
+            nodes += [*structure.strata, *(self.clusters.nodes if self.clusters else ())]
+        for column in (c for c in columns_of(nodes) if c.name in self.incomplete):
+            weight = column in columns_of(structure.pweights)
+            raise BootError(
+                f"{column.name} is missing in "
+                f"{named_rows(self.labels[self.incomplete[column.name]])}, but the design needs "
+                "it in every row. "
+                + (
+                    "Give a weight of 0 to rows outside the sample."
+                    if weight
+                    else "Fill it in, or drop rows that are outside the sample."
+                ),
+                column.span,
+            )
+
+    def _whole_survey(self) -> Design | None:
+        structure = self._structure
+        columns = SurveyColumns(self.labels, structure.names, self._pweights)
+        if not self.length:
+            return None
+        if structure.repweights:
+            return columns.replicated(structure.repweights, structure.repscale, self._origin.index)
+        if structure.kind is DesignKind.SURVEY:
+            return columns.sampled(self.strata, self.clusters, self._amount("fpc"))
+        return None
 
     def usable(self, rows: Array | None) -> Array | None:
         """Those of the rows that are complete and can be drawn. None stands for all rows."""
@@ -164,6 +207,8 @@ class RawSample:
         return Sample(self.name, columns, labels, design, self.noun)
 
     def _design_of(self, rows: Array | slice, count: int, groups: Groups) -> Design:
+        if self._survey is not None:
+            return replace(self._survey.take(rows), groups=groups, paired=self._design.paired)
         parts: dict[str, Any] = {
             "freq": None if self._freq is None else self._freq[rows],
             "probabilities": None if self._weights is None else self._weights[rows],
@@ -173,6 +218,10 @@ class RawSample:
         if self.clusters:
             parts["clusters"], parts["cluster_labels"] = self.clusters.recoded(rows)
             parts["cluster_source"] = getattr(self.clusters.nodes[-1], "identity", None)
+        if self._nested:
+            parts["inner"] = np.column_stack([own.codes[rows] for own in self._inner_levels])
+        if self._structure.kind is DesignKind.CROSSED:
+            return self._crossed(rows, count, parts | {"groups": groups, "cluster_source": None})
         design = replace(self._design, rows=count, groups=groups, **parts)
         if self.strata and self.clusters and design.unit_strata is None:
             spread = pd.Series(design.strata).groupby(design.clusters).nunique()
@@ -183,6 +232,49 @@ class RawSample:
                 self.clusters.nodes[0].span,
             )
         return design
+
+    @cached_property
+    def _inner_levels(self) -> list[Grouping]:
+        """A label need only be distinct within the levels above it."""
+        return [Grouping.combined(self._factors[: n + 1]) for n in range(1, len(self._factors))]
+
+    def _crossed(self, rows: Array | slice, count: int, parts: dict[str, Any]) -> Design:
+        examples = np.unique(parts["clusters"], return_index=True)[1]
+        codes, labels = zip(*(factor.recoded(rows) for factor in self._factors), strict=True)
+        parts |= {"factors": np.array(codes)[:, examples], "level_labels": labels}
+        if self._pweights is not None:
+            scale = self._pweights[rows].mean()
+            parts |= {"weights": self._pweights[rows] / scale, "weight_scale": scale}
+        names = self._structure.names
+        return CrossedDesign(count, names=names, **parts)
+
+    def design_notes(self) -> Iterator[Note]:
+        """Where the design's columns do not look like what they were said to be."""
+        structure, usable = self._structure, self.usable(None)
+        rows = slice(None) if usable is None else usable
+        if isinstance(self._survey, ReplicateDesign):
+            yield from negative_replicates(self._survey, self.labels)
+        if structure.weights:
+            name = structure.names.weights
+            yield Note(
+                "weights",
+                f"weights= draws rows in proportion to {name}. If these are survey weights, which "
+                f"stay with their rows, that misstates the uncertainty: write pweights={name}.",
+            )
+        if structure.kind is DesignKind.CROSSED:
+            yield from cluster_notes.of_crossed(self._factors, rows)
+            if any(isinstance(column, Frame) for column in self.columns):
+                yield cluster_notes.labels_are_kept(self._factors)
+        elif self._nested:
+            # In a survey it is the custom to number units afresh within each PSU.
+            yield from () if self._survey else cluster_notes.of_nested(self._factors, rows)
+        elif self.clusters and len(self._factors) > 1:
+            strata = self.strata
+            free = [f for f in self._factors if not strata or len(strata.spanning(f, rows))]
+            numeric = (c for c in self.columns if c.levels is None and not isinstance(c, Frame))
+            values = [self._sources.origins[column].values.values for column in numeric]
+            if len(free) > 1:
+                yield from cluster_notes.of_combined(free, self.clusters, values, rows)
 
     def check_unbroken(self, rows: Array | None) -> list[Note]:
         """A series must be in time order with nothing missing, except at its ends."""
@@ -209,6 +301,10 @@ class RawSample:
         if self.missing is None or not self.missing.any():
             return None
         dropped = counted(self.missing.sum(), "row")
-        return (
+        text = (
             f"{dropped} of {self.length:,} with a missing value in {listed(self.incomplete, 'or')}"
         )
+        amounts = columns_of([*self._structure.weights, *self._structure.freq])
+        for name in (column.name for column in amounts if column.name in self.incomplete):
+            text += f" ({name} in {named_rows(self.labels[self.incomplete[name]])})"
+        return text

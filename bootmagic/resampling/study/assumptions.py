@@ -79,7 +79,7 @@ class Assumptions:
             )
 
     def _panel_rows(self) -> Iterator[Note]:
-        if self._structure.cluster or self._structure.strata:
+        if self._structure.given("cluster", "strata", "repweights"):
             return
         for fit in (n.fit for n in walk(self._roots) if isinstance(n, Coefficients)):
             factors = fit.matrix.absorbed_factors

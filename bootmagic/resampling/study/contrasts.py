@@ -12,7 +12,8 @@ from bootmagic.base.arrays import Array
 from bootmagic.base.errors import BootError, option_error
 from bootmagic.base.source import Span
 from bootmagic.design.groups import Groups
-from bootmagic.resampling.study.assembly import Grouping, RawSample
+from bootmagic.resampling.study.assembly import RawSample
+from bootmagic.resampling.study.grouping import Grouping
 from bootmagic.resampling.study.pairing import columns_of
 from bootmagic.statistics.elementwise import OPERATORS
 from bootmagic.statistics.graph.arms import NeedsArms, Odds, OverAllArms, Pooled, TwoSample
@@ -82,7 +83,7 @@ class Contrasts:
         usable = [np.asarray(source.usable(rows)) for source in sources]
         levels = np.unique(self.grouping.codes[usable[0]]).tolist()
         pairs = self._pairs(levels)
-        if self._clusters_span_levels(sources[0], usable[0]):
+        if sources[0].drawn_as_one or self._clusters_span_levels(sources[0], usable[0]):
             samples = [
                 self._whole(source.sample(own, groups), own)
                 for source, own in zip(sources, usable, strict=True)

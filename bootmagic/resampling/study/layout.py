@@ -67,6 +67,7 @@ def lay_out(
     if not study.blocks:
         raise study.skipped.get(0) or BootError(f"{raw[0].name} has no complete rows.")
     study.notes += cutter.notes
+    study.notes += dict.fromkeys(note for source in raw for note in source.design_notes())
     return study
 
 
@@ -211,7 +212,7 @@ def _missing_notes(structure: Structure, raw: Sequence[RawSample]) -> list[Note]
 def _equal_length_notes(structure: Structure, raw: Sequence[RawSample]) -> list[Note]:
     lengths = Counter(source.length for source in raw)
     alike = [source.name for source in raw if lengths[source.length] > 1]
-    if not alike or structure.paired is not None or structure.cluster:
+    if not alike or structure.paired is not None or structure.cluster or structure.pweights:
         return []
     text = (
         f"{listed(alike)} have the same length but were taken as independent samples. If they are "

@@ -2,8 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from enum import Enum
 from typing import Any, Literal
 
+import numpy as np
+import pandas as pd
+
+from bootmagic.base.arrays import Array
+from bootmagic.base.errors import option_error
 from bootmagic.base.options import option
 from bootmagic.base.source import Span
 from bootmagic.base.wording import listed
@@ -11,7 +17,43 @@ from bootmagic.design.design import DesignNames
 from bootmagic.statistics.graph.nodes import Node
 
 # The fields that hold columns. The first two cut the rows into groups and arms.
-COLUMN_FIELDS = ("by", "compare", "strata", "cluster", "weights", "freq")
+COLUMN_FIELDS = ("by", "compare", "strata", "cluster", "weights", "freq", "pweights", "fpc")
+
+
+class DesignKind(Enum):
+    """How the units stand to each other. The value names it in messages."""
+
+    INDEPENDENT = "independent rows or clusters"
+    CROSSED = "crossed clusters"
+    SURVEY = "a survey"
+    REPLICATED = "a survey with replicate weights"
+
+
+@dataclass(frozen=True, eq=False)
+class Factors(Node):
+    """The columns of cluster=a+b, which are crossed, or of cluster=a/b, outermost first."""
+
+    crossed: bool
+
+
+@dataclass(frozen=True, eq=False)
+class ReplicateWeights:
+    values: Array  # (replicates, rows)
+    index: pd.Index | None
+
+    @classmethod
+    def read(cls, given: Any) -> "ReplicateWeights":
+        wanted = "a frame or matrix of numbers, with a column for each replicate"
+        labelled = isinstance(given, pd.DataFrame)
+        try:
+            values = (
+                given.to_numpy(float, na_value=np.nan) if labelled else np.asarray(given, float)
+            )
+        except (TypeError, ValueError):
+            raise ValueError(wanted) from None
+        if values.ndim != 2 or values.shape[1] < 2:
+            raise ValueError(wanted)
+        return cls(np.ascontiguousarray(values.T), given.index if labelled else None)
 
 
 @dataclass(frozen=True)
@@ -38,10 +80,55 @@ class Structure:
     cluster: tuple[Node, ...] = option("cluster", ())
     weights: tuple[Node, ...] = option("weights", ())
     freq: tuple[Node, ...] = option("freq", ())
+    pweights: tuple[Node, ...] = option("pweights", ())
+    fpc: tuple[Node, ...] = option("fpc", ())
+    repweights: ReplicateWeights | None = option("repweights")
+    repscale: tuple[float, ...] = option("repscale", (), when=lambda s: s.repweights)
     missing: Literal["drop", "error"] = option("missing", "drop")
 
     def given(self, *names: str) -> list[str]:
         return [name for name in names if getattr(self, name)]
+
+    @property
+    def factors(self) -> Factors | None:
+        return next((node for node in self.cluster if isinstance(node, Factors)), None)
+
+    @property
+    def kind(self) -> DesignKind:
+        if self.repweights:
+            return DesignKind.REPLICATED
+        if self.factors and self.factors.crossed:
+            return DesignKind.CROSSED
+        return DesignKind.SURVEY if self.pweights or self.fpc else DesignKind.INDEPENDENT
+
+    def check(self) -> None:
+        """Refuse options that contradict each other."""
+        if self.factors and len(self.cluster) > 1:
+            raise option_error("cluster", "cluster= takes a+b or a/b alone, without commas.")
+        if sampling := self.given("pweights", "fpc"):
+            for name in self.given("weights", "freq"):
+                message = f"{name}= cannot go with {sampling[0]}=, where a row has one weight."
+                raise option_error(name, f"{message} Give that as pweights=.")
+        if self.kind is DesignKind.CROSSED:
+            for name in self.given("strata", "fpc"):
+                message = f"Crossed clusters are drawn from the whole sample, so drop {name}=."
+                raise option_error(name, message)
+        if self.repweights:
+            self._check_replicated()
+
+    def _check_replicated(self) -> None:
+        for name in self.given("strata", "cluster", "fpc"):
+            raise option_error(name, f"Replicate weights already hold the design: drop {name}=.")
+        if not self.pweights:
+            raise option_error("repweights", "repweights= needs the full weights in pweights=.")
+        if not self.repscale:
+            raise option_error(
+                "repweights",
+                "repweights= needs repscale=, the factor on the sum of squared deviations, from "
+                "the survey's documentation. For R replicates it is 4/R by successive "
+                "differences, 1/R by BRR, 1/(R·(1 − ρ)²) by Fay's method and (R − 1)/R by the "
+                "simple jackknife.",
+            )
 
     @property
     def cuts(self) -> tuple[Node, ...]:
@@ -50,7 +137,7 @@ class Structure:
 
     @property
     def columns(self) -> tuple[Node, ...]:
-        return (*self.cuts, *self.strata, *self.cluster, *self.weights, *self.freq)
+        return (*self.cuts, *(node for name in COLUMN_FIELDS[2:] for node in getattr(self, name)))
 
     def where(self, applies: Callable[[Node], bool]) -> "Structure":
         """With only those of the design's columns that apply to one sample."""
@@ -61,7 +148,7 @@ class Structure:
 
     @property
     def names(self) -> DesignNames:
-        parts = (self.strata, self.cluster, self.weights, self.freq)
+        parts = (self.strata, self.cluster, self.weights, self.freq, self.pweights, self.fpc)
         return DesignNames(*(listed(node.span.text for node in nodes) for nodes in parts))
 
     @property

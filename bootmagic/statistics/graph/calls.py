@@ -185,11 +185,12 @@ class UserCall(Aggregate):
         if weights is None:
             return None
         mine = weights[resample % len(weights)]
-        if run.sample(self).design.freq is None and np.array_equal(mine, np.round(mine)):
+        design = run.sample(self).design
+        if design.freq is None and design.weights is None and np.array_equal(mine, np.round(mine)):
             return None
         if len({run.sample(arg) for arg in self.inputs}) > 1:
             raise BootError(f"{self.name} takes one set of weights, but reads several samples.")
-        return mine
+        return mine * design.weight_scale
 
     def loops(self, original: Evaluation) -> bool:
         counted = any(not original.sample(arg).design.plain for arg in self.inputs)

@@ -19,7 +19,8 @@ from bootmagic.statistics.graph.sample import Linear
 from bootmagic.statistics.moments import Centring, Moments, Product, products
 from bootmagic.statistics.ranking import Sorted
 
-_Basis = tuple[list[Centring], dict[str, Any]]  # the columns' centres; the statistic's keywords
+# The columns' centres, the statistic's keywords, and the factor on its weights.
+_Basis = tuple[list[Centring], dict[str, Any], float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +62,8 @@ class Summary(Aggregate):
 
     def compute(self, run: Evaluation) -> Array:
         inputs, undefined = self._inputs(run)
+        if not self.linearizable and (scale := self._weight_scale(run)) != 1:
+            inputs = [Rows(rows.values, rows.weights_or_ones * scale) for rows in inputs]
         if self.statistic.takes == "quantiles":
             value = self.from_quantiles(Sorted(inputs[0]).quantile)
         else:
@@ -72,6 +75,23 @@ class Summary(Aggregate):
         faults = [fault for _, fault in inputs if fault is not None]
         return [rows for rows, _ in inputs], reduce(np.logical_or, faults) if faults else None
 
+    def _weight_scale(self, run: Evaluation) -> float:
+        """Statistics read weights as counts, whereas only a total may depend on the scale of
+        sampling weights. For the rest, the rows that it reads count once on average; and for order
+        statistics at least once, so that no quantile blurs several light rows.
+        """
+        if run.sample(self).design.weights is None:
+            return 1.0
+
+        def scale(original: Evaluation) -> float:
+            weights = np.asarray(original.weights(self.args[0]))
+            if self.statistic.total or not (weights > 0).any():
+                return original.sample(self).design.weight_scale
+            ordered = not (self.smooth or self.statistic.upper_tail)
+            return 1 / float((np.min if ordered else np.mean)(weights[weights > 0]))
+
+        return run.problem.prepared((self, "weight scale"), scale)
+
     def _centres(self, run: Evaluation, inputs: list[Rows]) -> list[Centring]:
         if self not in run.centres:
             run.centres[self] = [_centring(rows, run.is_original) for rows in inputs]
@@ -82,7 +102,7 @@ class Summary(Aggregate):
             return inputs
         centres = self._centres(run, inputs)
         sums = _add_up(self._products(inputs, centres), inputs[0])
-        return [Moments(sums, centres, self.statistic.degree)]
+        return [Moments(sums * self._weight_scale(run), centres, self.statistic.degree)]
 
     def _keywords(self, run: Evaluation) -> dict[str, Any]:
         find = self.statistic.reference
@@ -108,7 +128,11 @@ class Summary(Aggregate):
             yield reduce(np.multiply, [centred[column] for column in product]) if product else None
 
     def basis(self, run: Evaluation) -> _Basis:
-        return self._centres(run, self._inputs(run)[0]), self._keywords(run)
+        return (
+            self._centres(run, self._inputs(run)[0]),
+            self._keywords(run),
+            self._weight_scale(run),
+        )
 
     def summand_keys(self, basis: _Basis) -> list[Hashable]:
         condition = condition_of(self.args[0])
@@ -123,7 +147,8 @@ class Summary(Aggregate):
         return masked(self._products(self._inputs(run)[0], basis[0]), run, self)
 
     def from_sums(self, sums: Array, basis: _Basis) -> Array:
-        centres, keywords = basis
+        centres, keywords, scale = basis
+        sums = sums if scale == 1 else sums * scale
         centres = [Centring(repeated(centre, len(sums)), unit) for centre, unit in centres]
         return self.statistic.compute(Moments(sums, centres, self.statistic.degree), **keywords)
 

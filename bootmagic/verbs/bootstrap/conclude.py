@@ -86,6 +86,8 @@ def _p_values(
     floor = np.minimum(
         1 / (found.replicates.distribution.size + 1), (1 - max(procedure.levels)) / 4
     )
+    if found.replicates.variance_scales is not None:  # their number limits nothing
+        floor = np.full(len(floor), 1e-12)
     null = np.resize(np.array(nulls, float), len(found.cells))
     p = [inverted(own.at, null, procedure.alternative, floor) for own in intervals]
     return {"p_value": np.repeat(p, len(procedure.distinct_levels), axis=0), "null": null}

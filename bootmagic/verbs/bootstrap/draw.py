@@ -70,13 +70,14 @@ def replicates_of(plan: Plan, output: Draws) -> Replicates:
     require_most_defined(problem.terms, output)
     values = _by_cell(plan.procedure.scheme.rescaled(problem, plan.samplers, output.replicates))
     ses, pivot_se = _standard_errors(plan, output)
-    exact = output.log_probability
+    exact, scales = output.log_probability, plan.variance_scales
     return Replicates(
         plan.estimate,
         values,
         problem.per_cell(problem.rounding),
         problem.per_cell(np.maximum(sum(sample.design.df for sample in problem.samples), 1.0)),
         None if exact is None else np.broadcast_to(np.exp(exact), values.shape),
+        variance_scales=None if scales is None else np.resize(scales, values.shape),
         ses=ses,
         pivot_se=pivot_se,
         inner_mean=_by_cell(output.inner_mean),
@@ -131,7 +132,8 @@ class _Ingredients:
         by_t = [
             [choice.method in ("student", "expanded") for choice in own] for own in plan.choices
         ]
-        if strata > 1 and plan.can.acceleration == "jackknife" and np.any(by_t):
+        by_design = any(sample.design.reweighted for sample in plan.problem.samples)
+        if strata > 1 and not by_design and plan.can.acceleration == "jackknife" and np.any(by_t):
             found["df"] = self._jackknife.df
         return found
 

@@ -42,6 +42,9 @@ class Plan:
             require_enumerable(self.resamples, "distinct resamples")
         else:
             self.samplers = procedure.scheme.samplers(problem)
+        self.variance_scales = procedure.scheme.variance_scales(problem)
+        if self.variance_scales is not None:
+            self.resamples = len(self.variance_scales)
         self.choices = [self._choices(name) for name in procedure.methods]
         self._needs = np.array([[choice.needs for choice in own] for own in self.choices], object)
 

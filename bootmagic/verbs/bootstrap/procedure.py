@@ -11,6 +11,7 @@ from bootmagic.inference.intervals import INTERVALS, Ingredient
 from bootmagic.resampling.schemes.built_in import SCHEMES
 from bootmagic.resampling.schemes.cases import Cases
 from bootmagic.resampling.schemes.declaration import Scheme
+from bootmagic.resampling.schemes.designed import require_suited
 from bootmagic.resampling.study.pairing import columns_of
 from bootmagic.resampling.study.structure import Structure
 from bootmagic.statistics.data.sources import Sources
@@ -25,7 +26,9 @@ SeWord = Literal["delta", "jackknife", "textbook", "nested"]
 @dataclass(frozen=True, kw_only=True)
 class Procedure:
     traits: Traits = field(default=Traits([]))  # of the statistics; the verb's spec fills it in
-    resamples: int | Literal["exact", "auto"] = option("B", DEFAULT_B)
+    resamples: int | Literal["exact", "auto"] = option(
+        "B", DEFAULT_B, when=lambda p: p.scheme.can.random
+    )
     levels: tuple[float, ...] = option("level", (0.95,), when=lambda p: p.methods)
     intervals: tuple[str, ...] = option("ci", ("auto",))
     se: SeWord | tuple[Node, ...] | None = option("se", when=lambda p: p.studentizes)
@@ -117,17 +120,18 @@ class Procedure:
                 raise option_error("ci", reason)
         self.check_se(structure)
         whole = self.scheme.can.acceleration == "jackknife" and not structure.given(
-            "freq", "weights"
+            "freq", "weights", "pweights", "fpc"
         )
         if self.jab and (not whole or self.resamples == "exact"):
             raise option_error(
                 "jab",
                 "jab=true needs random resamples that leave out whole rows or clusters. Use "
-                "scheme=cases and a number for B=, without m=, freq= or weights=.",
+                "scheme=cases and a number for B=, without m=, freq= or any weights.",
             )
 
     def check_scheme(self, structure: Structure) -> None:
         scheme = self.scheme
+        require_suited(scheme, structure)
         for name in structure.given("strata", "cluster", "weights", "freq"):
             if name not in scheme.structure:
                 able = listed(

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from bootmagic.base.errors import option_error
 from bootmagic.base.options import option, part
 from bootmagic.resampling.partitioned.table import PartitionedTable
+from bootmagic.resampling.study.structure import DesignKind
 from bootmagic.statistics.graph.sample import Roles
 from bootmagic.verbs.bootstrap.partitioned import check_one_pass
 from bootmagic.verbs.bootstrap.procedure import Procedure
@@ -14,6 +15,7 @@ from bootmagic.verbs.spec import Spec
 @dataclass(frozen=True, kw_only=True)
 class BootstrapSpec(Spec):
     of_partitions = True
+    designs = tuple(DesignKind)
 
     procedure: Procedure = part(Procedure, better_bias=True)
     nulls: tuple[float, ...] | None = option("null", when=lambda spec: spec.procedure.methods)

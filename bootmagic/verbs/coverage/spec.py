@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from bootmagic.base.errors import option_error
 from bootmagic.base.options import option, part
 from bootmagic.resampling.populations import Simulation
-from bootmagic.resampling.study.structure import Structure
+from bootmagic.resampling.study.structure import DesignKind, Structure
 from bootmagic.statistics.graph.sample import Roles
 from bootmagic.verbs.bootstrap.procedure import Procedure
 from bootmagic.verbs.spec import Spec
@@ -13,6 +13,9 @@ from bootmagic.verbs.spec import Spec
 
 @dataclass(frozen=True, kw_only=True)
 class CoverageSpec(Spec):
+    designs = (DesignKind.INDEPENDENT, DesignKind.SURVEY)
+    needs_units = "coverage draws independent rows or clusters from the data"
+
     structure: Structure = part(Structure, without=["by", "weights", "freq"])
     simulation: Simulation | None = option("from")  # None: the data is the population
     sizes: tuple[int, ...] = option("n", ())
@@ -21,6 +24,8 @@ class CoverageSpec(Spec):
     procedure: Procedure = part(Procedure, without=["jab"], resamples=999)
 
     def check(self) -> None:
+        if self.structure.fpc:
+            raise option_error("fpc", "coverage draws with replacement, so drop fpc=.")
         self.procedure.check(self.structure)
         if not self.procedure.methods:
             raise option_error("ci", "coverage needs an interval to check.")

@@ -10,6 +10,7 @@ import scipy
 from bootmagic.base.arrays import Array, positions_by_code
 from bootmagic.base.errors import BootError
 from bootmagic.base.notes import GroupNote, Note
+from bootmagic.design.survey import SurveyDesign
 from bootmagic.engine.arrangements import count_arrangements
 from bootmagic.engine.chunks import Stream
 from bootmagic.engine.runner import Runner
@@ -28,6 +29,7 @@ from bootmagic.statistics.graph.traits import Traits, grows_with_size
 from bootmagic.verbs import exhibits
 from bootmagic.verbs.data_checks import too_little_data
 from bootmagic.verbs.findings import Findings, GroupedFrame, cells_of
+from bootmagic.verbs.jackknife.crossed import is_crossed, multiway, one_way
 from bootmagic.verbs.replicate_notes import not_smooth, noted
 from bootmagic.verbs.report import header
 from bootmagic.verbs.requirements import (
@@ -85,15 +87,18 @@ class Delete:
                 )
 
     def __call__(self, problem: Problem, runner: Runner, stream: Stream) -> Findings:
-        found = (
-            self._singly(problem, runner)
-            if self.d == 1
-            else self._in_subsets(problem, runner, stream)
-        )
+        if is_crossed(problem):  # what is shown of single units is of the first factor
+            found = self._singly(next(one_way(problem))[1], runner, multiway(problem, runner))
+        elif self.d == 1:
+            found = self._singly(problem, runner)
+        else:
+            found = self._in_subsets(problem, runner, stream)
         found.notes += self._notes(problem, found)
         return found
 
-    def _singly(self, problem: Problem, runner: Runner) -> Findings:
+    def _singly(
+        self, problem: Problem, runner: Runner, summary: JackknifeSummary | None = None
+    ) -> Findings:
         samples = range(len(problem.samples))
         deletions = [
             delete_each(problem, i, runner, reweight=_reweights(problem, i)) for i in samples
@@ -105,7 +110,10 @@ class Delete:
         _require_defined(
             changes, labels, next((d.cause for d in deletions if d.cause), "it is infinite")
         )
-        summary = summarized(deletions)
+        summary = summary or summarized(deletions)
+        if _of_survey(problem):
+            df = max(sum(sample.design.df[0] for sample in problem.samples), 1)
+            summary.df = np.full(len(summary.df), float(df))
         found = self._findings(problem, summary, changes, groups)
         influence = exhibits.by_unit(problem, (deleted.influence() for deleted in deletions))
         pseudovalues = exhibits.by_unit(problem, (_pseudovalues(problem, d) for d in deletions))
@@ -181,7 +189,11 @@ class Delete:
             rough & (self.d < enough),
             "not_smooth",
             lambda name, i: not_smooth(
-                name, "its jackknife", f"d={int(enough[i]) + 1} or more, or bootstrap"
+                name,
+                "its jackknife",
+                "bootstrap"
+                if _of_survey(problem) or is_crossed(problem)
+                else f"d={int(enough[i]) + 1} or more, or bootstrap",
             ),
         )
         yield from noted(
@@ -193,7 +205,7 @@ class Delete:
                 "certainty; compare bootstrap."
             ),
         )
-        if grows_with_size(problem):
+        if not _of_survey(problem) and grows_with_size(problem):
             text = (
                 "The statistic depends on the number of rows, as a total does, so its bias and "
                 "corrected value mean nothing. Jackknife a mean, or use bootstrap."
@@ -202,6 +214,10 @@ class Delete:
         yield from too_little_data(problem, max(self.levels))
         yield from problem.in_each_group(_unweighted_strata(problem))
         yield from serial_dependence(problem, "use bootstrap with scheme=stationary")
+
+
+def _of_survey(problem: Problem) -> bool:
+    return any(isinstance(sample.design, SurveyDesign) for sample in problem.samples)
 
 
 def _reweights(problem: Problem, index: int) -> bool:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from bootmagic.base import parameters
 from bootmagic.base.errors import BootError, option_error
 from bootmagic.base.options import declare, option, part
-from bootmagic.resampling.study.structure import Structure
+from bootmagic.resampling.study.structure import DesignKind, Structure
 from bootmagic.verbs.spec import DEFAULT_B, Spec, check_weights
 
 declare(
@@ -19,6 +19,9 @@ declare(
 
 @dataclass(frozen=True, kw_only=True)
 class JackknifeSpec(Spec):
+    designs = (DesignKind.INDEPENDENT, DesignKind.SURVEY, DesignKind.CROSSED)
+    needs_units = "The jackknife needs to know the rows, clusters or PSUs to delete"
+
     structure: Structure = part(Structure, without=["weights"])
     levels: tuple[float, ...] = option("level", (0.95,))
     d: int = option("d", 1)
@@ -29,5 +32,7 @@ class JackknifeSpec(Spec):
             message = "Deleting a row would break the series. Use bootstrap … scheme=stationary."
             raise BootError(message, series.span)
         check_weights(self.structure, self.traits)
+        if self.d > 1 and self.structure.kind is not DesignKind.INDEPENDENT:
+            raise option_error("d", "This design's units are deleted one at a time. Use bootstrap.")
         if self.subsets == "auto":
             raise option_error("B", "Under jackknife, B= is a number of subsets, or exact.")

@@ -4,6 +4,7 @@ from bootmagic.base.wording import counted
 from bootmagic.engine.chunks import Stream
 from bootmagic.engine.progress import Progress
 from bootmagic.engine.runner import Runner
+from bootmagic.resampling.study.structure import DesignKind
 from bootmagic.results.result import PlotData, Result
 from bootmagic.verbs import explaining
 from bootmagic.verbs.declaration import Verb, verb
@@ -41,6 +42,8 @@ class Jackknife(Verb[JackknifeSpec]):
 
     def _sentence(self) -> str:
         structure = self.spec.structure
+        if structure.kind is DesignKind.CROSSED:
+            return self.study.sentence("deleting each level of each factor, and each combination")
         unit = "cluster" if structure.cluster else "case" if structure.freq else "row"
         return self.study.sentence(f"deleting {counted(self.spec.d, unit)} at a time")
 

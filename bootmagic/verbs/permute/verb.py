@@ -23,6 +23,8 @@ from bootmagic.verbs.spec import DEFAULT_B, check_weights
 
 @dataclass(frozen=True, kw_only=True)
 class PermuteSpec(HypothesisSpec):
+    needs_units = "permute relabels units that are exchangeable"
+
     structure: Structure = part(Structure, without=["weights"])
 
     def check(self) -> None:

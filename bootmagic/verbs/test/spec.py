@@ -1,17 +1,20 @@
 """What test is asked to do, and how that imposes the null hypothesis."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from enum import Enum, auto
 from functools import cached_property
+from typing import Any
 
 from bootmagic.base.errors import BootError, option_error
 from bootmagic.base.options import When, declare, option, part
+from bootmagic.resampling.study.structure import DesignKind
 from bootmagic.statistics.graph.fits import Coefficients
 from bootmagic.statistics.graph.nodes import Element, Node, condition_of
 from bootmagic.statistics.graph.sample import Roles
 from bootmagic.statistics.graph.summary import statistic_name
 from bootmagic.statistics.models.linear import LeastSquares
 from bootmagic.verbs.bootstrap.procedure import Procedure
+from bootmagic.verbs.bootstrap.spec import BootstrapSpec
 from bootmagic.verbs.hypotheses.spec import HypothesisSpec
 from bootmagic.verbs.spec import check_weights
 
@@ -46,6 +49,8 @@ def _unless_modes(spec: "TestSpec") -> bool:
 
 @dataclass(frozen=True, kw_only=True)
 class TestSpec(HypothesisSpec):
+    designs = tuple(DesignKind)
+
     given_resamples: int | str | None = option("B")  # modes has another default
     alternative: str | None = option("alternative", when=_unless_modes)
     adjust: str | None = option("adjust", when=_unless_modes)
@@ -83,6 +88,7 @@ class TestSpec(HypothesisSpec):
         other = self.procedure.se or any(
             getattr(self.procedure.scheme, n, None) for n in ("model", "m")
         )
+        other = other or self.structure.kind is not DesignKind.INDEPENDENT
         simple = not (other or self.structure.given("compare", "strata", "freq", "weights"))
         return (
             len(fits) == len(self.statistics)
@@ -105,6 +111,32 @@ class TestSpec(HypothesisSpec):
             self._check_shift()
         elif self.imposed is not Imposed.WILD:
             self._check_unweighted()
+
+    def by_design(self) -> BootstrapSpec:
+        """The resamples of a survey or of crossed clusters have no standard errors of their own.
+        Their test is Student's, on the bootstrap's standard error and the design's df.
+        """
+        if self.imposed is not Imposed.SHIFT:
+            self.refuse_design(
+                "This test draws rows or clusters as if they were alike",
+                "Test a difference with compare=, or the coefficients of a model.",
+            )
+        if self.procedure.se or self.procedure.inner:
+            raise option_error(("se", "inner"), "Here the design gives the standard error.")
+        if self.given_resamples and not self.procedure.scheme.can.random:
+            raise option_error("B", "B= would have no effect: the replicate weights are given.")
+        alternative = "two_sided" if self.alternative in (None, "abs") else self.alternative
+        procedure = replace(
+            self.procedure, intervals=("student",), levels=self.levels, alternative=alternative
+        )
+        shared = {f.name for f in fields(self)} & {f.name for f in fields(BootstrapSpec)}
+        if self.adjust and "adjust" not in shared:
+            raise option_error("adjust", f"adjust= does not apply to {self.structure.kind.value}.")
+        own: dict[str, Any] = {
+            "procedure": procedure,
+            "nulls": self.nulls or (self.structure.no_effect,),
+        }
+        return BootstrapSpec(**{name: getattr(self, name) for name in shared} | own)
 
     def _check_modes(self) -> None:
         if len(self.statistics) > 1 or self.structure.columns != self.structure.by:

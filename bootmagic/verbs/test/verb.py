@@ -2,17 +2,20 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from bootmagic.base.errors import BootError
 from bootmagic.base.notes import GroupNote, Note
 from bootmagic.resampling.bootstrap import Draws
+from bootmagic.resampling.study.structure import DesignKind
 from bootmagic.statistics.graph.problem import Problem
 from bootmagic.statistics.graph.traits import Traits
 from bootmagic.verbs.bootstrap.draw import replicates_of
 from bootmagic.verbs.bootstrap.plan import Plan
 from bootmagic.verbs.bootstrap.procedure import Procedure
+from bootmagic.verbs.bootstrap.verb import Bootstrap
 from bootmagic.verbs.data_checks import lone_units, too_little_data
 from bootmagic.verbs.declaration import Verb, verb
 from bootmagic.verbs.findings import Columns, Findings
@@ -40,7 +43,9 @@ class Test(HypothesisVerb[TestSpec]):
     scheme = "bootstrap under the null"
 
     @classmethod
-    def of(cls, spec: TestSpec) -> Verb[TestSpec]:
+    def of(cls, spec: TestSpec) -> Verb[Any]:
+        if spec.structure.kind is not DesignKind.INDEPENDENT:
+            return Bootstrap(spec.by_design())
         return ModesTest(spec) if spec.imposed is Imposed.MODES else cls(spec)
 
     @property
