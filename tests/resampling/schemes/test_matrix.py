@@ -14,6 +14,16 @@ RNG = np.random.default_rng(5)
 FRAME = {"w": RNG.normal(size=24), "id": np.arange(24) // 2, "g": np.arange(24) // 12}
 FRAME |= {"x": FRAME["w"] + RNG.normal(5, size=24), "k": RNG.integers(1, 4, 24)}
 NAMES = {"frame": FRAME, "own": lambda values: values.mean()}
+NAMES |= {
+    "weighted": lambda values, weights: np.average(values, weights=weights),
+    "reps": FRAME["k"][:, None] * RNG.choice([0.2, 1.8], (24, 20)),
+}
+OWN_DESIGNS = {
+    "survey": "pweights=k",
+    "replicate": "pweights=k repweights=reps repscale=0.1",
+    "pigeonhole": "cluster=id+k",
+    "multistage": "cluster=id",
+}
 STATISTICS = ["sd(x)", "median(x)", "pca_values(x, w)", "own(x)"]
 DESIGNS = [
     "cluster=id",
@@ -28,7 +38,9 @@ DESIGNS = [
 
 def statement(statistic, scheme):
     model = " model=ols(x ~ w)" * (scheme in ("residual", "wild"))
-    return f"bootstrap {statistic} data=frame scheme={scheme}{model} B=40"
+    design, size = OWN_DESIGNS.get(scheme, ""), "" if scheme == "replicate" else "B=40"
+    statistic = statistic.replace("own", "weighted") if "pweights" in design else statistic
+    return f"bootstrap {statistic} data=frame scheme={scheme}{model} {design} {size}"
 
 
 def check(text):
@@ -60,10 +72,17 @@ def test_every_interval(scheme, statistic):
 
 
 @pytest.mark.parametrize("design", DESIGNS)
-@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("scheme", [name for name in SCHEMES if name not in OWN_DESIGNS])
 def test_every_design(scheme, design):
     for statistic in STATISTICS[:3]:
         assert_sound(check(f"{statement(statistic, scheme)} {design}"))
+
+
+@pytest.mark.parametrize("cut", ["compare=g", "by=g"])
+@pytest.mark.parametrize("scheme", OWN_DESIGNS)
+def test_a_scheme_with_its_own_design_takes_groups(scheme, cut):
+    for statistic in STATISTICS:
+        assert_sound(run(f"{statement(statistic, scheme)} {cut}", **NAMES).table)
 
 
 @pytest.mark.parametrize(
