@@ -36,6 +36,17 @@ def test_python_in_the_docs_runs(name):
     subprocess.run([sys.executable, "-c", script], check=True)
 
 
+@pytest.mark.parametrize(
+    "text",
+    re.findall(
+        r"\| `([^`]*)` \|$", (ROOT / "docs/book.md").read_text(encoding="utf-8"), re.MULTILINE
+    ),
+    ids=lambda text: text[:60],
+)
+def test_the_statements_of_the_book_run(text):
+    assert len(bootmagic.run(f"{text} seed=1").table)
+
+
 def test_translations_run(rng):
     names = {
         "x": rng.gamma(3, size=8),

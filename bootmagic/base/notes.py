@@ -34,6 +34,8 @@ CODES = {
     ),
     "autocorrelated": "Rows in time order are serially dependent, yet were drawn independently.",
     "unequal_spread": "Samples of unequal size and spread were permuted or pooled.",
+    "short_blocks": "Blocks no longer than the statistic's lag lose what it measures.",
+    "pilot_effect": "A power rests on the effect that the pilot data happened to show.",
     "skipped_groups": "The statistic or the method failed in some groups of by=.",
     "warning": "A user's function or estimator gave a warning.",
     "partial": "The run was interrupted; the result uses the replicates that had finished.",

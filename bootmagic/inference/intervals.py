@@ -209,8 +209,7 @@ def _stabilized(r: Replicates) -> Limits:
     finite = np.append(r.values[np.isfinite(r.values)], r.estimate)
     low, high = finite.min(), finite.max()
     grid = np.linspace(low - 3 * (high - low), high + 3 * (high - low), 2801)
-    steepness = 1 / _smoothed(centres[usable], ses[usable], grid)
-    scale = np.append(0, np.cumsum((steepness[1:] + steepness[:-1]) / 2))
+    scale = stabilizing_scale(centres[usable], ses[usable], grid)[1]
 
     def reflect(values: Array) -> Array:
         mirrored = 2 * np.interp(r.estimate, grid, scale) - np.interp(values, grid, scale)
@@ -222,6 +221,13 @@ def _stabilized(r: Replicates) -> Limits:
         return Limit(reflect(mirror.value), mc, mirror.outermost)
 
     return limit
+
+
+def stabilizing_scale(centres: Array, ses: Array, grid: Array) -> tuple[Array, Array]:
+    """Along an even grid: the smoothed se, and ∫ 1/se in steps of the grid."""
+    smoothed = _smoothed(centres, ses, grid)
+    steepness = 1 / smoothed
+    return smoothed, np.append(0, np.cumsum((steepness[1:] + steepness[:-1]) / 2))
 
 
 def _smoothed(x: Array, y: Array, grid: Array) -> Array:

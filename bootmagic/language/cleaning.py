@@ -18,7 +18,8 @@ _DOUBLE_QUOTES, _SINGLE_QUOTES = '"“”„‟″＂«»', "'‘’‚‛′＇
 _CLOSERS = {")": "(", "]": "["}
 _UNFINISHED = tuple(",+-*/^&|")
 _OPENS_STATEMENT = re.compile(
-    r"(\w+ *= *)?(let|explain|bootstrap|jackknife|permute|test|validate|coverage) +(?!as )[\w(`]",
+    r"(\w+ *= *)?(let|explain|bootstrap|jackknife|permute|test|validate|coverage|power)"
+    r" +(?!as )[\w(`]",
     re.IGNORECASE,
 )
 

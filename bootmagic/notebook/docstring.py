@@ -1,7 +1,7 @@
 """The text of %%boot?, from the declarations."""
 
 _INTRODUCTION = """\
-Resampling statistics: bootstrap, jackknife, tests, prediction error and coverage.
+Resampling statistics: bootstrap, jackknife, tests, prediction error, coverage and power.
 
     %%boot seed=1
     r = bootstrap mean(days) data="mouse" compare=group ci=bca

@@ -16,6 +16,7 @@ from bootmagic.resampling.perturbations import Perturbations
 from bootmagic.resampling.schemes.sampler import Sampler
 from bootmagic.resampling.schemes.scores import Scores
 from bootmagic.resampling.shortcuts.planner import batch_size
+from bootmagic.statistics.graph.fits import Fit
 from bootmagic.statistics.graph.problem import Problem
 from bootmagic.statistics.graph.sample import Draw, Role
 from bootmagic.statistics.graph.traits import Traits
@@ -150,8 +151,18 @@ def sufficient_terms(problem: Problem, samplers: Sequence[Sampler]) -> Array:
         return sufficient
     for index, sample in enumerate(problem.samples):
         spans = [block.per_row for i, block in blocks if i == index]
+        twin = next((block.twin for i, block in blocks if i == index), None)
+        aggregates = problem.aggregates_of(index)
         if any(span is None for span in spans):  # a regression: true of what its own fit gives
-            return sufficient & (problem.aggregates_of(index) == [sample.roles[Role.MODEL]])
+            if aggregates == [sample.roles[Role.MODEL]]:
+                continue
+            if twin is None or not all(isinstance(node, Fit) for node in aggregates):
+                return sufficient & False
+        if twin is not None:
+            change = problem.changing(index, twin).terms()[0] - problem.estimate
+            effects = unit_effects(problem.original, index)[0]
+            sufficient &= abs(change) <= 1e-6 * np.linalg.norm(effects, axis=0)
+            continue
         constants = [
             np.isin(np.arange(sample.rows), group)[:, None] for group in sample.design.stratum_units
         ]

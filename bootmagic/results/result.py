@@ -83,6 +83,9 @@ class PlotData(TypedDict, total=False):
     curves: list[Curve]
     comparisons: list[Comparison]
     densities: list[Density]
+    covered: list[Array]  # for each row of `table`: 1 or 0 in each trial, NaN if it failed
+    search: dict[str, Array]  # columns of `table` at each size tried: (terms or 1, sizes)
+    panels: dict[str, list[Any]]  # by the kind of plot: see panels.py
     replicate_name: str  # what the replicates are, where they are not the statistic itself
 
 
@@ -91,10 +94,15 @@ class _Deferred:
     takes pandas about as long as a small bootstrap takes.
     """
 
+    def __init__(self, optional: bool = False) -> None:
+        self._optional = optional
+
     def __set_name__(self, owner: type, name: str) -> None:
         self._name = name
 
     def __get__(self, result: Result | None, owner: type) -> pd.DataFrame:
+        if self._optional and (result is None or self._name not in vars(result)):
+            return None
         if result is None:
             raise AttributeError(self._name)  # tells the dataclass that there is no default
         if callable(vars(result)[self._name]):
@@ -120,6 +128,7 @@ class Result:
         partial: Whether the run was interrupted.
         probabilities: Those of the replicates, under `bootstrap … B=exact`.
         pseudovalues, influence: Frames with a row for each unit, from `jackknife`.
+        pivots: A frame like `replicates`, of the bootstrap-t's (t* − t)/se*.
         levels: A frame of each level's own estimate and n, under `compare=`.
         breakdown: A frame of the error at each level of `validate … breakdown=`.
     """
@@ -139,6 +148,7 @@ class Result:
     breakdown: pd.DataFrame | None = None
     _evidence: PlotData = field(default_factory=PlotData)
     levels: pd.DataFrame | None = None
+    pivots: _Deferred = _Deferred(optional=True)
 
     @property
     def _view(self) -> View:

@@ -1,6 +1,6 @@
 """What a verb found in a block of groups, as columns over its cells."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -39,6 +39,7 @@ class Exhibits:
     comparisons: list[Comparison] = field(default_factory=list)
     densities: list[Density] = field(default_factory=list)
     influence: dict[int, Influence] = field(default_factory=dict)
+    panels: dict[str, list[Any]] = field(default_factory=dict)  # see results/panels.py
 
 
 class GroupedFrame(NamedTuple):
@@ -62,6 +63,7 @@ class Findings:
     )  # further attributes of the Result
     probabilities: Array | None = None  # (cells, B)
     index: pd.Index | None = None  # of the replicates
+    pivots: Callable[[], Array] | None = None  # gives (cells, B), only if they are asked for
 
 
 def where_any(name: str, applies: Array, values: Any) -> Columns:

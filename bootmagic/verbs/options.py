@@ -26,9 +26,17 @@ PLOTS = {
     "estimation": "The raw values of each group beside the effect and its interval.",
     "influence": "Each row's influence, with the largest labelled.",
     "jab": "The standard error without each row, against that row's influence.",
-    "convergence": "How the results settle as the replicates accumulate.",
+    "convergence": "How the results settle as the replicates, or the trials, accumulate.",
     "density": "The kernel density at each critical bandwidth.",
     "coverage": "Each interval's coverage and misses, against the level that it claims.",
+    "pivots": "The studentized replicates of the bootstrap-t, against the normal density.",
+    "stabilized": "Each replicate's standard error, and the scale of ci=stabilized.",
+    "bias": "The ordinary and the better estimate of bias, as resamples accumulate.",
+    "series": "The series, and a few of its resamples.",
+    "residuals": "A model's residuals, against its fitted values or time.",
+    "tree": "The tree that is fitted to all the rows.",
+    "modes": "The number of modes of the density, against the bandwidth.",
+    "power": "The power against n, or against the effect.",
 }
 
 _MOUSE = 'bootstrap mean(days) data="mouse"'
@@ -75,7 +83,8 @@ declare(
 )
 declare(
     "B",
-    "The number of resamples: 9999 by default, 999 under coverage and 200 under validate.",
+    "The number of resamples: 9999 by default, 999 under coverage and power, and 200 under "
+    "validate.",
     f"{_MOUSE} B=2000",
     check=parameters.whole(2),
     words={
@@ -141,7 +150,7 @@ declare(
     f"{_MOUSE} ci=t se=sd(days)/sqrt(count(days))",
     words={
         "delta": "From the influence values.",
-        "jackknife": "By deleting each unit of the resample.",
+        "jackknife": "By deleting each unit of the resample. coverage also judges it as an se.",
         "textbook": (
             "A regression coefficient's classical one. ci=auto takes it under scheme=residual "
             "and parametric."
@@ -385,13 +394,13 @@ declare(
 )
 declare(
     "covariates",
-    "Whether the predictors are resampled along with the residuals.",
+    "Whether the predictors are resampled along with the errors or responses.",
     f"{_DEVICES} scheme=residual covariates=resampled",
     words={
         "fixed": "Keep the predictors as they are; the default.",
-        "resampled": "Draw them, independently of the residuals.",
+        "resampled": "Draw them, independently of the errors.",
     },
-    applies="to a regression with scheme=residual",
+    applies="to a regression with scheme=residual or parametric",
 )
 declare(
     "residuals",
@@ -421,6 +430,14 @@ declare(
     check=parameters.flag,
 )
 declare(
+    "robust",
+    "Also show the robust standard error from this upper quantile of the replicates and its "
+    "mirror image; a list gives several. The details always hold the one at 0.84.",
+    'bootstrap mean(y)/mean(z) data="patch" robust=0.84,0.9,0.95',
+    check=parameters.number_where(lambda share: 0.5 < share < 1, "a share between 0.5 and 1"),
+    several=True,
+)
+declare(
     "shuffle",
     "The column to shuffle against all the others.",
     'permute mean(days[group == "treatment"]) - mean(days[group == "control"]) data="mouse" '
@@ -442,7 +459,7 @@ declare(
 )
 declare(
     "n",
-    "The size of each simulated sample, in clusters under cluster=; a list gives several.",
+    "The size of each simulated sample or arm, in clusters under cluster=; a list gives several.",
     "coverage mean(x) from=exponential(1) n=10,40 trials=200",
     check=parameters.whole(2, 10**8),
     several=True,

@@ -35,6 +35,8 @@ def report(
         probabilities=parts.probabilities(),
         _evidence={**parts.plot_data(), **(shown or {})},
     )
+    if any(found.pivots for found in findings):
+        result.pivots = parts.pivots
     for name in findings[0].frames:
         setattr(result, name, parts.keyed([found.frames[name] for found in findings]))
     return result
@@ -95,8 +97,17 @@ class _Parts:
         return values.T
 
     def replicates(self) -> pd.DataFrame:
+        return self._by_resample(found.replicates for found in self._findings)
+
+    def pivots(self) -> pd.DataFrame:
+        return self._by_resample(
+            found.pivots() if found.pivots else np.full(np.shape(found.replicates), np.nan)
+            for found in self._findings
+        )
+
+    def _by_resample(self, parts: Iterable[Iterable[Array]]) -> pd.DataFrame:
         names = [cell.name + self._suffix(cell.group) for cell in self._cells]
-        values = self._padded((found.replicates for found in self._findings), np.nan)
+        values = self._padded(parts, np.nan)
         return pd.DataFrame(
             values, None if self._by else self._findings[0].index, names, copy=False
         )
@@ -133,6 +144,7 @@ class _Parts:
             curves=[],
             comparisons=[],
             densities=[],
+            panels={},
         )
         firsts = {cell.group: place for place, cell in reversed(list(enumerate(self._cells)))}
         exhibits = {g: own for found in self._findings for g, own in found.exhibits.items()}
@@ -142,6 +154,9 @@ class _Parts:
             data["curves"] += [_placed(curve, "label", suffix, first) for curve in own.curves]
             data["comparisons"] += [_placed(c, "name", suffix, first) for c in own.comparisons]
             data["densities"] += [_placed(d, "label", suffix, first) for d in own.densities]
+            for kind, panels in own.panels.items():
+                placed = (_placed(panel, "label", suffix, first) for panel in panels)
+                data["panels"].setdefault(kind, []).extend(placed)
         return data
 
 

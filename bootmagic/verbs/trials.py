@@ -1,7 +1,7 @@
 """Simulated studies: draw many samples from a population, and analyse each."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -10,7 +10,7 @@ from numpy.random import Generator
 
 from bootmagic.base.arrays import Array
 from bootmagic.base.errors import BootError
-from bootmagic.base.notes import Note
+from bootmagic.base.wording import counted, listed
 from bootmagic.design.groups import Groups
 from bootmagic.engine.chunks import FIXED_STREAM, Chunk, Output
 from bootmagic.engine.runner import Runner
@@ -21,6 +21,7 @@ from bootmagic.statistics.graph.problem import Problem
 from bootmagic.statistics.graph.sample import Sample
 from bootmagic.statistics.graph.traits import Traits
 
+STAND_IN_SIZE = 1 << 18
 _PILOT_TRIALS = 30
 
 T = TypeVar("T")
@@ -37,6 +38,24 @@ class Sampling:
     def samples(self, rng: Generator) -> list[Sample]:
         draw = drawn_sample if self.simulation is None else self.simulation.drawn
         return [draw(sample, rng, self.size) for sample in self.problem.samples]
+
+    def population(self) -> Problem:
+        """The statistics on the data, or on huge samples that stand for the distributions."""
+        if self.simulation is None:
+            return self.problem
+        samples = self.simulation.stand_ins(self.problem.samples, STAND_IN_SIZE)
+        return self.problem.with_samples(samples)
+
+    def sentence(self, sizes: Sequence[int], trials: int) -> str:
+        """What is drawn from where, at these sizes; none stands for an unknown n."""
+        samples, design = self.problem.samples, self.problem.samples[0].design
+        units = counted(sum(sample.design.units for sample in samples), design.unit)
+        origin = f"the {units} of the data, with replacement"
+        origin = self.simulation.name if self.simulation else origin
+        origin += f" within the strata of {design.names.strata}" if design.names.strata else ""
+        each = " each" if len(samples) > 1 else ""
+        amount = f"{listed(f'{n:,}' for n in sizes) or 'n'} {design.unit}s{each}"
+        return f"{listed(s.name for s in samples)} ({amount}), drawn {trials:,} times from {origin}"
 
     def pilots(self, work: Callable[[Problem], T]) -> Iterator[T]:
         """The work on a few fixed samples. It is an error if it fails on all of them."""
@@ -101,14 +120,11 @@ class Trials:
         return output
 
 
-def failed_trials(size: int, output: Outcomes, lacking: str, flattered: str) -> Iterator[Note]:
-    failed, trials = sum(output.causes.values()), len(output.values)
-    text = (
-        f"At n = {size}, {failed:,} of {trials:,} trials gave no {lacking}. The first cause: "
-        f"{next(iter(output.causes), '')}"
+def failed_trials(size: int, output: Outcomes, lacking: str) -> str:
+    """How many trials failed and why; empty if none did."""
+    if not (failed := sum(output.causes.values())):
+        return ""
+    return (
+        f"At n = {size}, {failed:,} of {len(output.values):,} trials gave no {lacking}. The first "
+        f"cause: {next(iter(output.causes))}"
     )
-    if 2 * failed > trials:
-        raise BootError(text)
-    if failed:
-        advice = f"They are left out, which may flatter the {flattered}; try a larger n=."
-        yield Note("failed_replicates", f"{text} {advice}")

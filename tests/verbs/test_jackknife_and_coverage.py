@@ -117,3 +117,20 @@ def test_coverage_finds_the_truth(text, truth):
 )
 def test_a_statistic_without_a_limit_asks_for_the_truth(text):
     assert "truth=" in refusal(f"coverage {text} n=20").message
+
+
+def test_coverage_judges_the_standard_errors():
+    """For a normal mean, the jackknife's se is s/√n, and the bootstrap's √((n − 1)/n) of that."""
+    result = run("coverage mean(x) from=normal(0, 1) n=25,4 trials=800 ci=basic se=jackknife")
+    details, mean_of_s = result.details.iloc[0], stats.chi(24).mean() / np.sqrt(24)
+    assert details.true_se == pytest.approx(0.2, rel=0.08)
+    assert details.mean_jackknife_se == pytest.approx(0.2 * mean_of_s, rel=0.02)
+    assert details.mean_se / details.mean_jackknife_se == pytest.approx(np.sqrt(0.96), rel=0.005)
+    assert details.sd_se == pytest.approx(0.2 * np.sqrt(1 - mean_of_s**2), rel=0.1)
+    assert list(result.table.true_se) == pytest.approx([0.2, 0.5], rel=0.08)
+
+
+def test_coverage_names_what_auto_chose():
+    result = run("coverage mean(x) from=normal(0, 1) n=25 trials=20")
+    assert result.details.auto[0] == "bootstrap-t"
+    assert "ci=auto chose bootstrap-t." in repr(result)

@@ -2,6 +2,8 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import cache
 from numbers import Real
 from typing import Any
 
@@ -22,7 +24,7 @@ from bootmagic.resampling.study.structure import COLUMN_FIELDS, Factors, Level, 
 from bootmagic.statistics.data.sources import Table, is_dask, is_table
 from bootmagic.statistics.graph.calls import UserCall
 from bootmagic.statistics.graph.fits import Coefficients, Fit, FittedValues
-from bootmagic.statistics.graph.nodes import Column, Constant, Frame, Node, condition_of
+from bootmagic.statistics.graph.nodes import Column, Constant, Frame, Node, condition_of, rewrite
 from bootmagic.statistics.graph.predictions import LearnerAttribute
 from bootmagic.statistics.graph.problem import Problem, Statistic
 from bootmagic.statistics.graph.summary import statistic_name
@@ -49,7 +51,8 @@ class Binding:
             named = (e for name in COLUMN_FIELDS if name in settings for e in settings[name].values)
             parts = (part for expression in named for part in _operands(expression))
             self._binder.reserved = {data.find(e.span.text.strip("`\"'")) for e in parts}
-        self.statistics = self._models(command) if models else self._statistics(command)
+        written = self._models(command) if models else self._statistics(command)
+        self.statistics = _for_each_quantile(written)
         if self._simulated:
             self._simulated.check_all_used()
 
@@ -226,6 +229,35 @@ def _operands(
             yield from _operands(operand, symbols)
     else:
         yield expression
+
+
+def _for_each_quantile(statistics: tuple[Statistic, ...]) -> tuple[Statistic, ...]:
+    """A statistic of a quantreg with a list of q stands for one statistic at each q."""
+
+    def shares(node: Node) -> tuple[float, ...]:
+        q = node.parameters.get("q") if isinstance(node, Fit) else None
+        return q if isinstance(q, tuple) else ()
+
+    @cache
+    def copies(q: float) -> dict[Node, Node]:
+        def change(node: Node) -> Node:
+            if isinstance(node, Fit) and shares(node):
+                return replace(node, parameters={**node.parameters, "q": q})
+            return node
+
+        return rewrite((statistic.node for statistic in statistics), change)
+
+    spread = []
+    for own in statistics:
+        lists = {shares(node) for node in own.node.below} - {()}
+        if len(lists) > 1:
+            raise BootError("The models in one statistic need the same list of q.", own.node.span)
+        each = (
+            replace(own, node=copies(q)[own.node], suffix=f" at q={q:g}")
+            for q in min(lists, default=())
+        )
+        spread += list(each) or [own]
+    return tuple(spread)
 
 
 def _label(term: tree.Labelled) -> str:

@@ -11,6 +11,7 @@ from numpy.random import Generator
 
 from bootmagic.base.arrays import BATCH_ELEMENTS, Array, gross, take_each
 from bootmagic.base.errors import BootError, option_error
+from bootmagic.base.notes import Note
 from bootmagic.base.options import option
 from bootmagic.base.wording import listed
 from bootmagic.engine.chunks import LARGEST_CHUNK, Chunk
@@ -140,9 +141,16 @@ class MovingBlock(Scheme):
     def check(self, structure: Structure) -> None:
         if self._length and not self.geometric and self._length % 1:
             raise option_error("block", "A block holds a whole number of rows.")
-        if self._length and self._length <= self._longest_lag:
-            message = f"Blocks must be longer than the lag, {self._longest_lag}, to keep it."
-            raise option_error("block", message)
+
+    def notes(self) -> list[Note]:
+        if not self._length or self._length > self._longest_lag:
+            return []
+        text = (
+            f"Blocks of {self._length:g} are no longer than the lag, {self._longest_lag}, so the "
+            "resamples lose the dependence that is being measured. Their se, interval and p-value "
+            "do not describe this series. Give a longer block=, or leave it to be chosen."
+        )
+        return [Note("short_blocks", text)]
 
     def sampler(self, problem: Problem, index: int) -> Sampler:
         sample = problem.samples[index]

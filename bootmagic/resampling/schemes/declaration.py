@@ -1,11 +1,12 @@
 """What a scheme declares."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import ClassVar, Literal
 
 from bootmagic.base.arrays import Array
+from bootmagic.base.notes import Note
 from bootmagic.base.registry import Registry
 from bootmagic.resampling.schemes.sampler import Sampler
 from bootmagic.resampling.study.structure import Structure
@@ -24,6 +25,7 @@ class Abilities:
     resamples_rows: bool = True  # its resamples hold nothing but the data's own rows
     new_values: bool = False  # they hold numbers that never equal the data's own
     acceleration: Literal["jackknife", "scores", None] = None
+    accelerates_unasked: bool = True  # ci=auto may use the acceleration
     nests: bool = True  # its resamples can be resampled in turn
     studentizes: bool = True  # a resample has a standard error of its own
     intervals: tuple[str, ...] | None = None  # the only ones that make sense for it
@@ -34,6 +36,11 @@ class Abilities:
     repairs_extremes: bool = False
     credible: bool = False
     random: bool = True  # it draws its resamples; otherwise they are given, with `variance_scales`
+
+    @property
+    def unasked(self) -> "Abilities":
+        """Those that ci=auto may use."""
+        return self if self.accelerates_unasked else replace(self, acceleration=None)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,6 +78,10 @@ class Scheme:
     def settings(self, samplers: list[Sampler]) -> Mapping[str, float]:
         """What it chose or fitted, for the result's details."""
         return {}
+
+    def notes(self) -> list[Note]:
+        """Cautions that follow from its options."""
+        return []
 
     def describe(self, samplers: list[Sampler]) -> str:
         return self.phrase

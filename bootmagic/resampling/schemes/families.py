@@ -72,6 +72,22 @@ class Normal(Family):
         first, second = upper_pairs(z.shape[2])
         return np.concatenate([z, z[:, :, first] * z[:, :, second]], axis=2)
 
+    def with_scores(self, data: Array, parameters: Parameters, by: Array) -> Array:
+        """The data, moved and stretched so that its total score changes by each row of `by`."""
+        mean, root = parameters["mean"], parameters["root"]
+        z, width = (data - mean) @ np.linalg.pinv(root), data.shape[2]
+        (first, second), by = upper_pairs(width), by / data.shape[1]
+        centre, products = by[:, None, :width], np.zeros((len(by), width, width))
+        products[:, first, second] = products[:, second, first] = by[:, width:]
+        variances, axes = np.linalg.eigh(np.eye(width) + products - centre.swapaxes(1, 2) @ centre)
+        return mean + (centre + z @ (axes * np.sqrt(variances)[:, None]).swapaxes(1, 2)) @ root
+
+    def twin(self, data: Array, parameters: Parameters) -> Array:
+        """Other data with the same means and covariances."""
+        root, rows = parameters["root"][0], data.shape[1]
+        noise = np.random.default_rng(0).standard_normal((rows, len(root)))
+        return parameters["mean"] + np.sqrt(rows) * np.linalg.qr(noise - noise.mean(0))[0] @ root
+
     def nodes(self, parameters: Parameters) -> tuple[Array, Array]:
         # Four nodes to an axis are exact for the sixth moments; beyond 7 axes they are too many.
         root = parameters["root"][0]

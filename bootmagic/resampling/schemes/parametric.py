@@ -14,14 +14,14 @@ from bootmagic.base.errors import BootError, option_error
 from bootmagic.base.options import option
 from bootmagic.base.wording import listed
 from bootmagic.resampling.schemes.declaration import Abilities, Scheme, scheme
-from bootmagic.resampling.schemes.families import FAMILIES, Family, Parameters, Simulator
+from bootmagic.resampling.schemes.families import FAMILIES, Family, Normal, Parameters, Simulator
 from bootmagic.resampling.schemes.measured import (
     columns_of_frames,
     measured_columns,
     values_in,
     with_values,
 )
-from bootmagic.resampling.schemes.responses import SimulatedResponses, generating_model, model_in
+from bootmagic.resampling.schemes.responses import SimulatedResponses, model_in
 from bootmagic.resampling.schemes.sampler import Sampler
 from bootmagic.resampling.schemes.scores import Scores
 from bootmagic.resampling.study.structure import Structure
@@ -114,15 +114,26 @@ class FromFamily(Sampler):
             return self.sample.counted(1 + (by / size) @ np.linalg.pinv(per_row / size))
 
         spans = np.linalg.matrix_rank(per_row / np.where(size > 0, size, 1), 1e-7) == len(size)
-        return Scores(atoms, weights * len(group), total, shift if spans else None, per_row)
+        family, weights = self._family, weights * len(group)
+        if spans or not isinstance(family, Normal) or self.sample.design.strata is not None:
+            return Scores(atoms, weights, total, shift if spans else None, per_row)
+
+        # Too few rows for their weights to move every moment, so the rows themselves move.
+        def stretch(by: Array) -> Draw:
+            moved = family.with_scores(self._data, fit, by)
+            return with_values(len(by), None, self._columns, moved)
+
+        twin = with_values(1, None, self._columns, family.twin(self._data, fit))
+        full_rank = np.linalg.matrix_rank(fit["root"][0]) == len(self._columns)
+        return Scores(atoms, weights, total, stretch if full_rank else None, per_row, twin)
 
 
 @scheme
 @dataclass(frozen=True, kw_only=True)
 class Parametric(Scheme):
     """Draw from the maximum-likelihood fit of dist= (by default normal; multivariate for several
-    columns). For a model, keep the predictors and draw normal errors, or Bernoulli or Poisson
-    responses.
+    columns). For a model, draw normal errors, or Bernoulli or Poisson responses. For several
+    models, dist=normal draws all their columns jointly.
     """
 
     name = "parametric"
@@ -130,6 +141,7 @@ class Parametric(Scheme):
 
     dist: Family | str | None = option("dist")
     model: Node | None = option("model")
+    covariates: str = option("covariates", "fixed", when=lambda s: isinstance(s._model, Fit))
 
     @property
     def family(self) -> Family:
@@ -139,6 +151,9 @@ class Parametric(Scheme):
     def _model(self) -> Node | None:
         # Beside a model, dist=normal means its errors, which is what most people intend by it.
         of_errors = self.family.name in ("normal", "bernoulli", "poisson")
+        # Beside several, it can only mean the distribution of all the columns.
+        jointly = self.dist and self.family.name == "normal" and len(self.traits.fits) > 1
+        of_errors = of_errors and not (jointly and not self.traits.series)
         wanted = self.model or (of_errors and (self.traits.fits or self.traits.series))
         return model_in(self.traits, self.model, self.name) if wanted else None
 
@@ -150,7 +165,7 @@ class Parametric(Scheme):
                 model.kind, LeastSquares | GeneralizedLinear
             )
             can = replace(can, trusts_model=True, series=not isinstance(model, Fit))
-            return can if linear else replace(can, acceleration=None)
+            return can if linear and self.covariates == "fixed" else replace(can, acceleration=None)
         can = replace(can, new_values=self.family.name not in ("poisson", "bernoulli"))
         if not self.family.regular:
             can = replace(can, acceleration=None, default_interval="basic")
@@ -170,7 +185,14 @@ class Parametric(Scheme):
 
     def sampler(self, problem: Problem, index: int) -> Sampler:
         if self._model:
-            return SimulatedResponses(problem, index, generating_model(problem, index))
+            return SimulatedResponses(problem, index, self.covariates == "resampled")
+        for fit in self.traits.fits:
+            if self.family.name == "normal" and (fit.kind.errors != "normal" or fit.classes):
+                raise BootError(
+                    "A normal distribution does not suit this model's response. Name the model "
+                    "to draw from with model=, or use scheme=cases.",
+                    fit.span,
+                )
         return FromFamily(problem.samples[index], self.family)
 
     def _fitted(self, samplers: list[Sampler]) -> list[dict[str, float]]:
@@ -197,7 +219,8 @@ class Parametric(Scheme):
         ]
         shown = f" ({'; '.join(fits[:4])}{'; …' * (len(fits) > 4)})" if fits else ""
         if isinstance(samplers[0], SimulatedResponses):
-            return f"with {samplers[0].what} drawn from the fitted model{shown}"
+            first = "the predictors resampled, and " if self.covariates == "resampled" else ""
+            return f"with {first}{samplers[0].what} drawn from the fitted model{shown}"
         if isinstance(self.family, Simulator):
             return f"simulated by {self.family.name}"
         fitted = "fitted" if self.family.fitted else "given"

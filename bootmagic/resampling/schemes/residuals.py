@@ -18,14 +18,17 @@ from bootmagic.resampling.schemes.responses import (
     Regression,
     generating_model,
     model_in,
+    regression_scores,
 )
 from bootmagic.resampling.schemes.sampler import Sampler
+from bootmagic.resampling.schemes.scores import Scores, empirical_nodes
 from bootmagic.resampling.study.structure import Structure
 from bootmagic.statistics.data.sources import Sources
 from bootmagic.statistics.graph.fits import Fit
 from bootmagic.statistics.graph.nodes import Node
 from bootmagic.statistics.graph.problem import Problem
 from bootmagic.statistics.graph.sample import Draw, Role, Roles
+from bootmagic.statistics.models.linear import LeastSquares
 
 _ROOT5 = np.sqrt(5)
 SIGNS: dict[str, tuple[Array, Array | None]] = {
@@ -100,14 +103,26 @@ class _Resampled(_FromResiduals):
                 parents, take_each(residuals, rng.integers(count, size=(parents.size, count)))
             )
         scale = self._scale if parents.rows is None else take_each(self._scale, parents.rows)
-        residuals = residuals / scale
-        for group in self.sample.design.stratum_units:
-            residuals[:, group] -= residuals[:, group].mean(axis=1, keepdims=True)
-        errors = take_each(residuals, self.sample.design.draw_units(rng, parents.size))
+        errors = take_each(
+            self._centred(residuals / scale), self.sample.design.draw_units(rng, parents.size)
+        )
         if not self._covariates:
             return source.rebuild(parents, errors * scale)
         picks = self.sample.design.draw_units(rng, parents.size)
         return source.rebuild(parents, errors * take_each(scale, picks), picks)
+
+    def _centred(self, residuals: Array) -> Array:
+        for group in self.sample.design.stratum_units:
+            residuals[:, group] -= residuals[:, group].mean(axis=1, keepdims=True)
+        return residuals
+
+    def scores(self) -> list[Scores] | None:
+        """Those of normal theory, but with the errors distributed as the residuals are."""
+        assert isinstance(self.source, Regression)
+        pool, design = self._centred(self.residuals(Draw()) / self._scale)[0], self.sample.design
+        each = np.array([empirical_nodes(pool[group]) for group in design.stratum_units])
+        own = each[np.zeros(design.rows, int) if design.strata is None else design.strata]
+        return [regression_scores(self.source, own[:, 0] * self._scale.T, own[:, 1])]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -153,8 +168,13 @@ class Residual(_ModelBased):
     @cached_property
     def can(self) -> Abilities:
         series = not isinstance(self._model, Fit)
+        linear = isinstance(self._model, Fit) and self._model.kind is LeastSquares
         return Abilities(
-            resamples_rows=False, series=series, trusts_model=not (series or self.scale)
+            resamples_rows=False,
+            series=series,
+            trusts_model=not (series or self.scale),
+            acceleration="scores" if linear and self.covariates == "fixed" else None,
+            accelerates_unasked=False,
         )
 
     def roles(self, sources: Sources) -> Roles:

@@ -30,11 +30,13 @@ def model_in(traits: Traits, named: Node | None, scheme: str) -> Node:
     series = (s for s in traits.summaries if s.statistic.name == "ar")
     candidates = [named] if named else [*traits.fits, *series]
     if len(candidates) != 1:
+        jointly = scheme == "parametric" and len(traits.fits) > 1
         raise option_error(
             "scheme",
             f"scheme={scheme} makes its resamples from one model, but this statement has "
             f"{len(candidates) or 'none'}. Name it, as in model=ols(y ~ x) or model=ar(x, 1), "
-            "or use scheme=cases.",
+            f"{'give dist=normal to draw all the columns jointly, ' if jointly else ''}or use "
+            "scheme=cases.",
         )
     (model,) = candidates
     if condition_of(model.args[0]) is not None:
@@ -129,9 +131,56 @@ class Regression(_Generator):
         """`picks` resamples the covariates."""
         fitted, rows = self.split(parents)[0], parents.rows
         if picks is not None:
-            fitted = take_each(fitted, picks)
-            rows = picks if rows is None else take_each(rows, picks)
+            fitted, rows = _picked(fitted, rows, picks)
         return self.with_response(fitted + errors, rows)
+
+
+def _picked(fitted: Array, rows: Array | None, picks: Array) -> tuple[Array, Array]:
+    """The fitted values and the rows of the resampled predictors."""
+    return take_each(fitted, picks), picks if rows is None else take_each(rows, picks)
+
+
+def regression_scores(source: Regression, errors: Array, weights: Array) -> Scores:
+    """Those of a linear or generalized linear model with fixed predictors, and for a linear one the
+    sum of the squared errors too. Each row's error has these (rows, nodes) values and weights.
+    """
+    model, (mean, residuals) = source.model, source.split(Draw())
+    assert isinstance(model, LeastSquares | GeneralizedLinear)
+    q, variance = model.basis.rotate(source.cases.x[0]), np.sum(weights * errors**2, axis=1)
+    if isinstance(model, GeneralizedLinear):  # for a link that is not canonical, such as probit
+        linear = source.cases.x[0] @ source.problem.original.value(source.fit).coefficients[0]
+        ends = [model.derivatives(linear, np.full(len(q), y))[0] for y in (0.0, 1.0)]
+        q = q * (ends[1] - ends[0])[:, None]
+    atoms = (q[:, None] * errors[:, :, None]).reshape(-1, q.shape[1])
+    squares = isinstance(model, LeastSquares)
+    if squares:
+        atoms = np.column_stack([atoms, errors.ravel() ** 2])
+
+    def total(draw: Draw) -> Array:
+        drawn = draw.values[source.response] - mean
+        return np.column_stack([drawn @ q, *[np.sum(drawn**2, axis=1)] * squares])
+
+    def shift(by: Array) -> Draw:
+        if not squares:
+            moved = by @ np.linalg.solve(q.T * variance @ q, q.T * variance)
+            return source.with_response(source.cases.y + moved, None)
+        moved, rss = by[:, :-1] @ np.linalg.pinv(q), np.sum(residuals**2)
+        # A fit takes its share from the errors' sum of squares. Errors that were not enlarged to
+        # make up for that leave the resamples' residuals too small, and so must these be.
+        shortfall = (rss / variance.mean() - len(q)) / q.shape[1] + 1
+        taken = shortfall * np.sum(moved**2, axis=1, keepdims=True) / rss
+        stretch = np.sqrt(np.maximum(1 + by[:, -1:] / variance.sum() - taken, 0))
+        return source.with_response(mean + moved + stretch * residuals, None)
+
+    twin = source.with_response(mean + _turned(residuals[0], q), None) if squares else None
+    return Scores(atoms, weights.ravel(), total, shift, twin=twin)
+
+
+def _turned(residuals: Array, q: Array) -> Array:
+    """Other residuals of the same length, which the columns of q explain no more of."""
+    noise = np.random.default_rng(0).standard_normal(len(q))
+    noise -= q @ np.linalg.lstsq(q, noise, rcond=None)[0]
+    return noise * np.linalg.norm(residuals) / np.linalg.norm(noise)
 
 
 class Autoregression(_Generator):
@@ -151,7 +200,7 @@ class Autoregression(_Generator):
         fitted = algebra.combine(before, run.value(self._node))
         return fitted, current - fitted
 
-    def rebuild(self, parents: Draw, errors: Array, picks: None = None) -> Draw:
+    def rebuild(self, parents: Draw, errors: Array, picks: Array | None = None) -> Draw:
         run, order = self.run(parents), self.parameter_count
         series, weights = run.value(self.response), run.value(self._node)[:, ::-1].T
         mean = series.mean(axis=1, keepdims=True)
@@ -172,9 +221,11 @@ class Autoregression(_Generator):
 class SimulatedResponses(Sampler):
     path = "simulate responses in batches"
 
-    def __init__(self, problem: Problem, index: int, source: Regression | Autoregression) -> None:
+    def __init__(self, problem: Problem, index: int, covariates: bool) -> None:
+        """With `covariates`, the predictors are resampled first."""
         super().__init__(problem.samples[index])
-        self._source = source
+        source = generating_model(problem, index)
+        self._source, self._covariates = source, covariates
         self._kind = source.fit.kind.errors if isinstance(source, Regression) else "normal"
         if isinstance(source, Regression) and source.model.classes is not None:
             self._kind = "bernoulli"
@@ -188,7 +239,7 @@ class SimulatedResponses(Sampler):
             raise BootError(
                 "Simulated responses would ignore the model's weights. Use scheme=cases."
             )
-        if self.sample.design.strata is not None:
+        if self.sample.design.strata is not None and not covariates:
             raise BootError("The predictors stay fixed, so strata= would have no effect.")
         self.what = "normal errors" if self._kind == "normal" else f"{self._kind.title()} responses"
 
@@ -202,13 +253,17 @@ class SimulatedResponses(Sampler):
         return [{"sd": self._sd(self._source.split(Draw())[1])[0, 0]} if normal else {}]
 
     def redraw(self, rng: Generator, parents: Draw) -> Draw:
-        fitted, residuals = self._source.split(parents)
+        (fitted, residuals), rows = self._source.split(parents), parents.rows
         shape = (parents.size, fitted.shape[1])
+        picks = self.sample.design.draw_units(rng, parents.size) if self._covariates else None
         if self._kind == "normal":
-            return self._source.rebuild(parents, self._sd(residuals) * rng.standard_normal(shape))
+            errors = self._sd(residuals) * rng.standard_normal(shape)
+            return self._source.rebuild(parents, errors, picks)
+        if picks is not None:
+            fitted, rows = _picked(fitted, rows, picks)
         mean = np.nan_to_num(fitted)
         y = rng.poisson(mean, shape) if self._kind == "poisson" else rng.random(shape) < mean
-        return self._source.with_response(np.where(np.isnan(fitted), np.nan, y), None)
+        return self._source.with_response(np.where(np.isnan(fitted), np.nan, y), rows)
 
     def scores(self) -> list[Scores] | None:
         source = self._source
@@ -216,32 +271,8 @@ class SimulatedResponses(Sampler):
             source.model, LeastSquares | GeneralizedLinear
         ):
             return None
-        return [self._scores(source, source.model)]
-
-    def _scores(self, source: Regression, model: LeastSquares | GeneralizedLinear) -> Scores:
-        q, (mean, residuals) = model.basis.rotate(source.cases.x[0]), source.split(Draw())
-        errors, weights = self._error_nodes(mean[0], self._sd(residuals)[0, 0])
-        variance = np.sum(weights * errors**2, axis=1)
-        if isinstance(model, GeneralizedLinear):  # for a link that is not canonical, such as probit
-            linear = source.cases.x[0] @ source.problem.original.value(source.fit).coefficients[0]
-            ends = [model.derivatives(linear, np.full(len(q), y))[0] for y in (0.0, 1.0)]
-            q = q * (ends[1] - ends[0])[:, None]
-        atoms = (q[:, None] * errors[:, :, None]).reshape(-1, q.shape[1])
-        normal = self._kind == "normal"
-        if normal:
-            atoms = np.column_stack([atoms, errors.ravel() ** 2])
-
-        def total(draw: Draw) -> Array:
-            drawn = draw.values[source.response] - mean
-            return np.column_stack([drawn @ q, *[np.sum(drawn**2, axis=1)] * normal])
-
-        def shift(by: Array) -> Draw:
-            moved = by[:, : q.shape[1]] @ np.linalg.solve(q.T * variance @ q, q.T * variance)
-            if normal:
-                moved = moved + residuals * (np.sqrt(1 + by[:, -1:] / variance.sum()) - 1)
-            return source.with_response(source.cases.y + moved, None)
-
-        return Scores(atoms, weights.ravel(), total, shift)
+        mean, residuals = source.split(Draw())
+        return [regression_scores(source, *self._error_nodes(mean[0], self._sd(residuals)[0, 0]))]
 
     def _error_nodes(self, mean: Array, sd: float) -> tuple[Array, Array]:
         """For each row, errors and weights that have its error's first three moments."""

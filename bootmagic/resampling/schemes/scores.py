@@ -25,6 +25,7 @@ class Scores:
         total: Callable[[Draw], Array],
         shift: Callable[[Array], Draw] | None,
         per_row: Array | None = None,
+        twin: Draw | None = None,
     ) -> None:
         atoms = atoms - weights @ atoms / weights.sum()
         scale = np.sqrt(weights @ atoms**2)
@@ -36,6 +37,7 @@ class Scores:
         self._total, self._shift = total, shift
         self.dimension = int(kept.sum())
         self.per_row = per_row  # at the data, with 0 outside its stratum; None for a regression
+        self.twin = twin  # other data with the same total score, where that can be made
 
     def total(self, draw: Draw) -> Array:
         return self._total(draw) @ self._whiten
@@ -51,6 +53,23 @@ class Scores:
         """The data, changed so that its total score moves by each row of `by`."""
         assert self._shift is not None
         return self._shift(by @ self._colour)
+
+
+def empirical_nodes(values: Array, count: int = 4) -> tuple[Array, Array]:
+    """Gaussian quadrature for the values' own distribution, by Lanczos's recurrence: `count` points
+    and weights that have its first 2·count − 1 moments.
+    """
+    basis = [np.full(len(values), len(values) ** -0.5)]
+    while len(basis) < count:
+        rest = values * basis[-1]
+        for earlier in basis:
+            rest = rest - (rest @ earlier) * earlier
+        if (norm := np.linalg.norm(rest)) <= 1e-8 * values.std():  # too few distinct values
+            break
+        basis.append(rest / norm)
+    nodes, vectors = np.linalg.eigh(np.array(basis) * values @ np.array(basis).T)
+    spare = (0, count - len(nodes))
+    return np.pad(nodes, spare), np.pad(vectors[0] ** 2, spare)
 
 
 def normal_nodes(count: int) -> tuple[Array, Array]:

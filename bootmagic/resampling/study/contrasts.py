@@ -202,7 +202,7 @@ class Contrasts:
                 sides = ours[statistic.node], theirs[statistic.node]
                 node, text = _effect(self.effect, sides, names, statistic.node.span)
             named = ((names[1], sides[1]), (names[0], sides[0]))
-            return replace(statistic, node=node, suffix=f": {text}", sides=named)
+            return replace(statistic, node=node, suffix=f"{statistic.suffix}: {text}", sides=named)
 
         return [contrast(statistic, *pair) for statistic in self.statistics for pair in pairs]
 

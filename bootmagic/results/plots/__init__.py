@@ -18,8 +18,11 @@ from bootmagic.results.plots import (
     forest,
     histogram,
     influence,
+    power,
     quantiles,
+    tree,
     vectors,
+    workings,
 )
 from bootmagic.results.plots.canvas import Canvas, Picture
 from bootmagic.results.plots.style import house_style
@@ -41,6 +44,14 @@ KINDS: dict[str, Callable[[View, Canvas], str]] = {
     "jab": influence.draw_jab,
     "convergence": convergence.draw,
     "coverage": coverage.draw,
+    "power": power.draw,
+    "pivots": workings.pivots,
+    "stabilized": workings.of_panels("stabilized", 4, workings.stabilizers),
+    "bias": workings.of_panels("bias", 6, workings.biases),
+    "series": workings.of_panels("series", 2, workings.series),
+    "residuals": workings.of_panels("residuals", 4, workings.residuals),
+    "modes": workings.of_panels("modes", 6, workings.modes),
+    "tree": workings.of_panels("tree", 3, tree.draw),
 }
 
 

@@ -7,6 +7,7 @@ from bootmagic.base.arrays import Array
 from bootmagic.base.wording import listed, percent
 from bootmagic.inference.pvalues import NullDistribution
 from bootmagic.results.plots.canvas import WIDTH, Canvas, title
+from bootmagic.results.plots.coverage import draw_settling
 from bootmagic.results.plots.style import Colour, colours
 from bootmagic.results.plots.terms import PlottedTerm, first_terms
 from bootmagic.results.view import Observed, View
@@ -15,6 +16,8 @@ _STAGES = 60
 
 
 def draw(view: View, canvas: Canvas) -> str:
+    if "covered" in view.data:
+        return draw_settling(view, canvas)
     terms = first_terms(view, canvas, 4)
     if any(tests := [view.observed(term.row) for term in terms]):
         subject, panels = "p-value", canvas.tiles(len(terms))

@@ -35,6 +35,28 @@ def draw(view: View, canvas: Canvas) -> str:
     return f"Coverage against the stated level, and the misses on each side: {found}."
 
 
+def draw_settling(view: View, canvas: Canvas) -> str:
+    rows = canvas.first(view.rows, 6, "rows")
+    names, panels = row_names(view, rows), canvas.tiles(len(rows))
+    least = min(np.nan_to_num(_column(rows, "coverage"), nan=1).min(), rows[0].number("level"))
+    for ax, row, name, covered in zip(panels, rows, names, view.data["covered"], strict=False):
+        covered, level = covered[np.isfinite(covered)].astype(float), row.number("level")
+        trials = np.arange(1, len(covered) + 1)
+        reach = 2 * np.sqrt(level * (1 - level) / trials)
+        band = "stated level ± 2 Monte Carlo errors"
+        ax.fill_between(
+            trials, level - reach, (level + reach).clip(0, 1), color=colours.pale, lw=0, label=band
+        )
+        ax.axhline(level, color=colours.accent, linewidth=1.4, label="stated level")
+        ax.plot(trials, covered.cumsum() / trials, color=colours.ink, linewidth=1.2)
+        ax.set(xlabel="trials so far", ylabel="coverage", ylim=(max(0, least - 0.15), 1.005))
+        ax.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        ax.yaxis.set_major_formatter(FuncFormatter(lambda y, _: percent(round(y, 9))))
+        title(ax, name)
+    legend(panels[0])
+    return f"The coverage of {listed(names)} against the number of trials so far."
+
+
 def _column(rows: Sequence[Record], name: str) -> Array:
     return np.array([row.number(name) for row in rows])
 

@@ -26,7 +26,7 @@ class Statistic:
 
     node: Node
     label: str
-    suffix: str = ""  # the contrast, under compare=
+    suffix: str = ""  # the contrast, under compare=; the q of a quantreg with several
     sides: tuple[tuple[str, Node], ...] = ()  # its reference level, then the other
     of_sides: str = ""  # what the sides are, if not the statistic itself in each level
     bare: bool = False  # its elements' names need no label before them

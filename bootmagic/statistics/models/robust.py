@@ -2,6 +2,7 @@
 
 from itertools import combinations
 from math import comb
+from typing import Any
 
 import numpy as np
 
@@ -125,18 +126,26 @@ def _reach(distances: Array, weights: Array, count: float) -> Array:
     return distances[every, order[every, place]]
 
 
+def _shares(value: Any) -> float | tuple[float, ...]:
+    if np.ndim(value) == 1 and len(value):
+        return tuple(dict.fromkeys(map(inner_probability, value)))
+    return inner_probability(value)
+
+
 @model
 class QuantileRegression(LinearPredictor):
-    """Linear regression for the q-th quantile of the response.
+    """Linear regression for the q-th quantile of the response, or for each q of a list.
 
     Where a range of fits is equally good, it takes their centre.
     """
 
     name = "quantreg"
     example = 'bootstrap quantreg(improvement ~ compliance, 0.5) data="cholesterol" B=999'
-    parameters = (Parameter("q", inner_probability, 0.5),)
+    parameters = (Parameter("q", _shares, 0.5),)
 
     def __init__(self, original: ModelData, layout: ModelNames, q: float) -> None:
+        if isinstance(q, tuple):
+            raise BootError("Here quantreg takes one q.")
         super().__init__(original, layout)
         self._share = q
 

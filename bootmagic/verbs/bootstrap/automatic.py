@@ -59,7 +59,7 @@ def choose(
 def _rules(
     problem: Problem, traits: Traits, procedure: Procedure, sufficient: bool
 ) -> Iterator[_Rule]:
-    can, size = procedure.scheme.can, smallest_sample(problem, traits)
+    can, size = procedure.scheme.can.unasked, smallest_sample(problem, traits)
     if can.default_interval:
         yield True, can.default_interval, f"it suits scheme={procedure.scheme.name} here"
     corrected = "bca" if can.acceleration else "percentile"

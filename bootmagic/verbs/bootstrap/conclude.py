@@ -1,6 +1,8 @@
 """From the evidence of all groups to their limits, notes and rows. Nothing here sees the data."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
 from itertools import groupby
 
 import numpy as np
@@ -8,10 +10,11 @@ import numpy as np
 from bootmagic.base.arrays import Array, slices
 from bootmagic.inference.distribution import Distribution
 from bootmagic.inference.intervals import Ingredient
-from bootmagic.inference.limits import Intervals, infer
+from bootmagic.inference.limits import Choice, Intervals, infer
 from bootmagic.inference.normal import norm_ppf
 from bootmagic.inference.pvalues import inverted
 from bootmagic.inference.replicates import Replicates
+from bootmagic.inference.scales import Scale
 from bootmagic.verbs.bootstrap.evidence import Evidence
 from bootmagic.verbs.bootstrap.notes import Diagnosis
 from bootmagic.verbs.bootstrap.procedure import Procedure
@@ -36,6 +39,9 @@ def _findings(found: Evidence, procedure: Procedure, nulls: tuple[float, ...] | 
     r, levels = found.replicates, procedure.distinct_levels
     intervals = [infer(r, own, levels, procedure.alternative) for own in found.choices]
     table: Columns = {"estimate": r.estimate, "bias": r.bias, "se": r.se}
+    for share in procedure.robust:
+        low, high = r.distribution.quantile(np.array([[1 - share], [share]]))
+        table[f"robust_se_{100 * share:g}"] = _robust_se(low, high, share)
     table |= _limits(intervals, levels)
     if intervals and nulls:
         table |= _p_values(found, intervals, procedure, nulls)
@@ -59,7 +65,29 @@ def _findings(found: Evidence, procedure: Procedure, nulls: tuple[float, ...] | 
         [f"ci=auto chose {choice}, as {choice.reason}." for choice in chosen],
         found.exhibits,
         probabilities=r.probabilities,
+        pivots=_pivots(r, found.choices),
     )
+
+
+def _pivots(r: Replicates, choices: list[list[Choice]]) -> Callable[[], Array] | None:
+    """Those of each cell's first bootstrap-t, on that interval's scale."""
+    scales = {n: c.scale for own in choices[::-1] for n, c in enumerate(own) if c.method == "t"}
+    # ABC's quadratics would keep the data alive.
+    return partial(_on_scales, replace(r, quadratics=None), scales) if scales else None
+
+
+def _on_scales(r: Replicates, scales: dict[int, Scale | None]) -> Array:
+    pivots = np.full(r.values.shape, np.nan)
+    for scale in set(scales.values()):
+        cells = np.array(sorted(cell for cell, own in scales.items() if own is scale))
+        with np.errstate(all="ignore"):
+            pivots[cells] = (scale.apply(r.take(cells)) if scale else r.take(cells)).pivots
+    return pivots
+
+
+def _robust_se(low: Array, high: Array, share: float) -> Array:
+    """From the quantiles at 1 − share and at share."""
+    return (high - low) / (2 * norm_ppf(share))
 
 
 def _limits(intervals: Sequence[Intervals], levels: tuple[float, ...]) -> Columns:
@@ -134,7 +162,7 @@ def _details(found: Evidence) -> Columns:
     details |= _double_bias(r)
     details |= {
         "median_bias": median - r.estimate,
-        "robust_se": (high - low) / (2 * norm_ppf(0.84)),
+        "robust_se": _robust_se(low, high, 0.84),
         "rmse": r.rmse,
         "mc_se": r.mc_of_se,
     }

@@ -20,6 +20,7 @@ from bootmagic.resampling.deletion import delete_each
 from bootmagic.statistics.graph.problem import Problem, Term
 from bootmagic.statistics.graph.traits import Traits
 from bootmagic.verbs import exhibits
+from bootmagic.verbs.bootstrap import panels
 from bootmagic.verbs.bootstrap.draw import draw
 from bootmagic.verbs.bootstrap.plan import Plan
 from bootmagic.verbs.bootstrap.procedure import Procedure
@@ -106,6 +107,7 @@ class Gather:
 
     procedure: Procedure
     influence: bool  # also find each unit's influence, which no interval then uses
+    panels: tuple[str, ...] = ()  # the kinds of plot to gather more for
 
     def __call__(self, problem: Problem, runner: Runner, stream: Stream) -> Evidence:
         plan = Plan.of(problem, self.procedure)
@@ -120,6 +122,7 @@ class Gather:
         found.settings |= {**plan.procedure.scheme.settings(plan.samplers), **_textbook_se(problem)}
         level = max(plan.procedure.levels) if plan.can.resamples_rows else 0
         found.notes = [*drawn.notes, *found.notes, *too_little_data(problem, level)]
+        found.notes += problem.in_each_group(plan.procedure.scheme.notes())
         if not plan.can.series:
             found.notes += serial_dependence(problem)
         if not plan.trusts_model:
@@ -128,6 +131,14 @@ class Gather:
         if self.influence and not runner.interrupted:
             with suppress(KeyboardInterrupt):  # the runner remembers it
                 _add_influence(found, problem, drawn.output, runner)
+        for kind in () if runner.interrupted else self.panels:
+            try:
+                made = panels.made(kind, plan, drawn.replicates, runner, stream.child(3))
+                for group, own in zip(problem.groups.numbers, made, strict=False):
+                    found.exhibits.setdefault(group, Exhibits()).panels[kind] = own
+            except KeyboardInterrupt:
+                runner.interrupted = True
+                break
         return found
 
 

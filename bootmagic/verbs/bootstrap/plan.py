@@ -62,7 +62,8 @@ class Plan:
         problem, terms = self.problem, len(self.problem.terms)
         choices = [named(name, self.procedure)] * len(self.estimate)
         for number, term in enumerate(problem.terms if name == "auto" else ()):
-            estimates, sufficient = self.estimate[number::terms], self._sufficient[number]
+            estimates = self.estimate[number::terms]
+            sufficient = self.can.accelerates_unasked and self._sufficient[number]
             choices[number::terms] = choose(
                 problem, term.statistic, estimates, self.procedure, sufficient
             )
@@ -144,12 +145,15 @@ class Plan:
             return self.procedure.inner or CALIBRATION_INNER
         return self.procedure.inner or NESTED_INNER if self._studentized[1] else 0
 
-    @cached_property
-    def job(self) -> Resampling:
+    @property
+    def has_better_bias(self) -> bool:
         procedure, traits = self.procedure, Traits.of(self.problem)
         random_rows = self.can.acceleration == "jackknife" and procedure.resamples != "exact"
-        at_mean = procedure.better_bias and random_rows and traits.smooth and not traits.whole_only
-        needs = Needs(self.standard_error, self.inner, procedure.jab, at_mean)
+        return procedure.better_bias and random_rows and traits.smooth and not traits.whole_only
+
+    @cached_property
+    def job(self) -> Resampling:
+        needs = Needs(self.standard_error, self.inner, self.procedure.jab, self.has_better_bias)
         return Resampling(self.problem, self.samplers, needs)
 
     def explain(self, resamples: int | str) -> dict[str, str]:

@@ -37,6 +37,7 @@ class Procedure:
     alternative: str = option("alternative", "two_sided", when=lambda p: p.methods)
     scheme: Scheme = choice("scheme", SCHEMES, Cases)
     jab: bool = option("jab", False)
+    robust: tuple[float, ...] = option("robust", ())
     better_bias: bool = False  # also evaluate the statistics at the mean resample
 
     @cached_property
@@ -110,6 +111,8 @@ class Procedure:
         ):
             message = "B=exact enumerates the resamples of scheme=cases, without m=. Give a number."
             raise option_error("B", message)
+        if self.robust and not self.scheme.can.random:
+            raise option_error("robust", "Replicate weights give a variance, but no quantiles.")
         if "none" in self.intervals and len(self.intervals) > 1:
             raise option_error("ci", "ci=none stands alone.")
         if self.alternative == "abs":

@@ -1,5 +1,7 @@
 """bootstrap: how accurate is it?"""
 
+from functools import cached_property
+
 from bootmagic.engine.chunks import Stream
 from bootmagic.engine.progress import Progress
 from bootmagic.engine.runner import Runner
@@ -8,6 +10,7 @@ from bootmagic.results.result import PlotData, Result
 from bootmagic.statistics.graph.problem import Problem
 from bootmagic.statistics.graph.summary import statistic_name
 from bootmagic.verbs import exhibits
+from bootmagic.verbs.bootstrap import panels
 from bootmagic.verbs.bootstrap.conclude import conclude
 from bootmagic.verbs.bootstrap.evidence import Evidence, Gather
 from bootmagic.verbs.bootstrap.partitioned import InOnePass
@@ -76,6 +79,8 @@ class Bootstrap(Verb[BootstrapSpec]):
             ("convergence", self._procedure.resamples != "exact"),
             ("estimation", compared),
             ("influence", isinstance(rows, _InMemory) and rows.influence),
+            ("pivots", isinstance(rows, _InMemory) and rows.has_pivots),
+            *((kind, True) for kind in (rows.panels if isinstance(rows, _InMemory) else ())),
         ]
         return list(dict.fromkeys(kind for kind, offered in kinds if offered))
 
@@ -96,7 +101,18 @@ class _InMemory:
             require_memory(int(plan.resamples) * len(plan.estimate))
 
     def gather(self, runner: Runner, stream: Stream) -> list[Evidence]:
-        return self._verb.over_groups(Gather(self._procedure, self.influence), runner, stream)
+        work = Gather(self._procedure, self.influence, self.panels)
+        return self._verb.over_groups(work, runner, stream)
+
+    @cached_property
+    def panels(self) -> tuple[str, ...]:
+        plan = Plan.of(self._study.first, self._procedure)
+        return tuple(panels.offered(plan, self._verb.spec.plots, len(self._study)))
+
+    @property
+    def has_pivots(self) -> bool:
+        plans = (Plan.of(block, self._procedure) for block in self._study.blocks)
+        return any(c.method == "t" for plan in plans for own in plan.choices for c in own)
 
     def sentence(self) -> str:
         scheme = self._procedure.scheme

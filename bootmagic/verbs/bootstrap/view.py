@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import ClassVar
 
 from bootmagic.results import rounding
-from bootmagic.results.columns import P_VALUE, TableColumn, number
+from bootmagic.results.columns import P_VALUE, TableColumn, measured, number
 from bootmagic.results.estimates import EstimateView
 
 
@@ -17,6 +17,9 @@ class BootstrapView(EstimateView, verb="bootstrap"):
 
     def columns(self) -> Iterator[TableColumn]:
         yield from super().columns()
+        for name in self.table.columns[len(self.groups) :]:
+            if share := name.partition("robust_se_")[2]:
+                yield measured(name, f"robust se, {share}%", of_term=True)
         if (self.table[["mc_lower", "mc_upper"]] > 0).any(axis=None):
             yield TableColumn(
                 "MC error", lambda row: rounding.monte_carlo(row.limit_error), spare=True

@@ -1,6 +1,6 @@
 """What coverage is asked to do."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from bootmagic.base.errors import option_error
 from bootmagic.base.options import option, part
@@ -21,12 +21,20 @@ class CoverageSpec(Spec):
     sizes: tuple[int, ...] = option("n", ())
     truth: tuple[float, ...] | None = option("truth")
     trials: int = option("trials", 1000)
-    procedure: Procedure = part(Procedure, without=["jab"], resamples=999)
+    procedure: Procedure = part(Procedure, without=["jab", "robust"], resamples=999)
+    jackknife: str | None = option("se", when=lambda spec: spec.wants_jackknife)
+
+    @property
+    def wants_jackknife(self) -> bool:
+        """Whether to judge the jackknife's standard error beside the bootstrap's."""
+        return self.jackknife == "jackknife"
 
     def check(self) -> None:
         if self.structure.fpc:
             raise option_error("fpc", "coverage draws with replacement, so drop fpc=.")
         self.procedure.check(self.structure)
+        if self.wants_jackknife:
+            replace(self.procedure, se="jackknife").check_se(self.structure)
         if not self.procedure.methods:
             raise option_error("ci", "coverage needs an interval to check.")
         if self.simulation is None and self.procedure.scheme.can.series:

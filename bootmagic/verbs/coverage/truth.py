@@ -6,9 +6,7 @@ from bootmagic.base.arrays import Array
 from bootmagic.base.errors import BootError
 from bootmagic.statistics.graph.problem import Problem
 from bootmagic.statistics.graph.traits import Traits, grows_with_size
-from bootmagic.verbs.trials import Sampling
-
-_STAND_IN_SIZE = 1 << 18
+from bootmagic.verbs.trials import STAND_IN_SIZE, Sampling
 
 
 def truth(sampling: Sampling, pilot: Problem) -> Array:
@@ -20,8 +18,8 @@ def truth(sampling: Sampling, pilot: Problem) -> Array:
         )
     if sampling.simulation is None:
         return _as_population(problem)
-    samples = sampling.simulation.stand_ins(problem.samples, _STAND_IN_SIZE)
-    most = _STAND_IN_SIZE // (16 if traits.costly else 1)
+    samples = sampling.population().samples
+    most = STAND_IN_SIZE // (16 if traits.costly else 1)
     # An extreme creeps outwards so slowly that only a much smaller sample shows it.
     fewer, slack = (256, 1.0) if traits.extreme else (16, 0.25)
     fine, coarse = (

@@ -47,7 +47,7 @@ class ModesTest(Verb[TestSpec]):
         return report(self.name, self.study, findings, self.study.sentence(_ACTION), shown)
 
     def plots_offered(self) -> list[str]:
-        return ["density", "hist"]
+        return ["density", "modes", "hist"]
 
     def explain(self) -> dict[str, str]:
         counting = self._counting
@@ -104,5 +104,7 @@ class _Counting:
             },
             {"n": problem.sizes, "B": size, "failed": 0, "observed": nulls + 1, "centre": 0},
             output.replicates.T,
-            exhibits={group: Exhibits(densities=job.densities())},
+            exhibits={
+                group: Exhibits(densities=job.densities(), panels={"modes": [job.modes(label)]})
+            },
         )

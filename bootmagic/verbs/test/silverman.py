@@ -9,6 +9,7 @@ import numpy as np
 from bootmagic.base.arrays import Array, thinned
 from bootmagic.engine.chunks import Chunk
 from bootmagic.resampling.bootstrap import Draws
+from bootmagic.results.panels import ModesPanel
 from bootmagic.results.result import Density
 from bootmagic.statistics.density import count_modes, critical_bandwidth, density
 
@@ -32,6 +33,17 @@ class Silverman:
             for h in self.bandwidths
         ]
         return Draws(np.column_stack(counts).astype(float))
+
+    def modes(self, label: str) -> ModesPanel:
+        """The number of modes, from well below the critical bandwidths to a little above them."""
+        widths = np.linspace(min(self.bandwidths) / 4, 1.3 * max(self.bandwidths), 60)
+        widths = np.union1d(widths, self.bandwidths)
+        return ModesPanel(
+            label=label,
+            bandwidths=widths,
+            counts=np.concatenate([count_modes(self._values[None], h) for h in widths]),
+            critical=dict(zip(self.nulls, self.bandwidths, strict=True)),
+        )
 
     def densities(self) -> list[Density]:
         values, reach = np.sort(self._shown), 2 * max(self.bandwidths)

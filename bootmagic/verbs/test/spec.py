@@ -62,7 +62,7 @@ class TestSpec(HypothesisSpec):
     procedure: Procedure = part(
         Procedure,
         when=_only(Imposed.SHIFT),
-        without=["ci", "level", "alternative", "transform", "jab"],
+        without=["ci", "level", "alternative", "transform", "jab", "robust"],
         intervals=("t",),
     )
 

@@ -44,9 +44,14 @@ def _splitter(value: Any) -> Any:
 
 declare(
     "method",
-    "The estimate of prediction error; a list gives several.",
+    "The estimate of prediction error, of which a list gives several; under power, the test.",
     f"{_VALIDATE} method=loo,b632",
-    words=Words(METHODS, all="Every method that is valid here, but forward."),
+    words=Words(
+        METHODS,
+        all="Every method that is valid here, but forward.",
+        test="Under power, the bootstrap test; the default.",
+        permute="Under power, the permutation test.",
+    ),
     synonyms={"cv": "kfold", "loocv": "loo", "632": "b632", ".632": "b632"},
     several=True,
 )
@@ -165,6 +170,8 @@ class ValidateSpec(Spec):
     @cached_property
     def methods(self) -> tuple[str, ...]:
         """With "all" spelt out. That leaves out forward, as the rows may be in no order."""
+        for word in (word for word in self.asked if word not in (*METHODS, "all")):
+            raise option_error("method", f"method={word} is for power. Try method=kfold.")
         barred = Uses.PARAMETERS if self._no_penalty else ""
         valid = [n for n, m in METHODS.items() if m.uses != barred and n != "forward"]
         return tuple(

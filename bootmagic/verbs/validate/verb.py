@@ -5,7 +5,7 @@ from bootmagic.engine.chunks import FIXED_STREAM, Stream
 from bootmagic.engine.progress import Progress
 from bootmagic.engine.runner import Runner
 from bootmagic.results.result import PlotData, Result
-from bootmagic.verbs import explaining
+from bootmagic.verbs import explaining, panels
 from bootmagic.verbs.declaration import Verb, verb
 from bootmagic.verbs.report import report
 from bootmagic.verbs.requirements import require_memory
@@ -49,10 +49,17 @@ class Validate(Verb[ValidateSpec]):
         findings = self.over_groups(self._validating, runner, stream)
         name = "value" if self.spec.metrics else "loss of each row"
         shown = PlotData(replicate_name=f"{name} ({self.spec.methods[0]})")
+        if self._shows_trees and not runner.interrupted:
+            shown["panels"] = {"tree": list(panels.trees(self.study.first))}
         return report(self.name, self.study, findings, self._sentence(), shown)
 
+    @property
+    def _shows_trees(self) -> bool:
+        return not self.study.by and bool(panels.tree_fits(self.study.first))
+
     def plots_offered(self) -> list[str]:
-        return ["forest"] if self.spec.metrics else ["forest", "box"]
+        kinds = ["forest"] if self.spec.metrics else ["forest", "box"]
+        return [*kinds, "tree"] if self._shows_trees else kinds
 
     def _sentence(self) -> str:
         action = "split as whole clusters" if self.spec.structure.cluster else "split by row"

@@ -1,0 +1,1 @@
+"""power: how often a test would reject, by simulation."""
