@@ -1,5 +1,6 @@
 """Progress of a long run."""
 
+import math
 import sys
 import threading
 import time
@@ -20,17 +21,20 @@ class Progress:
         self._started = time.monotonic()
         self._shown_at: float | None = None
         self._lock = threading.Lock()
+        self._first: tuple[float, int] | None = (
+            None  # this stage's first report: its time and count
+        )
 
     @contextmanager
     def stage(self, total: int, keeps: bool = False) -> Iterator[Callable[[int], None]]:
         """Gives a function to tell how much is done. The bar appears on time even if it is not
         called, as while workers start or one slow chunk runs.
         """
-        self.keeps, latest, timer = keeps, 0, None
+        self.keeps, self._first, latest, timer = keeps, None, 0, None
 
         def update(done: int) -> None:
             nonlocal latest
-            latest = done
+            latest, self._first = done, self._first or (time.monotonic(), done)
             self._draw(done, total)
 
         if self.visible and self._shown_at is None:
@@ -53,6 +57,18 @@ class Progress:
             with self._lock:
                 self._shown_at = now
                 self.show(done, total)
+
+    def time_left(self, done: int, total: int) -> str:
+        """As in "3 min"; empty until the stage's pace shows. Its first chunk, which also pays for
+        setting up, does not count.
+        """
+        if self._first is None or not self._first[1] < done < total:
+            return ""
+        since, before = self._first
+        seconds = (time.monotonic() - since) * (total - done) / (done - before)
+        if seconds < 90:
+            return f"{math.ceil(seconds)} s"
+        return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
 
     def close(self) -> None:
         if self._shown_at is not None:

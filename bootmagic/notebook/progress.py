@@ -13,7 +13,8 @@ class NotebookProgress(Progress):
     _handle: Any = None
 
     def show(self, done: int, total: int) -> None:
-        text = f"{done:,} of {total:,}."
+        left = self.time_left(done, total)
+        text = f"{done:,} of {total:,}" + (f"; about {left} left." if left else ".")
         if self.keeps:
             text += " An interrupt keeps what has finished."
         bar = (
