@@ -1,4 +1,4 @@
-"""Calls of NumPy's and SciPy's functions that equal a built-in, and so can take its fast path.
+"""Calls of NumPy's, SciPy's and scikit-learn's functions that can take a built-in's path.
 
 A call qualifies only if every argument is understood. Any other goes to the function itself.
 """
@@ -8,13 +8,27 @@ from __future__ import annotations
 import inspect
 import sys
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import Any
 
+import numpy as np
+
+from bootmagic.base.arrays import Array
 from bootmagic.base.source import Span
 from bootmagic.statistics import STATISTICS
+from bootmagic.statistics.declaration import BuiltIn
 from bootmagic.statistics.graph.builder import Graph, has_labels
-from bootmagic.statistics.graph.nodes import Column, Constant, Frame, Node, condition_of, unfiltered
+from bootmagic.statistics.graph.metrics import values_at_hand
+from bootmagic.statistics.graph.nodes import (
+    Column,
+    Constant,
+    Frame,
+    Node,
+    condition_of,
+    is_binary,
+    unfiltered,
+)
 
 
 @dataclass(frozen=True)
@@ -28,6 +42,8 @@ class _Equivalent:
     parameters: Callable[..., dict[str, Any]] = dict  # those -> the built-in's
     fixed: Mapping[str, Any] = field(default_factory=dict)  # the one value that each may have
     skips_nan: bool = False
+    classes: int = 0  # how many of the first columns must hold classes: 0 and 1, unless averaged
+    zero_if_undefined: bool = False
 
 
 def _spread(name: str) -> _Equivalent:
@@ -72,6 +88,29 @@ _FUNCTIONS: dict[tuple[str, str], list[_Equivalent]] = {
         )
     ],
 }
+
+
+def _metric(name: str, second: str = "y_pred", classes: int = 2, **more: Any) -> _Equivalent:
+    return _Equivalent(name, ("y_true", second), ("y_true", second), classes=classes, **more)
+
+
+_AVERAGED: dict[str, Any] = {
+    "defaults": {"average": "binary"},
+    "parameters": lambda average: {"average": average or ""},  # None stays with scikit-learn
+    "fixed": {"pos_label": 1, "zero_division": 0},
+    "zero_if_undefined": True,
+}
+_SKLEARN = {
+    **{f"{name}_score": _metric(name, **_AVERAGED) for name in ("f1", "precision", "recall")},
+    "accuracy_score": _metric("accuracy"),
+    "balanced_accuracy_score": _metric("balanced_accuracy"),
+    "roc_auc_score": _metric("auc", "y_score", 1),
+    "average_precision_score": _metric("average_precision", "y_score", 1, zero_if_undefined=True),
+    "brier_score_loss": _metric("brier", "y_proba", 1),
+    "mean_absolute_error": _metric("mae", classes=0),
+    "root_mean_squared_error": _metric("rmse", classes=0),
+}
+_FUNCTIONS |= {("sklearn.metrics", name): [own] for name, own in _SKLEARN.items()}
 
 
 def _of_two(name: str, first: str = "x", second: str = "y", **defaults: Any) -> _Equivalent:
@@ -133,12 +172,33 @@ def _applied(graph: Graph, own: _Equivalent, given: dict[str, Node], span: Span)
         return None
     read = {name: values.pop(name, default) for name, default in own.defaults.items()}
     allowed = {name: (value,) for name, value in own.fixed.items()} | {"axis": (None, 0, -1)}
+    averaged = read.get("average", "binary") != "binary"
+    if not all(_holds_classes(graph, column, averaged) for column in columns[: own.classes]):
+        return None
     try:
         if not all(value in allowed.get(name, ()) for name, value in values.items()):
             return None
-        return summarised(graph, own.statistic, columns, own.parameters(**read), span)
+        name = _or_zero(own.statistic) if own.zero_if_undefined else own.statistic
+        return summarised(graph, name, columns, own.parameters(**read), span)
     except (TypeError, ValueError):
         return None
+
+
+def _holds_classes(graph: Graph, node: Node, several: bool) -> bool:
+    values = values_at_hand(graph.sources, node)
+    values = values[~np.isnan(values)]
+    return len(values) > 0 and bool(np.all(values % 1 == 0) if several else is_binary(values))
+
+
+@cache
+def _or_zero(name: str) -> BuiltIn:
+    """The built-in with scikit-learn's 0 in place of 0/0."""
+
+    def compute(*args: Any, **parameters: Any) -> Array:
+        values = STATISTICS[name].compute(*args, **parameters)
+        return np.where(np.isnan(values), 0, values)
+
+    return replace(STATISTICS[name], compute=compute)
 
 
 def holds_numbers(node: Node) -> bool:
@@ -146,10 +206,10 @@ def holds_numbers(node: Node) -> bool:
 
 
 def summarised(
-    graph: Graph, name: str, columns: Sequence[Node], given: Mapping[str, Any], span: Span
+    graph: Graph, name: str | BuiltIn, columns: Sequence[Node], given: Mapping[str, Any], span: Span
 ) -> Node:
     """A built-in of these columns. A parameter that it does not accept raises ValueError."""
-    statistic = STATISTICS[name]
+    statistic = STATISTICS[name] if isinstance(name, str) else name
     parameters = {
         p.name: p.check(given[p.name]) if p.name in given else p.default
         for p in statistic.parameters
