@@ -11,7 +11,6 @@ from numpy.random import Generator
 from bootmagic.base.arrays import Array, take_each
 from bootmagic.base.errors import BootError, option_error
 from bootmagic.base.options import option
-from bootmagic.design.design import Design
 from bootmagic.resampling.schemes.declaration import Abilities, Scheme, scheme
 from bootmagic.resampling.schemes.responses import (
     Autoregression,
@@ -41,10 +40,9 @@ SIGNS: dict[str, tuple[Array, Array | None]] = {
 }
 
 
-def random_signs(rng: Generator, kind: str, design: Design, size: int) -> Array:
-    """(size, rows): a sign for each row, shared within a unit."""
+def random_signs(rng: Generator, kind: str, shape: tuple[int, int]) -> Array:
     values, probabilities = SIGNS[kind]
-    return design.per_row(rng.choice(values, (size, design.units), p=probabilities))
+    return rng.choice(values, shape, p=probabilities)
 
 
 class _FromResiduals(Sampler):
@@ -198,8 +196,8 @@ class _Signed(_FromResiduals):
         self._signs = signs
 
     def redraw(self, rng: Generator, parents: Draw) -> Draw:
-        residuals = self.residuals(parents)
-        signs = random_signs(rng, self._signs, self.sample.design, parents.size)
+        residuals, design = self.residuals(parents), self.sample.design
+        signs = design.per_row(random_signs(rng, self._signs, (parents.size, design.units)))
         return self.source.rebuild(parents, residuals * signs[:, -residuals.shape[1] :])
 
 

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from bootmagic.base.arrays import Array
 from bootmagic.base.errors import BootError
+from bootmagic.design.design import Design
 from bootmagic.design.permutations import Arrangements
 from bootmagic.engine.chunks import Chunk, chunk_size_for
 from bootmagic.resampling.bootstrap import Draws
@@ -68,6 +69,21 @@ class _Restricted:
 
     def left_over(self, y: Array) -> Array:
         return y - y @ self._q @ self._q.T
+
+    def signed_t(self, errors: Array, design: Design) -> Callable[[Array], Array]:
+        """The cluster-robust t of these errors, as a function of the units' signs (batch, units).
+
+        Signs leave each unit's cross-products as they are, so the rows are visited only once.
+        """
+        own = design.by_unit(errors * self.loadings)[0]
+        fits = design.by_unit(errors[:, :, None] * self._q)[0]
+        pulls = design.by_unit((self.loadings[:, None] * self._q)[None])[0]
+
+        def t(signs: Array) -> Array:
+            scores = signs * own - signs @ fits @ pulls.T
+            return signs @ own / np.sqrt(np.einsum("ij,ij->i", scores, scores))
+
+        return t
 
     @property
     def is_level(self) -> bool:
@@ -152,8 +168,11 @@ class WildWithNull(_OfCoefficients):
         ]
         super().__init__(problem, parts)
         self.terms, self._signs = list(range(len(parts))), signs
-        self._residuals = [
-            part.residuals * (self._inflation(part) if by_leverage else 1) for part in parts
+        design = self._sample.design
+        self.chunk_size = chunk_size_for(design.units)
+        self._statistics = [
+            part.signed_t(part.residuals * (self._inflation(part) if by_leverage else 1), design)
+            for part in parts
         ]
         self.hypothesis = "each coefficient equals its null value"
         self.action = f"rebuilt with the null imposed and random {signs.title()} signs" + (
@@ -173,6 +192,5 @@ class WildWithNull(_OfCoefficients):
         return errors @ part.loadings / np.sqrt(np.sum(scores**2, axis=1))
 
     def __call__(self, chunk: Chunk) -> Draws:
-        signs = random_signs(chunk.rng, self._signs, self._sample.design, chunk.size)
-        pairs = zip(self._parts, self._residuals, strict=True)
-        return Draws(np.column_stack([self._statistic(p, own * signs) for p, own in pairs]))
+        signs = random_signs(chunk.rng, self._signs, (chunk.size, self._sample.design.units))
+        return Draws(np.column_stack([t(signs) for t in self._statistics]))
