@@ -2,16 +2,44 @@
 
 import numpy as np
 
-from bootmagic.base.arrays import Array
+from bootmagic.base.arrays import Array, upper_pairs
 
 # A pivot this small beside its diagonal element means that a column repeats the others.
 _SINGULAR = 1e-11
+_WIDE = 24  # columns
+_LARGEST_TABLE = 1 << 24  # elements
 
 
 def gram(x: Array, weights: Array | None) -> Array:
     """X'WX for x of shape (batch, rows, columns)."""
+    size = x.shape[2]
+    if weights is not None and len(x) == 1 and len(weights) > 1:
+        if size >= _WIDE and weights.min() >= 0:
+            return np.array([_wide_gram(x[0], own) for own in weights])
+        if size <= 2 * len(weights) and size * x.size <= _LARGEST_TABLE:
+            return _from_products(x[0], weights)
     weighted = x if weights is None else x * weights[:, :, None]
     return weighted.swapaxes(1, 2) @ x
+
+
+def _from_products(x: Array, weights: Array) -> Array:
+    """The products of each pair of columns serve the whole batch, in one matrix product."""
+    columns, (first, second) = np.ascontiguousarray(x.T), upper_pairs(x.shape[1])
+    products, start = np.empty((len(first), len(x))), 0
+    for number, column in enumerate(columns):
+        np.multiply(column, columns[number:], out=products[start : start + len(columns) - number])
+        start += len(columns) - number
+    found = np.empty((len(weights), len(columns), len(columns)))
+    found[:, first, second] = found[:, second, first] = weights @ products.T
+    return found
+
+
+def _wide_gram(x: Array, weights: Array) -> Array:
+    """A third of the rows are absent, and BLAS halves the work of a matrix times itself."""
+    present = np.flatnonzero(weights)
+    scaled = x.take(present, axis=0)
+    scaled *= np.sqrt(weights[present, None])
+    return scaled.T @ scaled
 
 
 def project(x: Array, values: Array) -> Array:
@@ -36,13 +64,15 @@ def inverse(matrix: Array) -> Array:
 def solve_many(matrix: Array, targets: Array) -> Array:
     """Gaussian elimination across the batch.
 
-    LAPACK would abort the whole batch at one singular system, and would not show the pivots.
+    LAPACK aborts the whole batch at one singular system, and is slow on small ones.
     """
     size, batch = matrix.shape[1], max(len(matrix), len(targets))
-    work = np.empty((size, size + targets.shape[2], batch), np.result_type(matrix, targets))
-    work[:, :size], work[:, size:] = matrix.transpose(1, 2, 0), targets.transpose(1, 2, 0)
     diagonal = abs(np.diagonal(matrix.real, 0, 1, 2))
     floor = _SINGULAR * np.maximum(diagonal, _SINGULAR * diagonal.max(axis=1, keepdims=True))
+    if (size >= _WIDE or batch <= _WIDE) and _is_regular(matrix, floor):
+        return np.linalg.solve(matrix, targets)
+    work = np.empty((size, size + targets.shape[2], batch), np.result_type(matrix, targets))
+    work[:, :size], work[:, size:] = matrix.transpose(1, 2, 0), targets.transpose(1, 2, 0)
     for step in range(size):
         pivot = work[step, step]
         work[step, step:] /= np.where(pivot.real > floor[:, step], pivot, np.nan)
@@ -50,3 +80,13 @@ def solve_many(matrix: Array, targets: Array) -> Array:
     for step in range(size - 1, 0, -1):
         work[:step, size:] -= work[:step, step, None] * work[step, size:]
     return work[:, size:].transpose(2, 0, 1)
+
+
+def _is_regular(matrix: Array, floor: Array) -> bool:
+    """Whether every pivot of every real system is above its floor."""
+    if matrix.dtype != float:
+        return False
+    try:
+        return bool(np.all(np.diagonal(np.linalg.cholesky(matrix), 0, 1, 2) ** 2 > floor))
+    except np.linalg.LinAlgError:
+        return False

@@ -26,7 +26,7 @@ SEPARATED = (
 )
 _ITERATIONS = 60
 _HALVINGS = 30
-_CONVERGED = 1e-7  # the step after one this small is at the level of rounding
+_CONVERGED = 1e-5  # the step after one this small would be about its square
 
 
 class GeneralizedLinear(LinearPredictor):
@@ -71,19 +71,24 @@ class GeneralizedLinear(LinearPredictor):
     def _maximize(self, cases: ModelData) -> tuple[Array, Array]:
         cases = replace(cases, x=self.basis.rotate(cases.x))
         current = np.repeat(self._start, cases.size, axis=0)
-        deficient = failed(algebra.solve(algebra.gram(cases.x, cases.weights), current))
-        estimate = np.full_like(current, np.nan)
-        active = np.flatnonzero(~deficient)
-        for _ in range(_ITERATIONS):
+        estimate, active = np.full_like(current, np.nan), np.arange(cases.size)
+        for iteration in range(_ITERATIONS):
             if not len(active):
                 break
-            step, damping = self._newton_step(cases.take(active), current[active])
+            part = cases if len(active) == cases.size else cases.take(active)
+            # The first step is from the estimate, whose derivatives the whole batch shares.
+            step, damping = self._newton_step(part, current[active] if iteration else self._start)
             current[active] += step * damping
             # Under separation the likelihood levels off but the steps never shrink.
-            size = abs(step).max(axis=1)
-            done = active[size < _CONVERGED]
+            size, small = abs(step).max(axis=1), _CONVERGED if iteration else _CONVERGED / 100
+            done = active[size < small]
             estimate[done] = current[done]
-            active = active[size >= _CONVERGED]
+            active = active[size >= small]
+        deficient = failed(estimate)
+        if deficient.any():
+            part = cases.take(np.flatnonzero(deficient))
+            gram = algebra.gram(part.x, part.weights)
+            deficient[deficient.copy()] = failed(algebra.solve(gram, self._start))
         return estimate, deficient
 
     def _newton_step(self, cases: ModelData, current: Array) -> tuple[Array, Array]:
@@ -92,7 +97,9 @@ class GeneralizedLinear(LinearPredictor):
         information = algebra.gram(cases.x, cases.weights * curvature)
         step = algebra.solve(information, algebra.project(cases.x, cases.weights * score))
         change, damping = algebra.combine(cases.x, step), np.ones((len(step), 1))
-        bold = np.flatnonzero(abs(change).max(axis=1) > 0.5)  # smaller steps cannot overshoot
+        reach = np.maximum(change.max(axis=1), -change.min(axis=1))
+        bold = np.flatnonzero(reach > 0.5)  # smaller steps cannot overshoot
+        linear = np.broadcast_to(linear, change.shape)
         for _ in range(_HALVINGS):
             if not len(bold):
                 break
@@ -160,9 +167,9 @@ class Logit(Binary):
         return np.logaddexp(0, linear) - y * linear
 
     def derivatives(self, linear: Array, y: Array) -> tuple[Array, Array]:
-        odds = np.exp(np.clip(linear, -300, 300))
-        no = 1 / (1 + odds)
-        yes = odds * no
+        yes = np.exp(np.clip(linear, -300, 300))
+        no = 1 / (1 + yes)
+        yes *= no
         return y * no - (1 - y) * yes, yes * no
 
 
