@@ -31,6 +31,13 @@ def positions_by_code(codes: Array) -> list[Array]:
     return np.split(order, np.flatnonzero(np.diff(codes[order])) + 1)
 
 
+def positions_by_size(codes: Array) -> list[Array]:
+    """`positions_by_code`, with the codes that occur equally often as the rows of one array."""
+    order, sizes = np.argsort(codes, kind="stable"), np.bincount(codes)
+    starts = np.cumsum(sizes) - sizes
+    return [order[starts[sizes == s, None] + np.arange(s)] for s in np.unique(sizes[sizes > 0])]
+
+
 def take_each(values: Array, positions: Array) -> Array:
     """`values[i, positions[i]]` for each row i, where either may have one row shared by all."""
     if len(values) == 1:

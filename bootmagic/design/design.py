@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 from numpy.random import Generator
 
-from bootmagic.base.arrays import Array, positions_by_code, take_each, tally
+from bootmagic.base.arrays import Array, positions_by_code, positions_by_size, take_each, tally
 from bootmagic.design.groups import Groups
 from bootmagic.engine import kernels
+from bootmagic.engine.counts import resampled_counts, stratified_counts
 
 FEW_STRATA = 16
 
@@ -190,21 +191,9 @@ class Design:
             per_row = per_row * self.row_weights.reshape(-1, *[1] * (per_row.ndim - 2))
         if self.clusters is None:
             return per_row
-        order, starts, held = self._cluster_runs
-        totals = np.add.reduceat(per_row[:, order], starts, axis=1)
-        if len(held) == self.units:
-            return totals
-        padded = np.zeros((len(totals), self.units, *totals.shape[2:]), totals.dtype)
-        padded[:, held] = totals
-        return padded
-
-    @cached_property
-    def _cluster_runs(self) -> tuple[Array, Array, Array]:
-        """The rows in order of cluster, where each run starts, and the clusters that hold rows."""
-        assert self.clusters is not None
-        order = np.argsort(self.clusters, kind="stable")
-        starts = np.flatnonzero(np.diff(self.clusters[order], prepend=-1))
-        return order, starts, self.clusters[order[starts]]
+        lines = np.moveaxis(per_row, 1, -1)
+        totals = tally(self.clusters[None], self.units, lines.reshape(-1, self.rows))
+        return np.moveaxis(totals.reshape(*lines.shape[:-1], self.units), -1, 1)
 
     def variance(self, effects: Array, counts: Array, deleted: bool = False) -> Array:
         """A statistic's variance, from each unit's effect on it: (batch, units, terms).
@@ -212,13 +201,13 @@ class Design:
         It is Σ count × (effect − its stratum's mean)², times (n − 1)/n for effects of deletion.
         """
         total = np.zeros(1)
-        for units in [slice(None)] if self.strata is None else self.stratum_units:
-            weight, part = counts[:, units, None], effects[:, units]
-            if not np.isfinite(part).all():
-                part = np.where(weight == 0, 0, part)
-            size = weight.sum(axis=1)
-            centred = part - (np.sum(weight * part, axis=1) / size)[:, None]
-            total = total + np.sum(weight * centred**2, axis=1) * (1 - 1 / size if deleted else 1)
+        for units in [None] if self.strata is None else self._strata_by_size:
+            weight, part = counts[:, units][:, :, None], effects[:, units]  # strata before units
+            if not np.isfinite(part.sum()):
+                part = np.where(weight.swapaxes(2, 3) == 0, 0, part)
+            size = weight.sum(axis=3, keepdims=True)
+            squares = weight @ (part - weight @ part / size) ** 2
+            total = total + np.sum(squares * (1 - 1 / size if deleted else 1), axis=(1, 2))
         return total
 
     # Drawing
@@ -238,6 +227,18 @@ class Design:
     def reweight(self, rng: Generator, size: int) -> Array:
         """(size, units): the counts in resamples of a `reweighted` design."""
         raise NotImplementedError
+
+    def resampled_counts(self, rng: Generator, size: int) -> Array:
+        """Bootstrap resamples as counts, which are bytes where all units are equally likely."""
+        if self.base_counts is not None:
+            return self.draw_counts(rng, size)
+        if self.strata is None:
+            return resampled_counts(rng, size, self.units)
+        return stratified_counts(rng, size, self._strata_by_size)
+
+    @cached_property
+    def _strata_by_size(self) -> list[Array]:
+        return positions_by_size(np.asarray(self.unit_strata))
 
     def rows_or_counts(self, units: Array) -> tuple[Array | None, Array | None]:
         """Clusters differ in size, so a batch of them is counted; rows are simply listed."""
@@ -352,7 +353,7 @@ class Design:
         """The design and the rows of these units, each copy of a cluster being a new one."""
         if self.clusters is None:
             return self.take(units), units
-        order = self._cluster_runs[0]
+        order = np.argsort(self.clusters, kind="stable")
         members = np.split(order, np.searchsorted(self.clusters[order], np.arange(1, self.units)))
         rows = np.concatenate([members[unit] for unit in units])
         clusters = np.repeat(np.arange(len(units)), [len(members[unit]) for unit in units])

@@ -19,6 +19,7 @@ from bootmagic.engine import kernels
 _TILE = 2048  # units whose values stay in cache while every resample visits them
 _HALF_WORD = 1 << 32
 _Tile = tuple[int, int, int]  # its first unit, the one after its last, and a column
+_Three = tuple[float, float, float]
 _State = tuple[uint64, uint64, uint64, uint64]
 _Source = tuple[_State, bool, uint64]  # with whether a half word is left over, and that half
 
@@ -48,6 +49,22 @@ def add_uniform(rng: Generator, draws: int, values: Array, sums: Array) -> None:
         return kernels.add_uniform(rng, draws, values, sums)
     with _borrowed(rng) as stored:
         return _add_uniform(stored, draws, values, sums)
+
+
+def count_uniform(rng: Generator, members: Array, counts: Array) -> None:
+    if not _takes_half_words(rng, members.shape[1]):
+        return kernels.count_uniform(rng, members, counts)
+    with _borrowed(rng) as stored:
+        return _count_uniform(stored, members, counts)
+
+
+def floyd_subsets(rng: Generator, size: int, units: int, chosen: int) -> Array:
+    if not _takes_half_words(rng, units - chosen + 1):
+        return kernels.floyd_subsets(rng, size, units, chosen)
+    masks = np.zeros((size, units), np.uint8)
+    with _borrowed(rng) as stored:
+        _floyd_subsets(stored, chosen, masks)
+    return masks.view(bool)
 
 
 def _takes_half_words(rng: Generator, limit: int) -> bool:
@@ -139,6 +156,53 @@ def _add_uniform(stored: Array, draws: int, values: Array, sums: Array) -> None:
             if partner > column:
                 sums[resample, partner + 1] += b
     _store(source, stored)
+
+
+@_kernel
+def _count_uniform(stored: Array, members: Array, counts: Array) -> None:
+    source, size = _load(stored), members.shape[1]
+    rejected = uint64(_HALF_WORD % size)
+    for resample in range(len(counts)):
+        own = counts[resample]
+        for stratum in range(len(members)):
+            for _ in range(size):
+                place, source = _next_below(source, uint64(size), rejected)
+                own[uint64(members[stratum, place])] += 1
+    _store(source, stored)
+
+
+@_kernel
+def _floyd_subsets(stored: Array, chosen: int, masks: Array) -> None:
+    source, units = _load(stored), masks.shape[1]
+    for last in range(units - chosen, units):
+        limit, rejected = uint64(last + 1), uint64(_HALF_WORD % (last + 1))
+        for resample in range(len(masks)):
+            picked, source = _next_below(source, limit, rejected)
+            masks[resample, uint64(last)] = masks[resample, picked]
+            masks[resample, picked] = 1
+    _store(source, stored)
+
+
+@_kernel
+def pair_sums(counts: Array, units: Array, low: Array, high: Array) -> Array:
+    """Three resamples at a time share the reading of each row, and overlap their additions."""
+    sums, last = np.empty((len(counts) + 2, 3)), len(counts) - 1
+    for first in range(0, len(counts), 3):
+        u, v, w = counts[first], counts[min(first + 1, last)], counts[min(first + 2, last)]
+        a = b = c = (0.0, 0.0, 0.0)
+        for row in range(len(units)):
+            unit, weights = units[row], (low[row], high[row])
+            a, b = _paired(a, u[unit], weights), _paired(b, v[unit], weights)
+            c = _paired(c, w[unit], weights)
+        sums[first], sums[first + 1], sums[first + 2] = a, b, c
+    return sums[: len(counts)]
+
+
+@_kernel
+def _paired(sums: _Three, count: int, weights: tuple[float, float]) -> _Three:
+    (low, high, pairs), times = sums, np.float64(np.int32(count))
+    own = times * weights[1]
+    return low + times * weights[0], high + own, pairs + own * low
 
 
 @_kernel

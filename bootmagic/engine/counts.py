@@ -1,19 +1,20 @@
 """Random counts and subsets of many units, far faster than drawing the units one by one."""
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
 from numpy.random import Generator
 
-from bootmagic.base.arrays import Array, slices
+from bootmagic.base.arrays import Array, slices, tally
 from bootmagic.engine import kernels
 from bootmagic.engine.threads import stop_if_asked
 
 _SLOTS = 1 << 16
 _LARGEST_COUNT = 18  # a larger one has probability below 10⁻¹⁷, the resolution of a double
 _STEP_ELEMENTS = 1 << 21
-_FEW_UNITS = 64
+_FEW_UNITS, _FEW_FOR_SUBSETS = 64, 256
 _ONES_IN_BYTE = np.array([byte.bit_count() for byte in range(256)], np.uint8)  # before NumPy 2
 
 
@@ -83,8 +84,7 @@ def resampled_sums(rng: Generator, values: Array, size: int) -> Array:
     units = values.shape[1]
     if units < _FEW_UNITS:
         return _drawn_sums(rng, size, units, [(values, units)])
-    # About two standard deviations short, in steps so that sizes share tables.
-    rate = 1 - 2.0 ** -(round(math.log2(units / 4)) / 2)
+    rate = _short_rate(units)
     sums = poisson_sums(rng, values, size + size // 24 + 1, rate)
     while len(short := np.flatnonzero(sums[:, 0] <= units)) < size:
         sums = np.vstack([sums, poisson_sums(rng, values, size // 24 + 1, rate)])
@@ -93,6 +93,51 @@ def resampled_sums(rng: Generator, values: Array, size: int) -> Array:
     drawn = kernels.best().draw_below(rng, units, int(missing.sum()))
     kernels.best().add_drawn(drawn, missing, values, sums)
     sums[:, 0] = units
+    return sums
+
+
+def _short_rate(units: int) -> float:
+    """About two standard deviations short of one, in steps so that sizes share tables."""
+    return 1 - 2.0 ** -(round(math.log2(units / 4)) / 2)
+
+
+def resampled_counts(rng: Generator, size: int, units: int) -> Array:
+    """Bytes (size, units): how often each unit is among that many drawn with replacement.
+
+    They are drawn as `resampled_sums` explains.
+    """
+    if units < _FEW_UNITS:
+        drawn = kernels.best().draw_below(rng, units, size * units).reshape(size, units)
+        return tally(drawn, units).astype(np.uint8)
+
+    def short_counts(size: int) -> tuple[Array, Array]:
+        counts = np.ascontiguousarray(
+            poisson_counts(rng, size, units, _short_rate(units))[:, :units]
+        )
+        return counts, units - counted_sums(counts, np.empty((0, units)))[:, 0].astype(np.intp)
+
+    counts, missing = short_counts(size)
+    while len(over := np.flatnonzero(missing < 0)):
+        counts[over], missing[over] = short_counts(len(over))
+    drawn = kernels.best().draw_below(rng, units, int(missing.sum()))
+    np.add.at(counts.reshape(-1), drawn + (np.arange(size) * units).repeat(missing), np.uint8(1))
+    return counts
+
+
+def stratified_counts(rng: Generator, size: int, strata: Sequence[Array]) -> Array:
+    """`resampled_counts` within strata. Those of a size share an array, a row of units each."""
+    counts = np.zeros((size, sum(members.size for members in strata)), np.uint8)
+    for members in strata:
+        kernels.best().count_uniform(rng, members, counts)
+    return counts
+
+
+def counted_sums(counts: Array, values: Array) -> Array:
+    """The total of each row of `counts`, then its product with each row of `values`."""
+    if counts.dtype != np.uint8:
+        return np.column_stack([counts.sum(axis=1), counts @ values.T])
+    sums = np.zeros((len(counts), len(values) + 1))
+    kernels.best().add_counted(np.ascontiguousarray(counts), values, 0, counts.shape[1], sums)
     return sums
 
 
@@ -118,11 +163,13 @@ def _drawn_sums(rng: Generator, size: int, units: int, tables: list[tuple[Array,
 def random_subsets(rng: Generator, size: int, units: int, chosen: int) -> Array:
     """Masks of `chosen` units each, every subset being equally likely.
 
-    Toss a coin for each unit, then switch random units until the number is right. No step tells
-    one unit from another, so the subsets are uniform.
+    Among many units, toss a coin for each, then switch random units until the number is right. No
+    step tells one unit from another, so the subsets are uniform.
     """
     if 2 * chosen > units:
         return ~random_subsets(rng, size, units, units - chosen)
+    if units <= _FEW_FOR_SUBSETS and chosen <= size:
+        return kernels.best().floyd_subsets(rng, size, units, chosen)
     # Units to add are easier to hit than units to remove, so a small subset starts short.
     aim = chosen - 3 * np.sqrt(chosen) * (3 * chosen < units)
     bits = _coins(rng, (size, -(-units // 8)), aim / units, np.sqrt(chosen + 1) / units / 2)

@@ -63,6 +63,47 @@ def add_uniform(rng: Generator, draws: int, values: Array, sums: Array) -> None:
             sums[part, column] += row.take(units, mode="wrap") @ ones
 
 
+def count_uniform(rng: Generator, members: Array, counts: Array) -> None:
+    """Fill `counts` (resamples, units) for strata of one size, each a row of `members`."""
+    strata, size = members.shape
+    for part in slices(len(counts), BATCH_ELEMENTS // members.size):
+        batch = part.stop - part.start
+        drawn = rng.integers(size, size=(batch * strata, size))
+        drawn += np.arange(0, drawn.size, size)[:, None]
+        found = np.bincount(drawn.ravel(), minlength=drawn.size).astype(np.uint8)
+        for own, row in zip(counts[part], found.reshape(batch, -1), strict=True):
+            own[members.ravel()] = row
+
+
+def floyd_subsets(rng: Generator, size: int, units: int, chosen: int) -> Array:
+    """Masks (size, units) by Floyd's method: each of the last `chosen` units in turn picks one up
+    to itself, and is taken in its place if that one is taken already.
+    """
+    masks, resamples = np.zeros((units, size), bool), np.arange(size)
+    flat = masks.reshape(-1)
+    for last in range(units - chosen, units):
+        picked = rng.integers(last + 1, size=size) * size + resamples
+        masks[last] = flat[picked]
+        flat[picked] = True
+    return np.ascontiguousarray(masks.T)
+
+
+def pair_sums(counts: Array, units: Array, low: Array, high: Array) -> Array:
+    """Rows in order weigh their unit's count times `low`, and times `high`. For each resample: the
+    total low weight, the total high weight, and that of each high row times the low ones before it.
+    """
+    lows, highs, sums = np.flatnonzero(low), np.flatnonzero(high), np.empty((len(counts), 3))
+    before, low, high = lows.searchsorted(highs), low[lows], high[highs]
+    lows, highs = units[lows].astype(np.intp), units[highs].astype(np.intp)
+    for part in slices(len(counts), BATCH_ELEMENTS // len(units)):
+        running = np.zeros((part.stop - part.start, len(low) + 1))
+        np.cumsum(counts[part].take(lows, axis=1) * low, axis=1, out=running[:, 1:])
+        weights = counts[part].take(highs, axis=1) * high
+        sums[part, 0], sums[part, 1] = running[:, -1], weights.sum(axis=1)
+        sums[part, 2] = np.einsum("ij,ij->i", weights, running.take(before, axis=1))
+    return sums
+
+
 def expect(rows: float) -> None:
     """Announce work. Numba is loaded once the process's work so far would have repaid it."""
     global _rows_drawn

@@ -21,7 +21,8 @@ class JackknifeSummary:
 
 def summarize(strata: Iterable[tuple[Array, Array | None, Any]]) -> JackknifeSummary:
     """Each stratum is its changes (units, cells), the count of each unit, and its size in each
-    cell. Undefined changes are left out.
+    cell. Strata of as many units may come together, as (units, strata, cells). Undefined changes
+    are left out.
     """
     biases, sizes, scales, squares, cubes = [], [], [], [], []
     for changes, counts, size in strata:
@@ -31,12 +32,13 @@ def summarize(strata: Iterable[tuple[Array, Array | None, Any]]) -> JackknifeSum
         scales.append(scale)
         squares.append(second)
         cubes.append(-third)
-    n, scale = np.array(sizes, float), np.max(scales, axis=0)
-    relative, shrink = np.array(scales) / np.where(scale > 0, scale, 1), (n - 1) / n
-    variances = shrink * relative**2 * squares
-    third = np.sum((shrink * relative) ** 3 * cubes, axis=0)
+    n, own_scales = np.vstack(sizes), np.vstack(scales)
+    scale = own_scales.max(axis=0)
+    relative, shrink = own_scales / np.where(scale > 0, scale, 1), (n - 1) / n
+    variances = shrink * relative**2 * np.vstack(squares)
+    third = np.sum((shrink * relative) ** 3 * np.vstack(cubes), axis=0)
     return JackknifeSummary(
-        np.sum(biases, axis=0),
+        np.vstack(biases).sum(axis=0),
         scale * np.sqrt(variances.sum(axis=0)),
         third / (6 * np.sum(shrink * variances, axis=0) ** 1.5),
         welch_df(variances, n),
@@ -51,7 +53,7 @@ def welch_df(variances: Array, sizes: Array) -> Array:
 
 def _central_sums(changes: Array, counts: Array | None) -> tuple[Array, Array, Array, Array]:
     """The mean, a scale, and the sums of squares and cubes on that scale."""
-    weights = None if counts is None else counts[:, None]
+    weights = None if counts is None else counts[..., None]
     if not np.isfinite(changes.sum()):
         finite = np.isfinite(changes)
         weights = finite if weights is None else finite * weights
@@ -64,7 +66,7 @@ def _central_sums(changes: Array, counts: Array | None) -> tuple[Array, Array, A
         mean = np.sum(weights * changes, axis=0) / np.maximum(weights.sum(axis=0), 1e-300)
     spread = changes.max(axis=0) - changes.min(axis=0)
     scale = np.where(spread > 1e-12 * abs(mean), spread, 0)
-    second = third = np.zeros(changes.shape[1])
+    second = third = np.zeros(changes.shape[1:])
     for part in slices(len(changes), BATCH_ELEMENTS):  # no temporary as large as the data
         deviations = (changes[part] - mean) / np.where(scale > 0, scale, np.inf)
         squared = deviations * deviations * (1 if weights is None else weights[part])

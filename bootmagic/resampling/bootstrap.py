@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from itertools import count
 
 import numpy as np
+from numpy.random import Generator
 
 from bootmagic.base.arrays import Array, tally
 from bootmagic.base.errors import BootError
@@ -16,6 +17,8 @@ from bootmagic.engine.chunks import Chunk, Job, Output, Stream, merge, summed
 from bootmagic.engine.runner import Runner
 from bootmagic.resampling.schemes.cases import Enumerated
 from bootmagic.resampling.schemes.sampler import Sampler
+from bootmagic.resampling.shortcuts.counted import Counted
+from bootmagic.resampling.shortcuts.order import order_samplers
 from bootmagic.resampling.shortcuts.planner import batch_size, quickest
 from bootmagic.resampling.shortcuts.sums import Sums
 from bootmagic.resampling.standard_errors import StandardError, inner_replicates
@@ -65,9 +68,13 @@ class Resampling:
         if not all(sampler.takes_groups for sampler in self.samplers):
             problem.require_one_group()
         self.evaluations = 1 + needs.inner
-        if kind == "jackknife" or (kind == "delta" and not Traits.of(part or problem).linearizable):
+        if kind == "jackknife" or (
+            kind == "delta" and not Traits.of(part or problem).has_influence
+        ):
             self.evaluations += sum(sample.design.units for sample in problem.samples)
-        self.chunk_size = batch_size(problem, self.samplers, self.evaluations)
+        self._inner = order_samplers(problem, samplers) if needs.inner else None
+        repeats = self.evaluations - (needs.inner if self._inner else 0)
+        self.chunk_size = batch_size(problem, self.samplers, repeats)
         if kind == "delta" and any(sampler.gathers for sampler in self.samplers):
             self.chunk_size = max(2, self.chunk_size // (1 + len(problem.terms) // 8) // 2 * 2)
         self.threadable = not problem.calls_singly and all(s.threadable for s in samplers)
@@ -81,10 +88,8 @@ class Resampling:
         if needs.se:
             output.ses = problem.by_cell(needs.se.of(run, self._plain))
         if needs.inner:
-            inner = inner_replicates(run, self._plain, needs.inner, chunk.inner_rng)
-            output.inner_se, output.inner_mean, output.inner_below = _summarize_inner(
-                inner, problem
-            )
+            inner = _summarize_inner(self._nested(run, chunk.inner_rng), problem)
+            output.inner_se, output.inner_mean, output.inner_below = inner
         if exact := [s.log_probability(draw) for s, draw in pairs if isinstance(s, Enumerated)]:
             output.log_probability = np.sum(exact, axis=0)
         if needs.mean_resample:
@@ -92,6 +97,14 @@ class Resampling:
         if needs.absences:
             output.absent = [self._absences(sampler.sample, draw, terms) for sampler, draw in pairs]
         return output
+
+    def _nested(self, run: Evaluation, rng: Generator) -> Array:
+        """(resamples, inner, terms)."""
+        inner = self._needs.inner
+        if self._inner is None:
+            return inner_replicates(run, self._plain, inner, rng)
+        values = self.problem.evaluate([s.nested(rng, run, inner) for s in self._inner])
+        return np.where(np.isfinite(values), values, np.nan).reshape(run.size, inner, -1)
 
     def _absences(self, sample: Sample, draw: Draw, terms: Array) -> Array:
         """The count, sum and sum of squares of the deviations: (3, units, terms)."""
@@ -107,7 +120,7 @@ class Resampling:
             zip(self.samplers, output.held or (), strict=True)
         ):
             held = total / len(output.replicates)
-            if sampler.gathers:
+            if sampler.gathers or isinstance(sampler, Counted):
                 draws.append(sampler.sample.counted(held))
             else:
                 sums = Sums.of(self.problem, index, self._needs.se is not None)

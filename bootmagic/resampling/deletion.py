@@ -8,13 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from bootmagic.base.arrays import EPSILON, Array, positions_by_code
+from bootmagic.base.arrays import EPSILON, Array, positions_by_size
 from bootmagic.engine.arrangements import arrangements
 from bootmagic.engine.chunks import FIXED_STREAM, Chunk, chunk_size_for
 from bootmagic.engine.counts import random_subsets
 from bootmagic.engine.runner import Runner
 from bootmagic.inference.jackknife import JackknifeSummary, summarize
+from bootmagic.resampling.linearization import unit_effects
 from bootmagic.resampling.perturbations import Changes, Perturbations
+from bootmagic.resampling.shortcuts.counted import Reading
 from bootmagic.resampling.shortcuts.sums import Sums
 from bootmagic.statistics.graph.problem import Problem
 from bootmagic.statistics.graph.sample import Draw
@@ -32,17 +34,21 @@ class SetDeletions:
     problem: Problem
     index: int
     sets: Array  # the set of each unit
-    chunk_size: int = 1
 
     @property
     def threadable(self) -> bool:
         return not Traits.of(self.problem).costly
 
+    @property
+    def chunk_size(self) -> int:
+        return Reading.of(self.problem, self.index).batch if self.threadable else 1
+
     def __call__(self, chunk: Chunk) -> Changes:
-        sample = self.problem.samples[self.index]
-        counts = sample.design.counts
-        counts = counts - np.minimum(counts, 1) * (self.sets == chunk.numbers[:, None])
-        terms = self.problem.changing(self.index, sample.counted(counts)).terms()
+        held = self.problem.samples[self.index].design.base_counts
+        kept = self.sets != chunk.numbers[:, None]
+        counts = kept.view(np.uint8) if held is None else held - np.minimum(held, 1) * ~kept
+        draw = Reading.of(self.problem, self.index).draw(counts)
+        terms = self.problem.changing(self.index, draw).terms()
         return Changes(terms - self.problem.estimate)
 
 
@@ -58,13 +64,13 @@ class Deleted:
     cause: str = ""  # of the first NaN
 
     def parts(self) -> Iterator[tuple[Any, Array | None, Any]]:
-        """For each stratum: its units, their counts, and its size."""
-        members: list[Any] = (
-            [slice(None)] if self.strata is None else positions_by_code(self.strata)
-        )
+        """For the strata of each size: their units as (units, strata), the counts, and the size."""
+        members: list[Any] = [slice(None)]
+        if self.strata is not None:
+            members = [units.T for units in positions_by_size(self.strata)]
         for units in members:
             counts = None if self.counts is None else self.counts[units]
-            size = len(self.changes[units]) if counts is None else counts.sum()
+            size = len(self.changes[units]) if counts is None else counts.sum(axis=0)[..., None]
             yield units, counts, size if self.sizes is None else self.sizes
 
     def influence(self) -> Array:
@@ -72,7 +78,7 @@ class Deleted:
         values = np.empty_like(self.changes)
         for units, counts, size in self.parts():
             changes = self.changes[units]
-            weights = np.isfinite(changes) * (1 if counts is None else counts[:, None])
+            weights = np.isfinite(changes) * (1 if counts is None else counts[..., None])
             mean = np.nansum(changes * weights, axis=0) / weights.sum(axis=0)
             values[units] = (size - 1) * (mean - changes)
         return values
@@ -93,6 +99,9 @@ def delete_each(
         return alike
     job = Perturbations(problem, index, reweight=reweight or design.reweighted)
     if in_summary and not job.quick and design.units > _MOST_SLOW_DELETIONS:
+        if Traits.of(problem).has_influence:  # among so many units, a deletion is a small step
+            effects = unit_effects(problem.original, index)[0]
+            return Deleted(-effects, design.unit_strata, design.base_counts)
         sets, strata = design.deletion_sets(FIXED_STREAM.generator(), _SETS)
         output = runner.run(SetDeletions(problem, index, sets), FIXED_STREAM, len(strata))
         return Deleted(output.changes, strata, None, in_sets=True)
@@ -186,6 +195,6 @@ class SubsetDeletions:
         if self.reweight:
             left = counts[:, self.units].sum(axis=1, keepdims=True)
             counts[:, self.units] *= (left + self.d) / left
-        run = self.problem.changing(self.index, sample.counted(counts))
+        run = self.problem.changing(self.index, Reading.of(self.problem, self.index).draw(counts))
         terms = run.terms()
         return Changes(terms - self.problem.estimate, causes=run.explain_failures(terms))

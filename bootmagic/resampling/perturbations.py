@@ -8,6 +8,7 @@ import numpy as np
 from bootmagic.base.arrays import BATCH_ELEMENTS, Array
 from bootmagic.engine.chunks import Chunk, Output, chunk_size_for
 from bootmagic.resampling.shortcuts import order
+from bootmagic.resampling.shortcuts.counted import Reading
 from bootmagic.resampling.shortcuts.sums import Sums
 from bootmagic.statistics.graph.nodes import Node
 from bootmagic.statistics.graph.problem import Problem
@@ -56,7 +57,10 @@ class Perturbations:
         if self.quick:
             width = self._sums.width + 1 if self._sums else 1
             return max(1, 4 * BATCH_ELEMENTS // width // len(self._design.groups))
-        return chunk_size_for(self._design.rows, self.threadable)
+        rows = self._design.rows
+        if Reading.of(self._problem, self._index).complete:
+            rows = max(1, self._design.units // 8)
+        return chunk_size_for(rows, self.threadable)
 
     def _needs_more_digits(self) -> bool:
         """Beside a large offset, one row's effect is lost in the rounding of a double."""
@@ -116,8 +120,8 @@ class Perturbations:
         if self.quick:
             draw = Draw(chunk.size * len(groups))
         else:
-            draw = self._sample.counted(self._counts(chunk.numbers, *moves))
-        run = problem.changing(self._index, replace(draw, known=known))
+            draw = Reading.of(problem, self._index).draw(self._counts(chunk.numbers, *moves))
+        run = problem.changing(self._index, replace(draw, known=draw.known | known))
         terms = run.terms()
         changes = (problem.by_cell(terms) - baseline).astype(float, copy=False)
         if groups.present is not None:

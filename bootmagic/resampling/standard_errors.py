@@ -64,7 +64,7 @@ class StandardError:
             return sampler.sample.design.variance(_moved(run, index, -1.0), counts, deleted=True)
         if draw.linear is not None:
             return variance_from_sums(run, draw.linear)
-        if Traits.of(run.problem).linearizable:
+        if Traits.of(run.problem).has_influence:
             return sampler.variance(unit_effects(run, index), draw)
         return sampler.variance(_moved(run, index, _SMALL_COUNT), draw)
 

@@ -85,6 +85,8 @@ class BuiltIn:
     labels: Callable[..., list[str]] | None = None  # (column names, parameters) -> element names
     reference: Callable[..., Any] | None = None  # of the original data; passed as `reference=`
     influence: Callable[..., Array] | None = None  # given as `compute` is: (batch, rows, elements)
+    presorted: Callable[..., Any] | None = None  # (UnitRows, columns' values, parameters) -> Reader
+    gathered: bool = False  # it is quicker on drawn rows than on their counts
     undefined: str = ""  # the usual reason for a NaN
 
     @property

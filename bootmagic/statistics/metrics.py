@@ -26,7 +26,8 @@ from bootmagic.statistics.declaration import (
     Rows,
     statistic,
 )
-from bootmagic.statistics.ranking import midranks, weight_below_and_upto, weighted_sum
+from bootmagic.statistics.presorted import Concordance
+from bootmagic.statistics.ranking import Ties, midranks, weight_below_and_upto, weighted_sum
 
 _METRIC: dict[str, Any] = {"columns": ("truth", "prediction"), "association": True}
 _OF_CLASSES = '(improvement > 30, compliance > 60) data="cholesterol"'
@@ -210,11 +211,27 @@ def kappa(table: Confusion) -> Array:
     return _ratio(_total(table.correct) - chance, 1 - chance)
 
 
+def _auc_influence(truth: Rows, score: Rows) -> Array:
+    """From each row's placement among the other class, as in DeLong's standard error."""
+    positives, ties = truth.weights_or_ones * truth.values, Ties(score.values)
+    negatives = truth.weights_or_ones - positives
+    beats = ties.midranks(negatives) / _total(negatives)
+    beaten = 1 - ties.midranks(positives) / _total(positives)
+    area = weighted_sum(beats, positives) / _total(positives)
+    of_positive, of_negative = (
+        (beats - area) / _total(positives),
+        (beaten - area) / _total(negatives),
+    )
+    return np.where(truth.values == 1, of_positive, of_negative)[:, :, None]
+
+
 @statistic(
     "auc",
     'bootstrap auc(improvement > 30, compliance) data="cholesterol"',
     columns=("label", "score"),
     undefined="only one class is present",
+    presorted=Concordance,
+    influence=_auc_influence,
     **_OF_SCORES,
 )
 def area_under_curve(truth: Rows, score: Rows) -> Array:

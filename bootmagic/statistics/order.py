@@ -1,6 +1,7 @@
 """Statistics of sorted values and of ranks."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,8 @@ import numpy as np
 from bootmagic.base.arrays import Array
 from bootmagic.base.parameters import Parameter, flag, number_where, probability, several
 from bootmagic.statistics.declaration import CORRELATION, NOT_NEGATIVE, Rows, statistic
-from bootmagic.statistics.ranking import Sorted, midranks, weighted_sum
+from bootmagic.statistics.presorted import OfMidranks, UnitRows, Windows
+from bootmagic.statistics.ranking import Sorted, Ties, midranks, weighted_sum
 
 Quantile = Callable[[float], Array]
 
@@ -60,11 +62,39 @@ def maximum(quantile: Quantile) -> Array:
     return quantile(1.0)
 
 
-@statistic("mad", 'bootstrap mad(inches) data="rainfall"', smooth=False, bounds=NOT_NEGATIVE)
+@statistic(
+    "mad", 'bootstrap mad(inches) data="rainfall"', smooth=False, bounds=NOT_NEGATIVE, gathered=True
+)
 def median_absolute_deviation(x: Rows) -> Array:
     """The median absolute deviation from the median, not rescaled."""
-    deviations = abs(x.values - Sorted(x).quantile(0.5))
-    return Sorted(Rows(deviations, x.weights)).quantile(0.5)
+    deviations = abs(x.values - Sorted.of(x).quantile(0.5))
+    return Sorted.of(Rows(deviations, x.weights)).quantile(0.5)
+
+
+def _cut(ordered: Sorted, p: float, fractional: bool) -> Array:
+    # Fractional weights add up to n only to within rounding, which must not change the floor.
+    cut = np.round(ordered.total, 6) * p
+    return cut if fractional else np.floor(cut)
+
+
+def _trimmed(ordered: Sorted, p: float, fractional: bool) -> Array:
+    cut = _cut(ordered, p, fractional)
+    return ordered.average(cut, ordered.total - cut)
+
+
+def _trimmed_reader(rows: UnitRows, x: Array, p: float, fractional: bool) -> Windows:
+    trimmed = partial(_trimmed, p=p, fractional=fractional)
+    return Windows(rows, x, (p, 1 - p), trimmed, averages=True)
+
+
+def _trimmed_influence(x: Rows, p: float, fractional: bool) -> Array:
+    """That of the Winsorized values, as in Yuen's standard error."""
+    ordered = Sorted.of(x)
+    cut, total = _cut(ordered, p, fractional), ordered.total
+    low, high = ordered.average(cut, cut + 1), ordered.average(total - cut - 1, total - cut)
+    winsorized = np.minimum(np.maximum(x.values, low), high) - low
+    mean = weighted_sum(winsorized, x.weights_or_ones) / total
+    return ((winsorized - mean) / (total - 2 * cut))[:, :, None]
 
 
 @statistic(
@@ -76,17 +106,37 @@ def median_absolute_deviation(x: Rows) -> Array:
     ),
     smooth=False,
     location=True,
+    presorted=_trimmed_reader,
+    influence=_trimmed_influence,
 )
 def trimmed_mean(x: Rows, p: float, fractional: bool) -> Array:
     """The mean after cutting floor(n·p) values from each end.
 
     With fractional=true exactly n·p are cut, the boundary values keeping part of their weight.
     """
-    ordered = Sorted(x)
-    # Fractional weights add up to n only to within rounding, which must not change the floor.
-    cut = np.round(ordered.total, 6) * p
-    cut = cut if fractional else np.floor(cut)
-    return ordered.average(cut, ordered.total - cut)
+    return _trimmed(Sorted.of(x), p, fractional)
+
+
+def _rank_correlation(weights: Array, x_ranks: Array, y_ranks: Array) -> Array:
+    middle = weights.sum(axis=1, keepdims=True) / 2
+    a, b = x_ranks - middle, y_ranks - middle
+    weighted = a * weights
+    spread = np.sqrt(weighted_sum(a, weighted) * weighted_sum(b, b * weights))
+    return np.clip(weighted_sum(b, weighted) / np.where(spread > 1e-9, spread, np.nan), -1, 1)
+
+
+def _spearman_influence(x: Rows, y: Rows) -> Array:
+    """A row's weight counts in the sums of products, and also raises the ranks above it."""
+    weights, ties = x.weights_or_ones, (Ties(x.values), Ties(y.values))
+    ranks = [own.midranks(weights) - weights.sum(axis=1, keepdims=True) / 2 for own in ties]
+
+    def products(i: int, j: int) -> tuple[Array, Array]:
+        """The sum of the products of two columns' ranks, and its derivatives."""
+        raised = ties[i].midranks(weights * ranks[j]) + ties[j].midranks(weights * ranks[i])
+        return weighted_sum(ranks[i] * ranks[j], weights), ranks[i] * ranks[j] - raised
+
+    (xy, d_xy), (xx, d_xx), (yy, d_yy) = products(0, 1), products(0, 0), products(1, 1)
+    return ((d_xy - xy / 2 * (d_xx / xx + d_yy / yy)) / np.sqrt(xx * yy))[:, :, None]
 
 
 @statistic(
@@ -97,11 +147,10 @@ def trimmed_mean(x: Rows, p: float, fractional: bool) -> Array:
     association=True,
     smooth=False,
     undefined="one of its columns does not vary",
+    presorted=lambda rows, *columns: OfMidranks(rows, columns, _rank_correlation),
+    influence=_spearman_influence,
 )
 def spearman(x: Rows, y: Rows) -> Array:
     """Spearman's rank correlation, with tied values sharing their ranks."""
     weights = x.weights_or_ones
-    middle = weights.sum(axis=1, keepdims=True) / 2
-    a, b = (midranks(column.values, weights) - middle for column in (x, y))
-    spread = np.sqrt(weighted_sum(a * a, weights) * weighted_sum(b * b, weights))
-    return np.clip(weighted_sum(a * b, weights) / np.where(spread > 1e-9, spread, np.nan), -1, 1)
+    return _rank_correlation(weights, midranks(x.values, weights), midranks(y.values, weights))

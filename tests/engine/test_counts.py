@@ -38,7 +38,9 @@ def test_resampled_counts_are_multinomial(rng, draw, units):
 
 
 @pytest.mark.parametrize("chosen", [1, 3, 5])
-def test_every_subset_is_equally_likely(rng, chosen):
+@pytest.mark.parametrize("few", [0, 256])
+def test_every_subset_is_equally_likely(rng, monkeypatch, chosen, few):
+    monkeypatch.setattr(counts, "_FEW_FOR_SUBSETS", few)
     masks = counts.random_subsets(rng, 30_000, 7, chosen)
     assert (masks.sum(axis=1) == chosen).all()
     assert (
@@ -83,3 +85,30 @@ def test_compiled_pairs_take_the_same_bits_as_their_twins(rng, monkeypatch, unit
 @pytest.mark.parametrize("count", [0, 1, 1001])
 def test_compiled_draws_reject_the_same_words_as_numpy(monkeypatch, limit, count):
     assert _twins_agree(monkeypatch, lambda r: kernels.best().draw_below(r, limit, count))
+
+
+@pytest.mark.parametrize("units", [5, 64, 131])
+def test_counts_as_bytes_are_multinomial(rng, units):
+    drawn = counts.resampled_counts(rng, 20_000, units).astype(int)
+    assert (drawn.sum(axis=1) == units).all()
+    assert stats.chisquare(drawn.sum(axis=0)).pvalue > 0.001
+    expected = stats.binom.pmf(np.arange(5), units, 1 / units)
+    assert np.bincount(drawn.ravel())[:5] / drawn.size == pytest.approx(expected, abs=0.003)
+    half = units // 2
+    assert drawn[:, :half].sum(axis=1).var() == pytest.approx(half * (1 - half / units), rel=0.04)
+
+
+@pytest.mark.parametrize("chosen", [0, 1, 4, 9])
+def test_compiled_subsets_take_the_same_bits_as_their_twins(monkeypatch, chosen):
+    assert _twins_agree(monkeypatch, lambda r: counts.random_subsets(r, 37, 9, chosen))
+
+
+def test_stratified_counts_are_multinomial_within_each_stratum(rng, monkeypatch):
+    strata = [np.array([[3]]), np.array([[0, 5], [6, 1]]), np.array([[2, 4, 7]])]
+    drawn = counts.stratified_counts(rng, 20_000, strata).astype(int)
+    same = np.zeros((8, 8))
+    for units in (units for members in strata for units in members):
+        assert (drawn[:, units].sum(axis=1) == len(units)).all()
+        same[np.ix_(units, units)] = 1 / len(units)
+    assert np.cov(drawn.T) == pytest.approx(np.eye(8) - same, abs=0.02)
+    assert _twins_agree(monkeypatch, lambda r: counts.stratified_counts(r, 37, strata))

@@ -30,6 +30,8 @@ _SWAMPS_PREFIX = 1e8
 
 
 class Blocks(Sampler):
+    countable = True
+
     def __init__(self, sample: Sample, length: float, wraps: bool, geometric: bool) -> None:
         super().__init__(sample)
         self.length, self._wraps, self._geometric = length, wraps, geometric

@@ -27,6 +27,8 @@ from bootmagic.statistics.graph.traits import Traits, grows_with_size
 
 
 class WithReplacement(Sampler):
+    countable = True
+
     def __init__(self, sample: Sample) -> None:
         super().__init__(sample)
         self.kernel_rows = sample.design.units if sample.design.base_counts is None else 0
@@ -35,12 +37,12 @@ class WithReplacement(Sampler):
         drawn = self.sample.design.resample(rng, parents.size, parents.rows, parents.counts)
         return self.sample.drawn(*drawn)
 
+    def counts(self, chunk: Chunk) -> Array:
+        return self.sample.design.resampled_counts(chunk.rng, chunk.size)
+
     def summed(self, sums: Sums) -> Sampler | None:
-        return (
-            UnitSums(self.sample, sums)
-            if len(self.sample.design.stratum_units) <= 4 * FEW_STRATA
-            else None
-        )
+        few = len(self.sample.design.stratum_sizes) <= 4 * FEW_STRATA
+        return UnitSums(self.sample, sums) if few else None
 
     @property
     def uniform_draws(self) -> Array | None:
@@ -50,7 +52,7 @@ class WithReplacement(Sampler):
 class Enumerated(WithReplacement):
     """Every distinct resample in turn. `before` is the number of those of the earlier samples."""
 
-    path = "enumerate every distinct resample"
+    path, countable = "enumerate every distinct resample", False
 
     def __init__(self, sample: Sample, before: int) -> None:
         super().__init__(sample)

@@ -31,6 +31,8 @@ _HORMONE = 'bootstrap mean(amount) data="hormone"'
 class _Reweighted(Sampler):
     """The counts that the design draws; with `sums`, only the sums under those counts."""
 
+    countable = True
+
     def __init__(self, sample: Sample, sums: Sums | None = None) -> None:
         super().__init__(sample)
         self._sums, self.gathers = sums, sums is None
@@ -42,14 +44,14 @@ class _Reweighted(Sampler):
         width = max(design.units, design.rows if self.gathers else 0)
         return max(1, min(2 * BATCH_ELEMENTS // width, LARGEST_CHUNK))
 
-    def _counts(self, chunk: Chunk) -> Array:
+    def counts(self, chunk: Chunk) -> Array:
         design = self.sample.design
         if isinstance(design, ReplicateDesign):
             return design.replicates[chunk.numbers]
         return design.reweight(chunk.rng, chunk.size)
 
     def draw(self, chunk: Chunk) -> Draw:
-        counts = self._counts(chunk)
+        counts = self.counts(chunk)
         if self._sums is None:
             return self.sample.counted(counts)
         totals = np.einsum("bu,su->bs", counts, self._sums.values)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from numpy.random import Generator
 
-from bootmagic.base.arrays import BATCH_ELEMENTS, Array
+from bootmagic.base.arrays import BATCH_ELEMENTS, Array, tally
 from bootmagic.engine.chunks import LARGEST_CHUNK, Chunk
 from bootmagic.statistics.graph.sample import Draw, Sample
 
@@ -19,6 +19,7 @@ class Sampler:
     path = "gather rows in cache-sized batches"  # for `explain`
     least_batch = 1  # a batch is a multiple of this
     gathers = True  # its draws hold rows, from which the statistics are then computed
+    countable = False  # but for their order, its resamples are only counts of units
     takes_groups = False  # it draws for several groups of by= at once
     kernel_rows = 0  # the rows of one resample that pass through the compiled kernels
     threadable = True  # it runs none of the user's code
@@ -37,6 +38,13 @@ class Sampler:
     def redraw(self, rng: Generator, parents: Draw) -> Draw:
         """One resample of each of `parents`, taken as the data. An empty draw is the sample."""
         raise NotImplementedError
+
+    def counts(self, chunk: Chunk) -> Array:
+        """(resamples, units), if it is `countable`."""
+        draw = self.draw(chunk)
+        return (
+            self.sample.counts_of(draw) if draw.rows is None else tally(draw.rows, self.sample.rows)
+        )
 
     def summed(self, sums: Sums) -> Sampler | None:
         """A sampler that draws only the sums, with the same distribution, if there is one."""

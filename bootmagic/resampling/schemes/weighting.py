@@ -28,6 +28,7 @@ class _Balanced(Sampler):
     """
 
     path = "deal each row out B times"
+    countable = True
 
     def __init__(self, sample: Sample, index: int) -> None:
         super().__init__(sample)
@@ -78,7 +79,7 @@ class Balanced(Scheme):
 
 class _Antithetic(Sampler):
     path = "gather rows, then their mirror image"
-    least_batch = 2
+    least_batch, countable = 2, True
 
     def __init__(self, sample: Sample, standing: Array) -> None:
         super().__init__(sample)
@@ -119,11 +120,17 @@ class Antithetic(Scheme):
 
 
 class _Dirichlet(Sampler):
-    path = "weight rows in batches"
+    path, countable = "weight rows in batches", True
 
     def redraw(self, rng: Generator, parents: Draw) -> Draw:
+        return self.sample.counted(self._weights(rng, parents.size))
+
+    def counts(self, chunk: Chunk) -> Array:
+        return self._weights(chunk.rng, chunk.size)
+
+    def _weights(self, rng: Generator, size: int) -> Array:
         sample = self.sample
-        shape = (parents.size, sample.design.units)
+        shape = (size, sample.design.units)
         if sample.design.base_counts is None:
             weights = rng.standard_exponential(shape)
         else:
@@ -132,7 +139,7 @@ class _Dirichlet(Sampler):
             sample.design.stratum_units, sample.design.stratum_sizes, strict=True
         ):
             weights[:, group] *= total / weights[:, group].sum(axis=1, keepdims=True)
-        return sample.counted(weights)
+        return weights
 
 
 @scheme
@@ -157,18 +164,20 @@ class Bayesian(Scheme):
 
 
 class _Poisson(Sampler):
-    path = "weight rows in batches"
+    path, countable = "weight rows in batches", True
 
     def redraw(self, rng: Generator, parents: Draw) -> Draw:
-        sample = self.sample
-        if parents.counts is None and sample.design.base_counts is None:
-            counts = fast_counts.poisson_counts(rng, parents.size, sample.design.units)[
-                :, : sample.design.units
-            ]
-        else:
-            expected = sample.design.counts if parents.counts is None else parents.counts
-            counts = rng.poisson(expected, (parents.size, sample.design.units))
-        return sample.counted(counts.astype(float))
+        return self.sample.counted(self._counts(rng, parents).astype(float))
+
+    def counts(self, chunk: Chunk) -> Array:
+        return self._counts(chunk.rng, Draw(chunk.size))
+
+    def _counts(self, rng: Generator, parents: Draw) -> Array:
+        design = self.sample.design
+        if parents.counts is None and design.base_counts is None:
+            return fast_counts.poisson_counts(rng, parents.size, design.units)[:, : design.units]
+        expected = design.counts if parents.counts is None else parents.counts
+        return rng.poisson(expected, (parents.size, design.units)).astype(float)
 
     def summed(self, sums: Sums) -> Sampler | None:
         simple = self.sample.design.base_counts is None and not sums.with_covariance

@@ -79,7 +79,7 @@ class OrderStatistics(Sampler):
         super().__init__(problem.samples[index])
         self._summaries, self._draws = quantile_aggregates(problem, index), draws.tolist()
         ordered, sizes = _sorted(problem, self._summaries[0].args[0]), self.sample.design.sizes
-        self._ordered = [values[:size] for values, size in zip(ordered, sizes, strict=True)]
+        self._ordered = [values[None, :size] for values, size in zip(ordered, sizes, strict=True)]
         self._wanted = sorted({p for summary in self._summaries for p in summary.probabilities})
 
     def _ranks(self, draws: int) -> list[int]:
@@ -91,19 +91,40 @@ class OrderStatistics(Sampler):
         return max(1, 16 * LARGEST_CHUNK // (ranks + 1) // min(len(self._draws), 4))
 
     def _quantiles(self, rng: Generator, ordered: Array, draws: int, size: int) -> list[Array]:
-        ranks = self._ranks(draws)
+        """`size` resamples of each row of `ordered`."""
+        ranks, (rows, length) = self._ranks(draws), ordered.shape
         gaps = (high - low for low, high in pairwise([-1, *ranks, draws]))
-        *reached, whole = accumulate(rng.standard_gamma(gap, size) for gap in gaps)
-        places = (len(ordered) * np.array(reached) / whole).astype(np.intp)
-        at = dict(zip(ranks, ordered.take(places, mode="clip"), strict=True))
+        *reached, whole = accumulate(rng.standard_gamma(gap, rows * size) for gap in gaps)
+        places = np.minimum((length * np.array(reached) / whole).astype(np.intp), length - 1)
+        if rows > 1:
+            places += np.arange(0, ordered.size, length).repeat(size)
+        at = dict(zip(ranks, ordered.take(places), strict=True))
         positions = ((draws - 1) * p for p in self._wanted)
         return [interpolate(at[floor(place)], at[ceil(place)], place % 1) for place in positions]
 
     def draw(self, chunk: Chunk) -> Draw:
         groups = zip(chunk.rngs, self._ordered, self._draws, strict=True)
-        drawn = np.hstack([self._quantiles(*group, chunk.size) for group in groups])
+        return self._known(np.hstack([self._quantiles(*group, chunk.size) for group in groups]))
+
+    def nested(self, rng: Generator, run: Evaluation, inner: int) -> Draw:
+        """`inner` resamples of each of a batch of drawn rows."""
+        ordered = np.sort(run.value(self._summaries[0].args[0]))
+        return self._known(np.array(self._quantiles(rng, ordered, self._draws[0], inner)))
+
+    def _known(self, drawn: Array) -> Draw:
         quantiles = dict(zip(self._wanted, drawn[:, :, None], strict=True))
         known: dict[Node, Any] = {
             s: s.from_quantiles(quantiles.__getitem__) for s in self._summaries
         }
         return Draw(drawn.shape[1], known=known)
+
+
+def order_sampler(problem: Problem, index: int, sampler: Sampler) -> OrderStatistics | None:
+    """The shortcut for this sampler, if it applies."""
+    applies = reads_only_quantiles(problem, index) and sampler.uniform_draws is not None
+    return OrderStatistics(problem, index, np.asarray(sampler.uniform_draws)) if applies else None
+
+
+def order_samplers(problem: Problem, samplers: list[Sampler]) -> list[OrderStatistics] | None:
+    found = [order_sampler(problem, index, sampler) for index, sampler in enumerate(samplers)]
+    return [own for own in found if own] if all(found) else None

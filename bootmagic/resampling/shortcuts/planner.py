@@ -3,7 +3,8 @@
 from bootmagic.engine.chunks import COSTLY_CHUNK
 from bootmagic.resampling.linearization import cancels
 from bootmagic.resampling.schemes.sampler import Sampler
-from bootmagic.resampling.shortcuts.order import OrderStatistics, reads_only_quantiles
+from bootmagic.resampling.shortcuts.counted import Counted, Reading, counting_pays, widest_model
+from bootmagic.resampling.shortcuts.order import order_sampler
 from bootmagic.resampling.shortcuts.sums import Sums
 from bootmagic.statistics.graph.problem import Problem
 from bootmagic.statistics.graph.traits import Traits
@@ -12,7 +13,7 @@ from bootmagic.statistics.graph.traits import Traits
 def quickest(problem: Problem, index: int, sampler: Sampler, with_spread: bool = False) -> Sampler:
     """`with_spread`: each resample's delta-method standard error is needed too."""
     aggregates = problem.aggregates_of(index)
-    if with_spread and not Traits.of(problem).linearizable:
+    if with_spread and not Traits.of(problem).has_influence:
         return sampler
     if (
         all(aggregate.summable for aggregate in aggregates)
@@ -22,18 +23,20 @@ def quickest(problem: Problem, index: int, sampler: Sampler, with_spread: bool =
         if sums is not None and len(sums.aggregates) == len(aggregates):
             if with_spread and sums.width > 1 and cancels(problem, sums):
                 return sampler
-            return sampler.summed(sums) or sampler
-    if reads_only_quantiles(problem, index) and sampler.uniform_draws is not None:
-        return OrderStatistics(problem, index, sampler.uniform_draws)
+            if summed := sampler.summed(sums):
+                return summed
+    if ordered := order_sampler(problem, index, sampler):
+        return ordered
+    # A sampler's own variance may need to know the order in which the rows were drawn.
+    by_rows = with_spread and type(sampler).variance is not Sampler.variance
+    if sampler.countable and not by_rows and counting_pays(problem, index):
+        return Counted(sampler, Reading.of(problem, index), with_spread)
     return sampler
 
 
 def batch_size(problem: Problem, samplers: list[Sampler], repeats: int = 1) -> int:
     """The size of a chunk, where each resample is evaluated `repeats` times."""
-    width = max(
-        (len(fit.matrix.column_names(problem.original)) for fit in Traits.of(problem).fits),
-        default=1,
-    )
+    width = widest_model(problem)
     size = min(s.batch // (max(1, width // 2) if s.gathers else 1) for s in samplers)
     if problem.calls_singly:
         size = min(size, COSTLY_CHUNK) // repeats

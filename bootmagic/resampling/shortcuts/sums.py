@@ -120,10 +120,11 @@ class Sums:
     @cached_property
     def stratum_totals(self) -> Array:
         """(strata, 1 + width): the sample's own."""
-        sums = [
-            part.sum(axis=1) if counts is None else part @ counts for part, counts in self.strata
-        ]
-        return np.column_stack([self.sample.design.stratum_sizes, sums])
+        design = self.sample.design
+        if design.unit_strata is None:
+            return self.totals
+        sums = (np.bincount(design.unit_strata, row * design.counts[0]) for row in self.values)
+        return np.column_stack([design.stratum_sizes, *sums])
 
     def values_from(self, totals: Array) -> dict[Node, Any]:
         parts = zip(self.aggregates, self.bases, self._columns, strict=True)

@@ -17,6 +17,7 @@ from bootmagic.statistics.graph.nodes import Aggregate, Node, condition_of, unfi
 from bootmagic.statistics.graph.problem import Evaluation
 from bootmagic.statistics.graph.sample import Linear
 from bootmagic.statistics.moments import Centring, Moments, Product, products
+from bootmagic.statistics.presorted import Reader, UnitRows, Windows
 from bootmagic.statistics.ranking import Sorted
 
 # The columns' centres, the statistic's keywords, and the factor on its weights.
@@ -62,18 +63,42 @@ class Summary(Aggregate):
 
     def compute(self, run: Evaluation) -> Array:
         inputs, undefined = self._inputs(run)
-        if not self.linearizable and (scale := self._weight_scale(run)) != 1:
-            inputs = [Rows(rows.values, rows.weights_or_ones * scale) for rows in inputs]
+        inputs = inputs if self.summable else self._scaled(run, inputs)
         if self.statistic.takes == "quantiles":
-            value = self.from_quantiles(Sorted(inputs[0]).quantile)
+            value = self._of_sorted(Sorted.of(inputs[0]))
         else:
             value = self.statistic.compute(*self._given(run, inputs), **self._keywords(run))
         return value if undefined is None else np.where(undefined, np.nan, value)
+
+    def reader(self, original: Evaluation) -> Reader | None:
+        """A function of counts of units that gives its value, if it can use rows sorted once."""
+        if not (self.probabilities or self.statistic.presorted):
+            return None
+        design, inputs = original.sample(self).design, self._inputs(original)[0]
+        weights = design.weights_for(np.ones((1, design.units)))[0] * self._weight_scale(original)
+        if condition := condition_of(self.args[0]):
+            weights = weights * original.value(condition)[0]
+        kept = np.flatnonzero(inputs[0].weights_or_ones[0] * weights > 0)
+        if not len(kept):
+            return None
+        units = design.per_row(np.arange(design.units)[None])[0]
+        rows = UnitRows(units[kept], weights[kept], design.counts[0])
+        columns = [column.values[0, kept] for column in inputs]
+        if self.statistic.presorted:
+            return self.statistic.presorted(rows, *columns, **self._keywords(original))
+        return Windows(rows, columns[0], self.probabilities, self._of_sorted)
+
+    def _of_sorted(self, ordered: Sorted) -> Array:
+        return self.from_quantiles(ordered.quantile)
 
     def _inputs(self, run: Evaluation) -> tuple[list[Rows], Array | None]:
         inputs = [run.rows(arg) for arg in self.args]
         faults = [fault for _, fault in inputs if fault is not None]
         return [rows for rows, _ in inputs], reduce(np.logical_or, faults) if faults else None
+
+    def _scaled(self, run: Evaluation, inputs: list[Rows]) -> list[Rows]:
+        scale = self._weight_scale(run)
+        return inputs if scale == 1 else [Rows(r.values, r.weights_or_ones * scale) for r in inputs]
 
     def _weight_scale(self, run: Evaluation) -> float:
         """Statistics read weights as counts, whereas only a total may depend on the scale of
@@ -159,7 +184,11 @@ class Summary(Aggregate):
 
     def linear(self, run: Evaluation) -> Linear:
         if self.statistic.influence is not None:
-            influence = self.statistic.influence(*self._inputs(run)[0], **self.parameters)
+            inputs = self._scaled(run, self._inputs(run)[0])
+            influence = self.statistic.influence(*inputs, **self.parameters)
+            influence = influence * self._weight_scale(run)
+            if condition := condition_of(self.args[0]):
+                influence = influence * run.value(condition)[:, :, None]
             return Linear(run.value(self), lambda value: {self: value}, influence)
         basis = self.basis(run)
         unmasked = Rows(run.value(self.args[0]), run.draw(self).weights)

@@ -55,7 +55,12 @@ class Traits:
 
     @cached_property
     def linearizable(self) -> bool:
-        """Whether its influence values follow from its readers' by the chain rule."""
+        """Whether it has influence values, and is smooth enough for them to serve at any size."""
+        return self.has_influence and all(summary.smooth for summary in self.summaries)
+
+    @cached_property
+    def has_influence(self) -> bool:
+        """Whether its influence values follow from its aggregates' by the chain rule."""
         direct = all(r.linearizable and all(i.fixed for i in r.inputs) for r in self.aggregates)
         return direct and all(node.analytic for node in self.nodes)
 
