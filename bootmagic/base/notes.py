@@ -29,6 +29,8 @@ CODES = {
     "weights": "The weights may not be of the kind that their option takes.",
     "large_bias": "The bias is above a quarter of the standard error.",
     "heavy_tails": "A few replicates inflate the standard error.",
+    "few_carriers": "A few rows in a long tail carry the uncertainty; samples seldom show it all.",
+    "weak_denominator": "A denominator is so near 0 that it may be 0.",
     "wild_value": (
         "A predictor, or a column of a PCA, holds a value so far out that rounding matters."
     ),

@@ -1,6 +1,9 @@
-"""Serial dependence in one series."""
+"""Serial dependence in a series."""
+
+from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from bootmagic.base.arrays import Array
 
@@ -33,4 +36,38 @@ def best_block_length(series: Array, geometric: bool) -> float:
     tapered = np.minimum(1, 2 * (1 - lags / lags[-1])) * covariances[lags]
     slope, long_run = 2 * lags @ tapered, covariances[0] + 2 * tapered.sum()
     length = (2 * slope**2 / ((2 if geometric else 4 / 3) * long_run**2) * size) ** (1 / 3)
-    return float(np.clip(np.nan_to_num(length), 1, np.ceil(min(3 * np.sqrt(size), size / 3))))
+    return float(np.clip(np.nan_to_num(length), 1, longest_block(size)))
+
+
+def longest_block(size: int) -> float:
+    return float(np.ceil(min(3 * np.sqrt(size), size / 3)))
+
+
+class LongRun(NamedTuple):
+    """For each of several series."""
+
+    variance: Array  # of its sum
+    df: int
+    persistence: Array  # its lag-1 autocorrelation, corrected for bias
+
+
+def long_run(series: Array, block: float) -> LongRun:
+    """Of series (rows, cells): filter out an AR(1), average the squares of the rest's slowest
+    cosine waves, and undo the filter. The longer the `block`, the fewer waves count as slow.
+    """
+    size, centred = len(series), series - series.mean(axis=0)
+    before, after = centred[:-1], centred[1:]
+    slope = np.nan_to_num(np.sum(before * after, axis=0) / np.sum(before**2, axis=0))
+    slope = np.clip(slope + (1 + 3 * slope) / size, -0.9, 1 - 2 / size)
+    waves = min(max(round(min(0.6 * size ** (2 / 3), size / block / 2)), 4), size - 2)
+    amplitudes = scipy.fft.dct(after - slope * before, norm="ortho", axis=0)[1 : waves + 1]
+    return LongRun(size * np.mean(amplitudes**2, axis=0) / (1 - slope) ** 2, waves, slope)
+
+
+def variance_in_blocks(series: Array, block: float, geometric: bool) -> Array:
+    """The variance of each series' sum when it is resampled in wrapping blocks."""
+    size, power = len(series), abs(np.fft.rfft(series - series.mean(axis=0), axis=0)) ** 2
+    lags = np.arange(size)
+    unbroken = (1 - lags / size) * (1 - 1 / block) ** lags if geometric else 1 - lags / block
+    weights = np.where(lags, 2 * np.maximum(unbroken, 0), 1)
+    return weights @ np.fft.irfft(power, size, axis=0)

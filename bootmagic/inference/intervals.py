@@ -14,7 +14,8 @@ from bootmagic.base.arrays import Array
 from bootmagic.base.registry import Registry, help_of
 from bootmagic.inference.distribution import Distribution, Limit
 from bootmagic.inference.normal import norm_cdf, norm_pdf, norm_ppf
-from bootmagic.inference.replicates import Quadratic, Replicates
+from bootmagic.inference.rates import Rates, exact_limit, score_limit
+from bootmagic.inference.replicates import DeletionSe, Quadratic, Replicates
 
 Limits = Callable[[Array], Limit]  # from p of shape (k, cells) or (k, 1)
 F = TypeVar("F", bound=Callable[[Replicates], Limits])
@@ -28,6 +29,12 @@ class Ingredient(Enum):
     DERIVATIVES = auto()
     PILOT = auto()  # a small double bootstrap
     INNER = auto()  # nested replicates of each replicate
+    JACKKNIFE = auto()  # its standard error
+    LONG_RUN = auto()  # a series' standard error, from its rows' influence
+    RATES = auto()  # the counts of events and trials
+
+
+_WITHOUT_REPLICATES = (Ingredient.JACKKNIFE, Ingredient.LONG_RUN, Ingredient.RATES)
 
 
 @dataclass(frozen=True)
@@ -39,16 +46,21 @@ class IntervalMethod:
     needs: Ingredient | None = None
     transforms: bool = False  # whether building it on another scale changes it
 
+    @property
+    def resamples(self) -> bool:
+        """Whether it is a bootstrap interval, as those of ci=all are."""
+        return self.needs not in _WITHOUT_REPLICATES
+
 
 INTERVALS: Registry[IntervalMethod] = Registry("interval")
 
 
-def interval(name: str, **traits: Any) -> Callable[[F], F]:
+def interval(name: str, on: str = 'var(A) data="spatial"', **traits: Any) -> Callable[[F], F]:
     """Declare the function as a value of ci=. Its docstring is its help."""
 
     def declare(limits: F) -> F:
         text = help_of(limits)
-        example = f'bootstrap var(A) data="spatial" ci={name} B=1999'
+        example = f"bootstrap {on} ci={name} B=1999"
         INTERVALS.add(IntervalMethod(name, limits, text, example, **traits))
         return limits
 
@@ -256,3 +268,72 @@ def calibrated(r: Replicates) -> Limits:
         return r.distribution.limit(level.value, own + level.mc**2)
 
     return limit
+
+
+def _from_deletions(r: Replicates, df: Callable[[DeletionSe], Array]) -> Limits:
+    found = DeletionSe(*np.asarray(r.deletion_se).T)
+    se = np.where(found.se > 0, found.se, np.nan)
+    return lambda p: Limit.at(r.estimate + scipy.special.stdtrit(df(found), p) * se)
+
+
+@interval("jackknife", 'corr(LSAT, GPA) data="law"', needs=Ingredient.JACKKNIFE, transforms=True)
+def tukey(r: Replicates) -> Limits:
+    """The estimate ± Student's t times the jackknife's standard error. For smooth statistics."""
+    return _from_deletions(r, lambda found: found.df)
+
+
+@interval("satterthwaite", needs=Ingredient.JACKKNIFE, transforms=True)
+def satterthwaite(r: Replicates) -> Limits:
+    """The jackknife interval, with fewer degrees of freedom where a few rows or clusters make up
+    most of the standard error. For high leverage, and clusters of unequal size.
+    """
+    return _from_deletions(r, lambda found: np.minimum(found.df, 2 * found.carriers))
+
+
+@interval(
+    "prewhitened",
+    'mean(level) data="luteinizing" scheme=stationary',
+    needs=Ingredient.LONG_RUN,
+    transforms=True,
+)
+def prewhitened(r: Replicates) -> Limits:
+    """For a series in blocks: Student's interval, with a standard error that keeps the dependence
+    which the joints between blocks lose.
+    """
+    return _from_deletions(r, lambda found: found.df)
+
+
+def _of_rates(r: Replicates, limit: Callable[[Rates, Array], Array]) -> Limits:
+    """Cells that share a function are computed together."""
+    each: list[Rates] = list(np.asarray(r.rates))
+    alike: dict[object, list[int]] = {}
+    for cell, own in enumerate(each):
+        alike.setdefault(own.function, []).append(cell)
+
+    def stacked(cells: list[int]) -> Rates:
+        events, trials = np.array([each[cell][1:3] for cell in cells]).transpose(1, 2, 0)
+        return each[cells[0]]._replace(events=events, trials=trials)
+
+    parts = [(cells, stacked(cells)) for cells in alike.values()]
+
+    def limits(p: Array) -> Limit:
+        values = np.empty((len(p), len(r)))
+        for cells, rates in parts:
+            values[:, cells] = limit(rates, np.broadcast_to(p, values.shape)[:, cells])
+        return Limit.at(values)
+
+    return limits
+
+
+@interval("exact", 'mean(days > 100) data="mouse"', needs=Ingredient.RATES)
+def exact(r: Replicates) -> Limits:
+    """Clopper and Pearson's interval for one rate. It holds its level with few events or none."""
+    return _of_rates(r, exact_limit)
+
+
+@interval("score", 'mean(days > 100) data="mouse" compare=group', needs=Ingredient.RATES)
+def score(r: Replicates) -> Limits:
+    """The score interval, with a continuity correction of a quarter, for a difference, a ratio or
+    another function of independent rates. It works where a sample has few events or none.
+    """
+    return _of_rates(r, score_limit)

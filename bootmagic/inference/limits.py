@@ -12,6 +12,7 @@ from bootmagic.inference.replicates import Replicates
 from bootmagic.inference.scales import Scale
 from bootmagic.statistics.declaration import ANY_VALUE, Bounds
 
+SMALLEST_TAIL = 1e-12  # about as far out as a p-value is sought
 # Methods that work from these need the statistic to stay finite near the data.
 _LOCAL = (Ingredient.DERIVATIVES, Ingredient.PILOT, Ingredient.INNER)
 
@@ -43,6 +44,11 @@ class Intervals:
     upper: Limit
     at: Limits
     broke_down: dict[int, str]  # the methods that the percentile interval stands in for, by cell
+
+    @property
+    def resampled(self) -> Array:
+        """Which cells' limits come from the replicates."""
+        return np.array([INTERVALS[choice.method].resamples for choice in self.choices])
 
 
 def infer(
@@ -80,10 +86,13 @@ def infer(
 
 
 def _limits(r: Replicates, choices: Sequence[Choice]) -> Limits:
-    """Cells that share a method and a scale are computed together. A constant cell is a point."""
+    """Cells that share a method and a scale are computed together. A constant cell is a point,
+    unless it is a rate.
+    """
     alike: dict[tuple[str, Scale | None], list[int]] = {}
-    for cell in np.flatnonzero(~r.constant).tolist():
-        alike.setdefault((choices[cell].method, choices[cell].scale), []).append(cell)
+    for cell in range(len(r)):
+        if not r.constant[cell] or choices[cell].needs is Ingredient.RATES:
+            alike.setdefault((choices[cell].method, choices[cell].scale), []).append(cell)
     parts = [(cells, _on_scale(r.take(np.array(cells)), *key)) for key, cells in alike.items()]
     low, high = np.array([choice.bounds for choice in choices]).T
 

@@ -24,6 +24,14 @@ class Quadratic:
     along: Callable[[Array], Array]  # the statistic, this far in its steepest direction
 
 
+class DeletionSe(NamedTuple):
+    """A standard error that comes from deleting units, for each cell."""
+
+    se: Array
+    df: Array
+    carriers: Array  # the effective number of units behind it
+
+
 class _Moments(NamedTuple):
     bias: Array
     se: Array
@@ -48,6 +56,9 @@ class Replicates:
     pilot: Array | None = None  # (cells, 3, few): replicates, and their nested se and mean
     at_mean_resample: Array | None = None  # the statistic at the average of the weights
     quadratics: Array | None = None  # a `Quadratic` for each cell
+    rates: Array | None = None  # a `Rates` for each cell
+    deletion_se: Array | None = None  # (cells, 3): `DeletionSe`, on the statistic's own scale
+    scaled_deletion_se: Array | None = None  # and on the scale of its interval, if it has one
 
     def __len__(self) -> int:
         return len(self.estimate)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from bootmagic.base.arrays import Array
 from bootmagic.inference.distribution import Limit
 from bootmagic.inference.replicates import Replicates
 from bootmagic.statistics.declaration import CORRELATION, NOT_NEGATIVE, SHARE, Bounds
@@ -33,7 +34,14 @@ class Scale:
             rounding=np.zeros(len(r)),
             ses=None if r.ses is None else np.where(r.zero_se, 0, r.ses * self.slope(values)),
             pivot_se=None if r.pivot_se is None else r.pivot_se * self.slope(r.estimate),
+            deletion_se=r.scaled_deletion_se,
         )
+
+    def changes(self, estimate: Array, changes: Array) -> Array:
+        """Changes from the estimate, on this scale. Small ones would be lost in subtracting."""
+        linear = changes * self.slope(estimate)
+        exact = self.forward(np.clip(estimate + changes, *self.domain)) - self.forward(estimate)
+        return np.where(abs(linear) < 1e-7, linear, exact)
 
     def restore(self, limit: Limit) -> Limit:
         mc = (self.back(limit.value + limit.mc) - self.back(limit.value - limit.mc)) / 2

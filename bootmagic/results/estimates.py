@@ -19,6 +19,10 @@ _INTERVALS = {
     "normal": "bias-corrected normal",
     "expanded": "expanded BCa",
     "stabilized": "variance-stabilized bootstrap-t",
+    "exact": "exact (Clopper–Pearson)",
+    "score": "continuity-corrected score",
+    "Satterthwaite": "jackknife (Satterthwaite's degrees of freedom)",
+    "prewhitened": "prewhitened Student's t",
     "calibrated": "calibrated (double bootstrap)",
 }
 

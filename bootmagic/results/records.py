@@ -16,7 +16,14 @@ from bootmagic.results import rounding
 if TYPE_CHECKING:
     from bootmagic.results.result import Result
 
-_METHOD_NAMES = {"bca": "BCa", "bc": "BC", "abc": "ABC", "t": "bootstrap-t", "student": "Student"}
+_METHOD_NAMES = {
+    "bca": "BCa",
+    "bc": "BC",
+    "abc": "ABC",
+    "t": "bootstrap-t",
+    "student": "Student",
+    "satterthwaite": "Satterthwaite",
+}
 
 
 @dataclass

@@ -25,18 +25,20 @@ from bootmagic.statistics.models.declaration import ModelData
 from bootmagic.statistics.models.linear import LinearPredictor
 from bootmagic.verbs.design_notes import too_little_for_design
 
-_FEW_CLUSTERS = 15
+FEW_CLUSTERS = 15
 _FEW_EVENTS = 5
 _WILD = 1e6
 _VISIBLE = 0.2
 
 
-def too_little_data(problem: Problem, level: float) -> list[GroupNote]:
-    """At most one note for each group. With a `level` of 0, only clusters are counted."""
+def too_little_data(problem: Problem, level: float, exact: Array | bool = False) -> list[GroupNote]:
+    """At most one note for each group. With a `level` of 0, only clusters are counted. The groups
+    with an `exact` answer have enough.
+    """
     if any(sample.design.reweighted for sample in problem.samples):
         return problem.in_each_group(too_little_for_design(problem, level))
     clustered = [sample.design.units for sample in problem.samples if sample.design.clustered]
-    if clustered and min(clustered) < _FEW_CLUSTERS:
+    if clustered and min(clustered) < FEW_CLUSTERS:
         text = (
             f"There are only {counted(min(clustered), 'cluster')}, and they are the sample size "
             "that counts: the uncertainty is probably understated. For a regression, try "
@@ -53,7 +55,8 @@ def too_little_data(problem: Problem, level: float) -> list[GroupNote]:
         *too_few_values(problem, support, level),
         *problem.in_each_group(_small_strata(problem)),
     ]
-    return list(dict(reversed(notes)).items())
+    exempt = set(np.compress(np.resize(exact, len(problem.groups)), problem.groups.numbers))
+    return [note for note in dict(reversed(notes)).items() if note[0] not in exempt]
 
 
 def too_few_values(problem: Problem, support: Array, level: float) -> Iterator[GroupNote]:
@@ -61,7 +64,8 @@ def too_few_values(problem: Problem, support: Array, level: float) -> Iterator[G
     quantiles = (p for s in Traits.of(problem).summaries for p in s.probabilities if 0 < p < 1)
     outer = max((max(p, 1 - p) for p in quantiles), default=0.5)
     sizes, rarer = support[:, 0].min(axis=0), support[:, 1:].min(axis=1)
-    events = np.where(rarer > 0, rarer, np.inf).min(axis=0)
+    # A lone rate without events is constant, which has a note of its own.
+    events = np.where(rarer >= (1 if len(rarer) == 1 else 0), rarer, np.inf).min(axis=0)
     # Even the whole range of n values misses the p-th quantile with probability pⁿ on one side.
     short = outer**sizes > (1 - level) / 2
     for group in np.flatnonzero(short | (events < _FEW_EVENTS)):
@@ -71,8 +75,8 @@ def too_few_values(problem: Problem, support: Array, level: float) -> Iterator[G
             "level=, or use scheme=parametric."
             if short[group]
             else f"The rarer of two outcomes occurs only {counted(events[group], 'time')}, too few "
-            "for the bootstrap to be accurate. Check it with coverage … from=bernoulli(p), or use "
-            "an exact binomial method."
+            "for the bootstrap to be accurate. Check it with coverage … from=bernoulli(p). For "
+            "rates in independent rows, ci=score needs no resamples."
         )
         yield problem.groups.numbers[group], Note("small_n", text)
 

@@ -6,8 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from bootmagic.base.arrays import Array, take_each
+from bootmagic.base.errors import BootError
 from bootmagic.base.notes import GroupNote, Note
 from bootmagic.inference.normal import norm_ppf
+from bootmagic.resampling.influence import Jackknife
 from bootmagic.statistics.graph.fits import Fit
 from bootmagic.statistics.graph.nodes import Aggregate, Frame, unfiltered
 from bootmagic.statistics.graph.problem import Problem
@@ -15,6 +17,8 @@ from bootmagic.statistics.graph.sample import Sample
 
 SERIES_ROWS = 5000  # that are looked at
 _FEWEST_ROWS = 20
+_FEWEST_FOR_SPELLS = 100
+_NOTABLE = 1.5  # factor on the variance
 _FALSE_ALARMS = 0.00048  # for each series, over all the groups of by=
 
 
@@ -40,6 +44,52 @@ def serial_dependence(problem: Problem, remedy: str = "use scheme=stationary") -
                 )
                 notes.setdefault(problem.groups.numbers[group], Note("autocorrelated", text))
     return list(notes.items())
+
+
+def spells(jackknife: Jackknife) -> Iterator[tuple[int, Sample, float]]:
+    """The cells whose rows' influence comes in spells, as that on an sd does where volatility
+    clusters; each with its sample, and the factor that this puts on the variance.
+    """
+    problem = jackknife.problem
+    z = -norm_ppf(_FALSE_ALARMS / problem.groups.among / len(problem.terms))
+    for index, sample in enumerate(problem.samples):
+        design = sample.design
+        if not design.simple or design.sizes.max() < _FEWEST_FOR_SPELLS:
+            continue
+        if sample.rows > SERIES_ROWS and len(problem.groups) == 1:
+            heads = [own.take(slice(SERIES_ROWS)) for own in problem.samples]
+            jackknife = Jackknife(problem.with_samples(heads), jackknife.runner)
+        try:
+            changes = jackknife.in_order(index)[0][:SERIES_ROWS].T
+        except BootError:  # the first rows need not determine the statistic
+            return
+        kept = np.isfinite(changes)
+        series = _centred(changes, kept, None)
+        score = np.where(kept.sum(axis=1) < _FEWEST_FOR_SPELLS, 0, _lagged(series)[0])
+        for cell in np.flatnonzero(score > z).tolist():
+            group = cell // len(problem.terms)
+            columns = (v[design.groups.slices[group]] for v in sample.columns.values())
+            # Rows in the order of some column drift, which is no dependence.
+            if not any(np.ptp(v) and (_is_sorted(v) or _is_ranked(v - v.mean())) for v in columns):
+                (again,), (factor,) = _lagged(
+                    _without_drift(series[cell, : kept[cell].sum()])[None]
+                )
+                if again > z - 0.5 and factor > _NOTABLE:
+                    yield cell, sample, factor
+
+
+def _lagged(series: Array) -> tuple[Array, Array]:
+    """How strongly each value follows those just before it: as a normal deviate that bears unequal
+    spreads, and as a factor on the variance of the sum.
+    """
+    reach = 2 * np.sqrt(np.sum(series**2, axis=1) / np.count_nonzero(series, axis=1))[:, None]
+    tame = np.clip(series, -reach, reach)
+    tame = _centred(tame, series != 0, None)
+    lags = min(15, int(math.sqrt(series.shape[1]) / 1.5))
+    running = np.cumsum(np.pad(tame, ((0, 0), (lags + 1, 0))), axis=1)
+    products = tame * (running[:, lags:-1] - running[:, : -lags - 1])
+    total = products.sum(axis=1)
+    return total / np.sqrt(np.sum(products**2, axis=1)), 1 + 2 * total / np.sum(tame**2, axis=1)
 
 
 def _dependent_groups(
@@ -99,11 +149,18 @@ def _lag_one(series: Array) -> Array:
     return np.sum(series[:, 1:] * series[:, :-1], axis=1) / np.sum(series * series, axis=1)
 
 
-def _without_ranking(series: Array) -> Array:
+def _is_ranked(series: Array) -> bool:
     """Rows ranked by something related drift steadily, which is no dependence between them."""
-    place = np.arange(len(series)) * (2 / (len(series) - 1)) - 1
-    if not abs(series @ place) > 0.55 * math.sqrt(series @ series) * math.sqrt(place @ place):
-        return series
+    place = np.linspace(-1, 1, len(series))
+    return bool(abs(series @ place) > 0.55 * math.sqrt(series @ series) * math.sqrt(place @ place))
+
+
+def _without_ranking(series: Array) -> Array:
+    return _without_drift(series) if _is_ranked(series) else series
+
+
+def _without_drift(series: Array) -> Array:
+    place = np.linspace(-1, 1, len(series))
     return series - np.polyval(np.polyfit(place, series, 3), place)
 
 

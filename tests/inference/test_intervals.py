@@ -125,7 +125,7 @@ def test_calibration_widens_the_percentile_interval_towards_the_t(rng):
 
 def test_all_shows_length_and_shape(x):
     table = run("bootstrap mean(x) ci=all B=499", x=x).table
-    assert list(table.method) == list(INTERVALS)
+    assert list(table.method) == [name for name in INTERVALS if INTERVALS[name].resamples]
     assert list(table["shape"]) == pytest.approx(
         list((table.upper - table.estimate) / (table.estimate - table.lower))
     )
@@ -134,6 +134,8 @@ def test_all_shows_length_and_shape(x):
 @pytest.mark.parametrize("method", INTERVALS)
 def test_one_sided_limits_and_p_values_match_the_two_sided_interval(x, method):
     statement = f"bootstrap mean(x) ci={method} B=999" + " inner=30" * (method == "calibrated")
+    statement += " scheme=block" if method == "prewhitened" else ""
+    x = x > np.median(x) if method in ("exact", "score") else x
     low, high = limits(f"{statement} level=0.8", x=x)
     assert list(limits(f"{statement} level=0.9 alternative=greater", x=x)) == [
         pytest.approx(low),
@@ -232,17 +234,18 @@ def test_infinite_replicates_rank_as_extreme_but_stay_out_of_the_se():
         ("mean(x) - mean(z)", "t", None),
         ("sd(x)", "t", "log"),
         ("mean(x) / mean(z)", "t", "log"),
-        ("corr(x, x^2)", "t", "atanh"),
+        ("corr(x, x^2)", "jackknife", "atanh"),
         ("median(x)", "expanded", None),
-        ("mean(x > 1)", "expanded", None),
-        ("np.mean(x)", "expanded", None),
+        ("mean(x > 1)", "exact", None),
+        ("mean(large[large > -1] > 0)", "expanded", None),
+        ("own(x)", "expanded", None),
         ("sd(large)", "bca", None),
         ("mean(x) scheme=bayesian", "percentile", None),
         ("max(x) scheme=subsample", "basic", None),
     ],
 )
 def test_the_rule_of_auto(x, rng, text, method, scale):
-    shown = row(f"bootstrap {text} B=199", x=x, np=np, large=rng.normal(size=1000))
+    shown = row(f"bootstrap {text} B=199", x=x, own=lambda v: v.mean(), large=rng.normal(size=1000))
     assert (shown.method, shown.get("transform") if "transform" in shown else None) == (
         method,
         scale,

@@ -10,6 +10,10 @@ EVERYTHING = None
 # Deliberate departures, as statement: (the columns that may differ, or EVERYTHING; the reason).
 # The right value belongs in a test of its own.
 CORRECTED = {
+    "bootstrap corr(x, y) data=d B=1999": (
+        ("method", "lower", "upper", "mc_lower", "mc_upper"),
+        "ci=auto jackknifes a correlation",
+    ),
     "validate ols(y ~ w), quantreg(y ~ w) data=d folds=g loss=absolute": (
         ("difference", "se_difference"),
         "quantreg ends on the exact solution, not within 1e-10 of it",

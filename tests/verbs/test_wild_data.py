@@ -24,7 +24,7 @@ def test_a_few_huge_replicates_do_not_collapse_the_bootstrap_t(rng, centre):
     with np.errstate(all="ignore"):
         (estimate, se), (ratios, ses) = _ratio_and_se(y, z), _ratio_and_se(y[rows], z[rows])
         expected = estimate - se * np.nanquantile((ratios - estimate) / ses, [0.975, 0.025])
-    assert limits("bootstrap mean(y)/mean(z) paired=true", y=y, z=z) == pytest.approx(
+    assert limits("bootstrap mean(y)/mean(z) paired=true ci=t", y=y, z=z) == pytest.approx(
         expected, rel=0.15
     )
 

@@ -15,7 +15,15 @@ from bootmagic.base.notes import Note
 from bootmagic.base.options import option
 from bootmagic.base.wording import listed
 from bootmagic.engine.chunks import LARGEST_CHUNK, Chunk
-from bootmagic.inference.dependence import best_block_length
+from bootmagic.engine.runner import Runner
+from bootmagic.inference.dependence import (
+    best_block_length,
+    long_run,
+    longest_block,
+    variance_in_blocks,
+)
+from bootmagic.inference.jackknife import welch_df
+from bootmagic.resampling.influence import Jackknife
 from bootmagic.resampling.linearization import unit_effects
 from bootmagic.resampling.schemes.declaration import Abilities, Scheme, scheme
 from bootmagic.resampling.schemes.sampler import Sampler
@@ -24,7 +32,6 @@ from bootmagic.resampling.study.structure import Structure
 from bootmagic.statistics.graph.nodes import Frame
 from bootmagic.statistics.graph.problem import Problem
 from bootmagic.statistics.graph.sample import Draw, Sample
-from bootmagic.statistics.graph.traits import Traits
 
 _SWAMPS_PREFIX = 1e8
 
@@ -34,12 +41,12 @@ class Blocks(Sampler):
 
     def __init__(self, sample: Sample, length: float, wraps: bool, geometric: bool) -> None:
         super().__init__(sample)
-        self.length, self._wraps, self._geometric = length, wraps, geometric
+        self.length, self._wraps, self.geometric = length, wraps, geometric
 
     def blocks(self, rng: Generator, size: int) -> tuple[Array, Array]:
         """Where each block starts, and its length. Those of a resample add up to the series."""
         rows = self.sample.rows
-        if self._geometric:
+        if self.geometric:
             ends = self._geometric_ends(rng, size)
         else:
             ends = np.arange(1, -(-rows // int(self.length)) + 1)[None] * int(self.length)
@@ -83,6 +90,20 @@ class Blocks(Sampler):
         centred = effects - effects.mean(axis=1, keepdims=True)
         running = np.cumsum(np.pad(centred, ((0, 0), (width, width), (0, 0))), axis=1)
         return np.sum((running[:, width:] - running[:, :-width]) ** 2, axis=1) / width
+
+
+def long_run_variances(jackknife: Jackknife, samplers: list[Sampler]) -> tuple[Array, Array, Array]:
+    """For each term: its prewhitened variance, what the blocks keep of it, and the first's df."""
+    whole, kept, sizes = [], [], []
+    for index, blocks in enumerate(samplers):
+        assert isinstance(blocks, Blocks)
+        changes, stride = jackknife.in_order(index)
+        changes, length = np.nan_to_num(changes, posinf=0, neginf=0), max(blocks.length / stride, 1)
+        variance, df, _ = long_run(changes, length)
+        whole.append(variance)
+        kept.append(variance_in_blocks(changes, length, blocks.geometric))
+        sizes.append([df + 1])
+    return np.sum(whole, axis=0), np.sum(kept, axis=0), welch_df(np.array(whole), np.array(sizes))
 
 
 class _BlockSums(Sampler):
@@ -173,9 +194,18 @@ class MovingBlock(Scheme):
         series += [
             v for c in sample.columns if isinstance(c, Frame) for v in c.numbers(sample.columns[c])
         ]
-        if Traits.of(problem).linearizable:
-            series += list(unit_effects(problem.original, index)[0].T[:8])
-        length = max((best_block_length(values, self.geometric) for values in series), default=1)
+        lengths = [best_block_length(values, self.geometric) for values in series]
+        if self.traits.linearizable:
+            influence, stride = unit_effects(problem.original, index)[0], 1.0
+        elif self._longest_lag or not all(fit.smooth for fit in self.traits.fits):
+            influence, stride = np.empty((0, 0)), 1.0
+        else:
+            influence, stride = Jackknife(problem, Runner(jobs=1)).in_order(index)
+        for values in np.nan_to_num(influence.T[:8], posinf=0, neginf=0):
+            # Stretches that look independent say nothing about the rows within them.
+            if (steps := best_block_length(values, self.geometric)) > 2 or stride == 1:
+                lengths.append(stride * steps)
+        length = min(max(lengths, default=1), longest_block(sample.rows))
         if self._longest_lag:
             length = max(
                 length, min(max(4 * self._longest_lag, sample.rows ** (1 / 3)), sample.rows / 2)

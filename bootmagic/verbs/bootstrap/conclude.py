@@ -10,7 +10,7 @@ import numpy as np
 from bootmagic.base.arrays import Array, slices
 from bootmagic.inference.distribution import Distribution
 from bootmagic.inference.intervals import Ingredient
-from bootmagic.inference.limits import Choice, Intervals, infer
+from bootmagic.inference.limits import SMALLEST_TAIL, Choice, Intervals, infer
 from bootmagic.inference.normal import norm_ppf
 from bootmagic.inference.pvalues import inverted
 from bootmagic.inference.replicates import Replicates
@@ -117,7 +117,11 @@ def _p_values(
     if found.replicates.variance_scales is not None:  # their number limits nothing
         floor = np.full(len(floor), 1e-12)
     null = np.resize(np.array(nulls, float), len(found.cells))
-    p = [inverted(own.at, null, procedure.alternative, floor) for own in intervals]
+    floors = (np.where(own.resampled, floor, SMALLEST_TAIL) for own in intervals)
+    p = [
+        inverted(own.at, null, procedure.alternative, least)
+        for own, least in zip(intervals, floors, strict=True)
+    ]
     return {"p_value": np.repeat(p, len(procedure.distinct_levels), axis=0), "null": null}
 
 

@@ -11,9 +11,9 @@ from bootmagic.base.notes import GroupNote, Note
 from bootmagic.engine.chunks import Stream
 from bootmagic.engine.runner import Runner
 from bootmagic.inference.intervals import Ingredient
-from bootmagic.inference.jackknife import JackknifeSummary
 from bootmagic.inference.limits import Choice, infer, is_precise
-from bootmagic.inference.replicates import Replicates
+from bootmagic.inference.replicates import DeletionSe, Replicates
+from bootmagic.inference.scales import Scale
 from bootmagic.resampling import curvature
 from bootmagic.resampling.bootstrap import (
     Draws,
@@ -22,8 +22,11 @@ from bootmagic.resampling.bootstrap import (
     require_most_defined,
     run_in_rounds,
 )
-from bootmagic.resampling.deletion import delete_each, summarized
+from bootmagic.resampling.influence import Jackknife
+from bootmagic.resampling.schemes.blocks import long_run_variances
+from bootmagic.statistics.graph.traits import Traits
 from bootmagic.verbs.bootstrap.plan import Plan
+from bootmagic.verbs.bootstrap.rates import rates_by_cell
 
 _PILOT, _PILOT_INNER = 200, 25
 _INTERRUPTED = Note(
@@ -41,20 +44,24 @@ class Drawn(NamedTuple):
     choices: list[list[Choice]]  # the plan's, unless an interrupt left them without ingredients
     output: Draws
     notes: list[GroupNote]
+    jackknife: Jackknife  # with whatever deletions the intervals needed
 
 
 def draw(plan: Plan, runner: Runner, stream: Stream) -> Drawn:
-    procedure, ingredients = plan.procedure, _Ingredients(plan, runner, stream)
+    procedure, jackknife = plan.procedure, Jackknife(plan.problem, runner)
+    ingredients = _Ingredients(plan, runner, stream, jackknife)
 
     def drawn(output: Draws) -> Drawn:
         replicates = replicates_of(plan, output)
         try:
             replicates = replace(replicates, **ingredients.fields)
+            replicates = replace(replicates, **ingredients.deletion_ses(replicates))
         except KeyboardInterrupt:
             runner.interrupted = True
             notes = plan.problem.in_each_group([_INTERRUPTED])
-            return Drawn(replicates, [[Choice("percentile")] * len(replicates)], output, notes)
-        return Drawn(replicates, plan.choices, output, list(ingredients.notes))
+            choices = [[Choice("percentile")] * len(replicates)]
+            return Drawn(replicates, choices, output, notes, jackknife)
+        return Drawn(replicates, plan.choices, output, list(ingredients.notes), jackknife)
 
     def settled(output: Draws) -> bool:
         r, choices, *_ = drawn(output)
@@ -116,6 +123,7 @@ class _Ingredients:
     plan: Plan
     runner: Runner
     stream: Stream
+    jackknife: Jackknife
     notes: list[GroupNote] = field(default_factory=list)
 
     @cached_property
@@ -128,31 +136,48 @@ class _Ingredients:
             found["quadratics"] = np.array(self._quadratics())
         if plan.needing(Ingredient.PILOT).any():
             found["pilot"] = self._pilot()
+        if (cells := plan.needing(Ingredient.RATES)).any():
+            found["rates"] = rates_by_cell(plan.problem, cells, plan.procedure.alternative)
         strata = sum(len(sample.design.stratum_sizes) for sample in plan.problem.samples)
         by_t = [
             [choice.method in ("student", "expanded") for choice in own] for own in plan.choices
         ]
         by_design = any(sample.design.reweighted for sample in plan.problem.samples)
         if strata > 1 and not by_design and plan.can.acceleration == "jackknife" and np.any(by_t):
-            found["df"] = self._jackknife.df
+            found["df"] = self.jackknife.summary.df
         return found
 
-    @cached_property
-    def _jackknife(self) -> JackknifeSummary:
-        problem = self.plan.problem
-        deletions = [
-            delete_each(problem, i, self.runner, True) for i in range(len(problem.samples))
-        ]
-        if any(d.in_sets for d in deletions) and self.plan.needing(Ingredient.ACCELERATION).any():
-            self.notes += problem.in_each_group([_IN_SETS])
-        return summarized(deletions)
+    def deletion_ses(self, r: Replicates) -> dict[str, Array]:
+        """The fields of `Replicates` for the intervals that rest on deletions."""
+        found: dict[str, Array] = {}
+        for scale, cells in self.plan.scales_needing(Ingredient.JACKKNIFE, Ingredient.LONG_RUN):
+            own = self._in_blocks(r, scale) if self.plan.can.series else self._by_units(scale)
+            name = "scaled_deletion_se" if scale else "deletion_se"
+            found.setdefault(name, np.full((len(r), 3), np.nan))[cells] = np.transpose(own)[cells]
+        return found
+
+    def _by_units(self, scale: Scale | None) -> DeletionSe:
+        summary = self.jackknife.on_scale(scale)
+        return DeletionSe(summary.se, summary.df, summary.carriers)
+
+    def _in_blocks(self, r: Replicates, scale: Scale | None) -> DeletionSe:
+        """Deletions show the dependence in any statistic, but the size of the se only in a smooth
+        one. Any other keeps the replicates' se, stretched by as much as the blocks fall short.
+        """
+        whole, in_blocks, df = long_run_variances(self.jackknife, self.plan.samplers)
+        smooth = [Traits([term.statistic.node]).smooth for term in self.plan.problem.terms]
+        stretch = np.sqrt(np.where(in_blocks > 0, whole / in_blocks, 1))
+        se = np.where(smooth, np.sqrt(whole), r.se * stretch)
+        return DeletionSe(se * scale.slope(r.estimate) if scale else se, df, df)
 
     def _acceleration(self) -> Array:
         if self.plan.can.acceleration == "scores":
             return curvature.parametric_acceleration(
                 self.plan.problem, self.plan.samplers, self.runner
             )
-        return self._jackknife.acceleration
+        if any(deleted.in_sets for deleted in self.jackknife.deletions):
+            self.notes += self.plan.problem.in_each_group([_IN_SETS])
+        return self.jackknife.summary.acceleration
 
     def _quadratics(self) -> list[curvature.Quadratic]:
         if self.plan.can.acceleration == "scores":

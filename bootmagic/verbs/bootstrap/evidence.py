@@ -24,6 +24,7 @@ from bootmagic.verbs.bootstrap import panels
 from bootmagic.verbs.bootstrap.draw import draw
 from bootmagic.verbs.bootstrap.plan import Plan
 from bootmagic.verbs.bootstrap.procedure import Procedure
+from bootmagic.verbs.bootstrap.row_checks import RowChecks
 from bootmagic.verbs.data_checks import lone_units, too_little_data
 from bootmagic.verbs.findings import Cell, Columns, Exhibits, cells_of, joined, where_any
 from bootmagic.verbs.replicate_notes import failures
@@ -54,6 +55,7 @@ class Evidence:
     replicates: Replicates
     choices: list[list[Choice]]  # for each method, and each cell
     sizes: Columns  # of the data, for the details
+    jackknife_bias: Array  # NaN where it was not found
     settings: Columns = field(default_factory=dict)  # further details
     notes: list[GroupNote] = field(default_factory=list)
     exhibits: dict[int, Exhibits] = field(default_factory=dict)
@@ -73,7 +75,8 @@ class Evidence:
             list(map(TermKind.of, problem.terms)) * len(problem.groups),
         )
         notes = list(failures(cells, output))
-        return cls(cells, kinds, replicates, choices, {"n": problem.per_cell(cases)}, notes=notes)
+        sizes, bias = {"n": problem.per_cell(cases)}, np.full(len(cells), np.nan)
+        return cls(cells, kinds, replicates, choices, sizes, bias, notes=notes)
 
     def needing(self, ingredient: Ingredient) -> Array:
         """Which cells."""
@@ -95,6 +98,7 @@ class Evidence:
             Replicates.joined([part.replicates for part in parts]),
             [[choice for own in method for choice in own] for method in by_method],
             joined([part.sizes for part in parts], counts),
+            np.concatenate([part.jackknife_bias for part in parts]),
             joined([part.settings for part in parts], counts),
             [note for part in parts for note in part.notes],
             {group: own for part in parts for group, own in part.exhibits.items()},
@@ -121,12 +125,19 @@ class Gather:
             found.settings["inner"] = plan.inner
         found.settings |= {**plan.procedure.scheme.settings(plan.samplers), **_textbook_se(problem)}
         level = max(plan.procedure.levels) if plan.can.resamples_rows else 0
-        found.notes = [*drawn.notes, *found.notes, *too_little_data(problem, level)]
+        little = too_little_data(problem, level, plan.all_rates)
+        found.notes = [*drawn.notes, *found.notes, *little]
         found.notes += problem.in_each_group(plan.procedure.scheme.notes())
         if not plan.can.series:
             found.notes += serial_dependence(problem)
         if not plan.trusts_model:
             found.notes += problem.in_each_group(lone_units(problem))
+        if plan.choices and not (runner.interrupted or any(d.reweighted for d in designs)):
+            with suppress(KeyboardInterrupt):  # the runner remembers it
+                rows = RowChecks(plan, drawn.jackknife, found.cells)
+                found.notes += rows.notes(found.notes)
+                if rows.summary is not None:
+                    found.jackknife_bias = rows.summary.bias
         found.exhibits = exhibits.of_statistics(problem)
         if self.influence and not runner.interrupted:
             with suppress(KeyboardInterrupt):  # the runner remembers it

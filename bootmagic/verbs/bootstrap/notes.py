@@ -32,9 +32,22 @@ class Diagnosis:
 
     def notes(self) -> Iterator[GroupNote]:
         cells, r = self._found.cells, self._r
+        # The faults of the replicates do not touch an interval that comes from counts of events.
+        counts = [[c.needs is Ingredient.RATES for c in own.choices] for own in self._intervals]
+        resampled = ~np.all(counts, axis=0) if counts else np.ones(len(r), bool)
         yield from noted(
             cells,
-            r.constant,
+            r.constant & ~resampled,
+            "constant",
+            lambda name, _: (
+                f"{name} is the same in every resample, so its se of 0 says nothing. The interval "
+                "takes each row to be an outcome of 0 or 1; if other values can occur, it does not "
+                "apply."
+            ),
+        )
+        yield from noted(
+            cells,
+            r.constant & resampled,
             "constant",
             lambda name, _: (
                 f"{name} is the same in every resample, so its interval is a point. "
@@ -43,7 +56,8 @@ class Diagnosis:
             ),
         )
         for where, code, text in (*self._of_fallbacks(), *self._of_shape(), *self._of_intervals()):
-            yield from noted(cells, where & ~r.constant, code, text) if where.any() else ()
+            if where.any():
+                yield from noted(cells, where & resampled & ~r.constant, code, text)
         if self._can.blurs:
             yield from blurred(cells, r)
         if self._procedure.resamples == "auto":
@@ -90,27 +104,32 @@ class Diagnosis:
         if self._can.centred:
             # The bootstrap's bias of a quantile is mostly noise, which often reaches a quarter of
             # the se.
+            biased, heavy = off_centre(r, np.where(self._quantile, 0.5, 0.25)), _heavy_tailed(r)
+            # The jackknife has no Monte Carlo error, so it settles a close call.
+            confirmed = self._found.jackknife_bias * np.sign(r.bias) > 0.25 * r.se
+            biased |= confirmed & (abs(r.bias) > 0.2 * r.se) & ~self._rough
             yield (
-                usual & off_centre(r, np.where(self._quantile, 0.5, 0.25)),
+                usual & biased & ~heavy,
                 "large_bias",
                 lambda name, i: (
                     f"The bias of {name} is {abs(r.bias[i]) / r.se[i]:.2f} of its "
                     "standard error, so the estimate is noticeably off centre. ci=t and ci=bca "
-                    "allow for that; ci=percentile and ci=standard do not."
+                    "allow for that, though in a small sample only in part: a miss is likeliest "
+                    f"with the truth {'below' if r.bias[i] > 0 else 'above'} the interval."
                 ),
             )
             yield (
-                usual & _heavy_tailed(r),
+                usual & heavy,
                 "heavy_tails",
                 lambda name, _: (
                     f"The outermost 1% of the replicates of {name} inflate its se, "
-                    "which is therefore unstable. Rely on quantiles, as ci=percentile and bca "
-                    "do, and see robust_se in .details."
+                    "which is therefore unstable. Rely on quantiles, as ci=percentile "
+                    "does, and see robust_se in .details."
                 ),
             )
         elif self._can.series:
             yield (
-                usual & (abs(r.bias) > 0.25 * r.se),
+                usual & (abs(r.bias) > 0.25 * r.se) & ~self._using("prewhitened"),
                 "large_bias",
                 lambda name, i: (
                     "The joints between blocks weaken the dependence, which shifts the "
@@ -133,7 +152,7 @@ class Diagnosis:
 
     def _using(self, method: str) -> Array:
         used = [[choice.method == method for choice in own.choices] for own in self._intervals]
-        return np.any(used, axis=0)
+        return np.asarray(np.any(used, axis=0))
 
     def _of_intervals(self) -> Iterator[_Due]:
         if not self._intervals:
@@ -161,6 +180,12 @@ class Diagnosis:
             )
         if self._rough.any():
             abc, remedy = self._using("abc"), "ci=expanded, or se=nested"
+            for method in ("jackknife", "satterthwaite"):
+                yield (
+                    self._rough & self._using(method) & (method in self._procedure.methods),
+                    "not_smooth",
+                    lambda name, _, ci=f"ci={method}": not_smooth(name, ci, "ci=expanded"),  # type: ignore[misc]
+                )
             yield (
                 self._rough & (abc | (self._using("t") & (se in ("delta", "jackknife")))),
                 "not_smooth",

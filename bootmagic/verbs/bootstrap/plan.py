@@ -10,7 +10,7 @@ from bootmagic.base.errors import BootError
 from bootmagic.base.wording import listed
 from bootmagic.inference.intervals import INTERVALS, Ingredient
 from bootmagic.inference.limits import Choice
-from bootmagic.inference.scales import SCALES
+from bootmagic.inference.scales import SCALES, Scale
 from bootmagic.resampling.bootstrap import Needs, Resampling
 from bootmagic.resampling.curvature import score_blocks, sufficient_terms
 from bootmagic.resampling.schemes.cases import enumerators
@@ -20,6 +20,7 @@ from bootmagic.statistics.graph.traits import Traits
 from bootmagic.verbs import explaining
 from bootmagic.verbs.bootstrap.automatic import choose
 from bootmagic.verbs.bootstrap.procedure import Procedure
+from bootmagic.verbs.bootstrap.rates import require_rates
 from bootmagic.verbs.requirements import refuse_cluster_effects, require_enumerable
 
 NESTED_INNER = 50
@@ -65,9 +66,11 @@ class Plan:
             estimates = self.estimate[number::terms]
             sufficient = self.can.accelerates_unasked and self._sufficient[number]
             choices[number::terms] = choose(
-                problem, term.statistic, estimates, self.procedure, sufficient
+                problem, term.statistic, estimates, self.procedure, self.samplers, sufficient
             )
         require_on_scale(problem, self.estimate, choices)
+        if name != "auto" and choices[0].needs is Ingredient.RATES:
+            require_rates(problem, name)
         for cell, choice in enumerate(choices if self.can.acceleration == "scores" else ()):
             if choice.needs in (Ingredient.ACCELERATION, Ingredient.DERIVATIVES):
                 self._check_scores(choice.method, cell)
@@ -91,6 +94,20 @@ class Plan:
     def needing(self, ingredient: Ingredient) -> Array:
         """Which cells."""
         return (self._needs == ingredient).reshape(-1, len(self.estimate)).any(axis=0)
+
+    def scales_needing(self, *ingredients: Ingredient) -> list[tuple[Scale | None, list[int]]]:
+        """The scales of the intervals that need one of these, each with its cells."""
+        cells: dict[Scale | None, list[int]] = {}
+        for ingredient in ingredients:
+            for method, cell in np.argwhere(self._needs == ingredient).tolist():
+                cells.setdefault(self.choices[method][cell].scale, []).append(cell)
+        return list(cells.items())
+
+    @property
+    def all_rates(self) -> Array:
+        """The groups whose intervals all come from counts of events."""
+        needs = self._needs.reshape(-1, len(self.problem.groups), len(self.problem.terms))
+        return (needs == Ingredient.RATES).all(axis=(0, 2)) & bool(self.choices)
 
     @cached_property
     def _studentized(self) -> tuple[list[Statistic], list[Statistic]]:

@@ -8,6 +8,7 @@ from bootmagic.base.errors import BootError, option_error
 from bootmagic.base.options import choice, option
 from bootmagic.base.wording import listed
 from bootmagic.inference.intervals import INTERVALS, Ingredient
+from bootmagic.resampling.schemes.blocks import MovingBlock
 from bootmagic.resampling.schemes.built_in import SCHEMES
 from bootmagic.resampling.schemes.cases import Cases
 from bootmagic.resampling.schemes.declaration import Scheme
@@ -44,7 +45,8 @@ class Procedure:
     def methods(self) -> tuple[str, ...]:
         """The intervals to give, with "all" spelt out."""
         smooth = self.traits.smooth and self.scheme.can.acceleration == "jackknife"
-        valid = (n for n in INTERVALS if not self.refusal(n) and (n != "abc" or smooth))
+        bootstraps = (name for name, method in INTERVALS.items() if method.resamples)
+        valid = (n for n in bootstraps if not self.refusal(n) and (n != "abc" or smooth))
         spelt = (valid if name == "all" else [name] for name in self.intervals if name != "none")
         return tuple(dict.fromkeys(name for names in spelt for name in names))
 
@@ -91,6 +93,12 @@ class Procedure:
             return f"ci={name} does not apply to {under}. {instead}"
         if needs in (Ingredient.ACCELERATION, Ingredient.DERIVATIVES) and can.acceleration is None:
             return f"ci={name} needs an acceleration, which {under} does not have here. {instead}"
+        if needs in (Ingredient.JACKKNIFE, Ingredient.RATES) and can.acceleration != "jackknife":
+            return f"ci={name} takes the rows or clusters as they are, unlike {under}. {instead}"
+        if needs is Ingredient.LONG_RUN and not isinstance(self.scheme, MovingBlock):
+            return f"ci={name} is for a series in blocks, as under scheme=stationary. {instead}"
+        if needs is Ingredient.LONG_RUN and (series := (traits or self.traits).series):
+            return f"ci={name} deletes rows, which {series.span.text} cannot bear. {instead}"
         if needs is Ingredient.DERIVATIVES and whole_only:
             return (
                 f"ci=abc needs derivatives in the row weights, which {whole_only.span.text} does "

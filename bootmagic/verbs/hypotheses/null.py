@@ -42,6 +42,10 @@ class Null:
     def __call__(self, chunk: Chunk) -> Draws:
         raise NotImplementedError
 
+    def known_p(self, alternative: str | None) -> Array | float:
+        """For each cell, a p-value that needs no resamples, or else NaN."""
+        return np.nan
+
     def compared(self, output: Draws) -> tuple[Array, Array]:
         """The observed statistics (cells,), and their null distribution (cells, B)."""
         return self.observed, np.ascontiguousarray(output.replicates.T)

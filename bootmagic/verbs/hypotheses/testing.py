@@ -148,9 +148,11 @@ class Testing:
     ) -> Tested:
         p_values, resamples = [distribution.p_value() for distribution in each], values.shape[1]
         p = np.transpose([own.p for own in p_values])  # (groups, terms)
+        known = null.known_p(self.alternative)
+        p = np.where(np.isnan(known), p.ravel(), known).reshape(p.shape)
         common = {
             "p_value": p.ravel(),
-            "mc_p": np.ravel([own.mc for own in p_values], "F"),
+            "mc_p": np.where(np.isnan(known), np.ravel([own.mc for own in p_values], "F"), 0),
             "alternative": self.alternatives(problem, null) * len(problem.groups),
             "B": resamples,
         }

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from bootmagic.verbs.bootstrap.draw import replicates_of
 from bootmagic.verbs.bootstrap.plan import Plan
 from bootmagic.verbs.hypotheses.null import Null
 from bootmagic.verbs.hypotheses.welch import welch
+from bootmagic.verbs.test.counted import Counted
 
 
 class Studentized(Null):
@@ -45,12 +47,23 @@ class Studentized(Null):
 
     def compared(self, output: Draws) -> tuple[Array, Array]:
         r, terms = replicates_of(self._plan, output), self._plan.problem.terms
-        for cell in np.flatnonzero(~(r.estimate_se > r.negligible_se) | r.constant):
+        flat, counted = ~(r.estimate_se > r.negligible_se) | r.constant, self.counted.cells
+        for cell in np.flatnonzero(flat & ~counted):
             raise BootError(
                 f"{terms[cell % len(terms)].name} has a standard error of 0 on this data, so it "
                 "cannot be studentized. Use permute."
             )
-        return (r.estimate - self._nulls) / r.estimate_se, r.pivots
+        observed, pivots = (r.estimate - self._nulls) / r.estimate_se, r.pivots
+        if counted.any():
+            observed[counted], pivots[counted] = self.counted.as_deviates(pivots.shape[1])
+        return observed, pivots
+
+    @cached_property
+    def counted(self) -> Counted:
+        return Counted(self._plan, self._nulls)
+
+    def known_p(self, alternative: str | None) -> Array:
+        return self.counted.p_values(alternative or "two_sided")
 
 
 class EqualMeans(Null):

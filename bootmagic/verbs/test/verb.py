@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from bootmagic.base.arrays import Array
 from bootmagic.base.errors import BootError
 from bootmagic.base.notes import GroupNote, Note
 from bootmagic.resampling.bootstrap import Draws
@@ -108,7 +109,11 @@ class _Bootstrapping(Testing):
         self, problem: Problem, null: Null, output: Draws, found: Findings
     ) -> Iterator[GroupNote]:
         yield from super().notes(problem, null, output, found)
-        yield from too_little_data(problem, 1 - self.alpha)
+        exact: Array = np.zeros(len(problem.groups), bool)
+        if isinstance(null, Studentized):
+            yield from null.counted.notes(found.cells)
+            exact = np.asarray(null.counted.cells.reshape(len(exact), -1).all(axis=1))
+        yield from too_little_data(problem, 1 - self.alpha, exact)
         plan = Plan.of(problem, self.procedure) if self.imposed is Imposed.SHIFT else None
         if not (plan and plan.trusts_model) and self.imposed is not Imposed.POOLED:
             yield from problem.in_each_group(lone_units(problem))
