@@ -75,7 +75,9 @@ def _inputs(node: Node) -> list[Node]:
 
 def _sizes(problem: Problem, node: Node) -> Array:
     """For each group, the cases that the node reads."""
-    run, inputs = problem.original, _inputs(node) if not node.per_row else [node]
+    outer = walk([node], lambda part: isinstance(part, Aggregate))  # pooled(…) reads every level
+    inputs = [arg for part in outer if isinstance(part, Aggregate) for arg in part.inputs]
+    run, inputs = problem.original, [node] if node.per_row else inputs
     total = np.zeros(len(problem.groups), int)
     for index, sample in enumerate(problem.samples):
         own = [arg for arg in inputs if problem.homes[arg.anchor] == index]

@@ -135,3 +135,8 @@ def test_a_dask_frame_has_effect_sizes_but_no_pooling(d):
     assert "in memory" in refusal(text.format("mean(y) / pooled(sd(y))"), d=parts).message
     seen, expected = (row(text.format("cohens_d(y)"), d=frame).estimate for frame in (parts, d))
     assert seen == approx(expected)
+
+
+def test_a_pooled_statistic_does_not_add_to_the_size_of_a_level():
+    text = 'bootstrap mean(days - pooled(mean(days))) data="mouse" compare=group B=99'
+    assert list(run(text).levels.n) == [9, 7]
