@@ -101,10 +101,10 @@ def test_the_saved_outputs_are_complete_and_clean(path):
         assert not re.search(r"/(tmp|home|Users)/|site-packages", text_of(output))
 
 
-def test_the_index_lists_the_ten_tutorials_in_order():
+def test_the_index_lists_the_tutorials_in_order():
     index = (FOLDER / "README.md").read_text(encoding="utf-8")
     assert re.findall(r"\((\S+\.ipynb)\)", index) == [path.name for path in NOTEBOOKS]
-    assert len(NOTEBOOKS) == 10
+    assert [int(path.name[:2]) for path in NOTEBOOKS] == list(range(1, len(NOTEBOOKS) + 1))
 
 
 def test_links_between_tutorials_lead_somewhere():
