@@ -12,6 +12,7 @@ import bootmagic
 Data = dict[str, np.ndarray]
 Simulate = Callable[[np.random.Generator], Data]
 Case = tuple[str, Simulate, str, float]  # the data's name and source, the words, the truth
+SURVEY = "pweights=w strata=stratum cluster=psu"
 
 
 def clustered(rng: np.random.Generator) -> Data:
@@ -97,19 +98,21 @@ def survey_cases() -> Iterator[Case]:
         "mean(y[old])": y[old].mean(),
         'coef(ols(y ~ x), "x")': np.polyfit(x.ravel(), y.ravel(), 1)[0],
     }
-    design = "pweights=w strata=stratum cluster=psu"
     for statistic, truth in truths.items():
-        yield "15 strata, 2 of 40 PSUs in each", survey(2), f"bootstrap {statistic} {design}", truth
+        yield "15 strata, 2 of 40 PSUs in each", survey(2), f"bootstrap {statistic} {SURVEY}", truth
+    rare = f"bootstrap mean(y > 3) {SURVEY} transform=logit"
+    yield "15 strata, 2 of 40 PSUs in each", survey(2), rare, truths["mean(y > 3)"]
     for options in ("", " fpc=40"):
         yield (
             "15 strata, 20 of 40 PSUs, whole",
             survey(20),
-            f"bootstrap mean(y) {design}{options}",
+            f"bootstrap mean(y) {SURVEY}{options}",
             y.mean(),
         )
 
 
 def design_rows(trials: int) -> Iterator[list[str]]:
+    last = ""
     for name, simulate, words, truth in design_cases():
         rng, found = np.random.default_rng(1), []
         for trial in range(trials):
@@ -118,7 +121,14 @@ def design_rows(trials: int) -> Iterator[list[str]]:
             found.append([row.lower <= truth <= row.upper, row.se, row.estimate])
         covered, se, estimates = np.transpose(found)
         ratio = np.sqrt(np.mean(se**2)) / estimates.std()
-        yield [name, f"`{words}`", f"{100 * covered.mean():.1f}", f"{ratio:.2f}"]
+        shown = words.replace(SURVEY, "…")
+        yield [
+            "" if name == last else name,
+            f"`{shown}`",
+            f"{100 * covered.mean():.1f}",
+            f"{ratio:.2f}",
+        ]
+        last = name
 
 
 # The truth is 0 in each.

@@ -55,6 +55,10 @@ class Spec:
         kind = self.structure.kind
         if kind is DesignKind.CROSSED:
             advice = advice or "Give cluster= one factor, or use bootstrap or test."
+        if kind is DesignKind.REPLICATED and DesignKind.SURVEY in self.designs:
+            advice = (
+                advice or "Use bootstrap, or give strata= and cluster= in place of repweights=."
+            )
         raise option_error(
             ("repweights", "pweights", "fpc", "cluster"),
             f"{reason}, which does not suit {kind.value}. {advice or 'Use bootstrap or test.'}",

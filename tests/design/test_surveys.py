@@ -170,6 +170,20 @@ def test_coverage_takes_the_psus_as_the_population(survey):
     assert 0.88 < seen.coverage < 0.99
 
 
+def test_validate_holds_out_psus_and_weights_both_fits_and_losses(survey):
+    d = survey.assign(y=survey.y.mask(survey.index < 15))
+    known, errors = d.dropna(), []
+    for _, test in known.groupby(["s", "psu"]):
+        rest = known.drop(test.index)
+        slope, intercept = np.polyfit(rest.x, rest.y, 1, w=rest.w**0.5)
+        errors.append((test.y - intercept - slope * test.x) ** 2)
+    expected = np.average(pd.concat(errors), weights=known.w)
+    text = f"validate ols(y ~ x) {SURVEY}"
+    assert row(f"{text} method=loo", d=d).error == approx(expected)
+    assert row(f"{text} method=loo metric=rmse", d=d).value == approx(expected**0.5)
+    assert row(text, d=d).error == approx(expected, rel=0.05)
+
+
 def test_notes(survey, reps):
     assert not codes(f"bootstrap mean(y), sum(y) {SURVEY}", d=survey)
     assert not codes(f"jackknife mean(y), sum(y) {SURVEY}", d=survey)
@@ -211,6 +225,7 @@ def test_contradictions_name_their_rows_or_labels(change, words, survey):
         (f"permute mean(y) {SURVEY} compare=domain", "exchangeable"),
         (f"test mean(y) {SURVEY} compare=domain under=pooled", "does not suit a survey"),
         (f"test anova(y, domain) {SURVEY}", "does not suit a survey"),
+        (f"validate ols(y ~ x) {SURVEY} method=b632", "Use method=kfold"),
         (f"bootstrap mean(y) {SURVEY} ci=t", "Use ci=student"),
         (f"bootstrap mean(y) {SURVEY} scheme=bayesian", "would ignore the design"),
         (f"bootstrap mean(y) {SURVEY} m=10", "m= would ignore"),

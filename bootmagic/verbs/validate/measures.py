@@ -37,6 +37,10 @@ class Measure:
     def built_in(self) -> bool:
         raise NotImplementedError
 
+    @cached_property
+    def _sampling_weights(self) -> Array:
+        return np.ones(self.design.rows) if self.design.weights is None else self.design.weights
+
     def totals(
         self,
         predictions: list[Prediction],
@@ -108,10 +112,11 @@ class MeanLoss(Measure):
 
     def summary(self, parts: Array, group: int | None = None) -> tuple[Array, Array]:
         scored = ~np.isnan(parts[:, 0]) & (group is None or self.groups == group)
-        mean = parts[scored].sum(axis=0) / scored.sum()
+        weights = self._sampling_weights[scored]
+        mean = np.sum(parts[scored] * weights[:, None], axis=0) / weights.sum()
         totals = self.design.by_unit(np.where(scored[:, None], parts - mean, 0)[None])[0]
         units = np.count_nonzero(self.design.by_unit(scored[None].astype(float)))
-        return mean, np.sqrt(np.sum(totals**2, axis=0) * units / max(units - 1, 1)) / scored.sum()
+        return mean, np.sqrt(np.sum(totals**2, axis=0) * units / max(units - 1, 1)) / weights.sum()
 
     def _overall(self, prediction: Prediction) -> float:
         return float(self.loss.apply(self.truth, prediction).mean())
@@ -174,6 +179,7 @@ class MeanMetric(Measure):
         """One split's parts: none if the metric is undefined on it."""
         truth, sets = self.truth.take(rows), self._sets[rows]
         deleted = np.unique(sets) if deleting else sets[:0]
+        weights = weights * self._sampling_weights[rows]
         weights = np.vstack([weights, np.where(sets == deleted[:, None], 0, weights)])
         values = np.column_stack([self.score.apply(truth, p, weights) for p in own])
         defined = np.isfinite(values).all(axis=1) & weights.any(axis=1)

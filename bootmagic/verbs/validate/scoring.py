@@ -125,6 +125,8 @@ class Scorer:
 
     def predictions(self, weights: Array, rows: Array, causes: Counter[str]) -> list[Prediction]:
         """Each model's predictions of `rows`, from a fit to each set of the rows' weights."""
+        if (sampling := self.sample.design.weights) is not None:
+            weights = weights * sampling
         run = Evaluation(self.problem, [Draw(len(weights), weights=weights)])
         return [self._predict(run, fit, rows, causes) for fit in self.fits]
 

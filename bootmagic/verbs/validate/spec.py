@@ -8,11 +8,11 @@ from bootmagic.base import parameters
 from bootmagic.base.errors import option_error
 from bootmagic.base.options import Reads, declare, option, part
 from bootmagic.base.registry import Words
-from bootmagic.resampling.study.structure import Structure
+from bootmagic.resampling.study.structure import DesignKind, Structure
 from bootmagic.statistics import STATISTICS
 from bootmagic.statistics.graph.nodes import Node
 from bootmagic.statistics.graph.sample import Role, Roles
-from bootmagic.verbs.spec import Spec
+from bootmagic.verbs.spec import Spec, check_weights
 from bootmagic.verbs.validate.losses import LOSSES
 from bootmagic.verbs.validate.methods import METHODS, Uses
 from bootmagic.verbs.validate.metrics import METRICS
@@ -130,9 +130,14 @@ declare(
 )
 
 
+_FOR_SURVEYS = ("apparent", "holdout", "kfold", "loo")
+
+
 @dataclass(frozen=True, kw_only=True)
 class ValidateSpec(Spec):
     of_models = True
+    designs = (DesignKind.INDEPENDENT, DesignKind.SURVEY)
+    needs_units = "validate holds out rows, clusters or PSUs that are independent of the rest"
 
     structure: Structure = part(
         Structure, without=["compare", "ref", "effect", "paired", "weights", "freq"]
@@ -174,6 +179,9 @@ class ValidateSpec(Spec):
             raise option_error("method", f"method={word} is for power. Try method=kfold.")
         barred = Uses.PARAMETERS if self._no_penalty else ""
         valid = [n for n, m in METHODS.items() if m.uses != barred and n != "forward"]
+        valid = [
+            n for n in valid if n in _FOR_SURVEYS or self.structure.kind is not DesignKind.SURVEY
+        ]
         return tuple(
             dict.fromkeys(n for word in self.asked for n in (valid if word == "all" else [word]))
         )
@@ -185,7 +193,22 @@ class ValidateSpec(Spec):
     def splits_at_random(self) -> bool:
         return "holdout" in self.methods or ("kfold" in self.methods and self.folds is None)
 
+    def _check_survey(self) -> None:
+        check_weights(self.structure, self.traits)
+        if self.structure.fpc:
+            raise option_error("fpc", "validate is about new rows, so drop fpc=.")
+        for name in (name for name in self.methods if name not in _FOR_SURVEYS):
+            message = f"method={name} does not suit a survey. Use method=kfold or loo."
+            raise option_error("method", message)
+        if any(map(callable, self.metrics)):
+            message = (
+                "A function cannot be given a survey's weights here. Use a built-in, or loss=."
+            )
+            raise option_error("metric", message)
+
     def check(self) -> None:
+        if self.structure.kind is DesignKind.SURVEY:
+            self._check_survey()
         for name in self.methods:
             if self._no_penalty and METHODS[name].uses is Uses.PARAMETERS:
                 message = f"method={name} {self._no_penalty}. Use method=kfold or b632plus."
@@ -209,6 +232,8 @@ class ValidateSpec(Spec):
     def with_classes(self) -> "ValidateSpec":
         """Strata that cut across the clusters are no part of the design: they balance the folds."""
         own = self.structure
-        if not (own.strata and own.cluster and crosses(self.sources, own.strata, own.cluster)):
+        free = own.strata and own.cluster and own.kind is DesignKind.INDEPENDENT
+        outermost = own.factors.args[:1] if own.factors else own.cluster
+        if not (free and crosses(self.sources, own.strata, outermost)):
             return self
         return replace(self, structure=replace(own, strata=()), classes=own.strata)

@@ -37,7 +37,8 @@ class Validate(Verb[ValidateSpec]):
             spec.positive,
             spec.average,
         )
-        if not (spec.splits_at_random or (resamples and not spec.classes)):
+        of_survey = bool(spec.structure.pweights)  # its strata also tell the PSUs apart
+        if not (spec.splits_at_random or of_survey or (resamples and not spec.classes)):
             self.study.idle["strata"] = (
                 "strata= would have no effect: it shapes random folds and resamples."
             )
