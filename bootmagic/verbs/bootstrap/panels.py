@@ -26,7 +26,9 @@ _FEWEST_RESAMPLES = 25
 def offered(plan: Plan, asked: Collection[str], groups: int) -> list[str]:
     """The kinds to make. One that would take noticeable time must be asked for in plot=."""
     problem, few = plan.problem, groups <= panels.MOST_PANELS
-    quick = few and not Traits.of(problem).costly
+    traits = Traits.of(problem)
+    predicts_slowly = problem.rows > 1000 and not all(fit.kind.parametric for fit in traits.fits)
+    quick = few and not (traits.costly or predicts_slowly)
     kinds = {
         "series": (few or "series" in asked) and plan.can.series and _measured(problem.samples[0]),
         "residuals": (quick or "residuals" in asked) and panels.models_with_residuals(problem),

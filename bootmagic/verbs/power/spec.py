@@ -57,6 +57,8 @@ declare(
 
 @dataclass(frozen=True, kw_only=True)
 class PowerSpec(Spec):
+    needs_units = "power draws independent rows or clusters from the data"
+
     structure: Structure = part(Structure, without=["by", "weights", "freq"])
     simulation: Simulation | None = option("from")  # None: the data is the population
     sizes: tuple[int, ...] = option("n", ())
