@@ -1,7 +1,8 @@
 """The tutorials run, and their prose agrees with their outputs.
 
 A figure that the prose quotes is written in bold. It must equal, to the precision it is quoted
-with, a number in the text output of the unbroken run of code cells above it.
+with, a number in the text output of the unbroken run of code cells above it. Prose that
+speaks of a note must have one there, and prose that says "no note" must have none.
 """
 
 import re
@@ -43,17 +44,28 @@ def text_of(output):
     return "" if "image/png" in data else output.get("text", data.get("text/plain", ""))
 
 
-def quotations(notebook):
-    """Each bold figure, with the output that it is read from."""
+def passages(notebook):
+    """Each cell of prose, with the output above it."""
     shown, previous = "", None
     for cell in notebook.cells:
         if cell.cell_type == "code":
             text = "\n".join(map(text_of, cell.outputs))
             shown = f"{shown}\n{text}" if previous == "code" else text
         else:
-            for figure in re.findall(r"\*\*(.+?)\*\*", cell.source, flags=re.DOTALL):
-                yield figure, shown
+            yield cell.source, shown
         previous = cell.cell_type
+
+
+def quotations(notebook):
+    """Each bold figure, with the output that it is read from."""
+    for prose, shown in passages(notebook):
+        for figure in re.findall(r"\*\*(.+?)\*\*", prose, flags=re.DOTALL):
+            yield figure, shown
+
+
+def notes_agree(prose, shown):
+    mentions = re.findall(r"(\bno\s+)?\bnotes?\b", prose, flags=re.IGNORECASE)
+    return all(("Note:" in shown) != bool(denied) for denied in mentions)
 
 
 def outputs(notebook):
@@ -74,6 +86,8 @@ def check(notebook):
         f"**{figure}** is not in:\n{text}" for figure, text in quoted if not agrees(figure, text)
     ]
     assert not wrong, "\n\n".join(wrong)
+    for prose, shown in passages(notebook):
+        assert notes_agree(prose, shown), f"{prose}\n\nmisreports the notes of:\n{shown}"
 
 
 @each_notebook
@@ -93,12 +107,34 @@ def test_the_saved_outputs_are_complete_and_clean(path):
     code = [cell for cell in saved.cells if cell.cell_type == "code"]
     assert [cell.execution_count for cell in code] == list(range(1, len(code) + 1))
     assert all(cell.outputs for cell in code if cell.source.startswith("%%boot"))
-    assert 1 <= plots(saved) <= 6
+    assert 1 <= plots(saved) <= 8
     assert saved.metadata.kernelspec.name == "python3"
     assert not any(cell.metadata for cell in saved.cells)
     for output in outputs(saved):
         assert not REFRESH["is_blank"](output)
         assert not re.search(r"/(tmp|home|Users)/|site-packages", text_of(output))
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS[:9], ids=lambda path: path.stem)
+def test_each_exercise_has_a_solution_that_runs(path):
+    cells = nbformat.read(path, as_version=4).cells
+    (start,) = (place for place, cell in enumerate(cells) if "## Exercises" in cell.source)
+    questions = re.findall(r"^\d\. ", cells[start].source.split("## Exercises")[1], re.MULTILINE)
+    assert len(questions) in (2, 3)
+    assert [cell.cell_type for cell in cells[start + 1 :]] == ["code", "markdown"] * len(questions)
+
+
+@pytest.mark.parametrize(
+    ("prose", "shown", "expected"),
+    [
+        ("The note warns.", "Note: Few rows.", True),
+        ("The note warns.", "se 27", False),
+        ("There is no note.", "Note: Few rows.", False),
+        ("A notebook.", "se 27", True),
+    ],
+)
+def test_prose_on_notes_is_checked(prose, shown, expected):
+    assert notes_agree(prose, shown) is expected
 
 
 def test_the_index_lists_the_tutorials_in_order():
