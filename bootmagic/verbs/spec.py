@@ -34,6 +34,7 @@ class Spec:
     of_partitions: ClassVar[bool] = False  # its data may be a Dask DataFrame
     designs: ClassVar[tuple[DesignKind, ...]] = (DesignKind.INDEPENDENT,)  # that it can honour
     needs_units: ClassVar[str] = "This verb takes rows or clusters as independent"  # why no others
+    by_design_instead: ClassVar[str] = ""  # the verb that answers its question under the others
 
     statistics: tuple[Statistic, ...]
     sources: Sources  # the values of the columns that the nodes name
@@ -53,15 +54,17 @@ class Spec:
 
     def refuse_design(self, reason: str, advice: str = "") -> NoReturn:
         kind = self.structure.kind
-        if kind is DesignKind.CROSSED:
-            advice = advice or "Give cluster= one factor, or use bootstrap or test."
-        if kind is DesignKind.REPLICATED and DesignKind.SURVEY in self.designs:
-            advice = (
-                advice or "Use bootstrap, or give strata= and cluster= in place of repweights=."
-            )
+        if not advice and self.by_design_instead:
+            advice = f"Use {self.by_design_instead}."
+        elif not advice and kind is DesignKind.CROSSED:
+            advice = "Give cluster= one factor, which ignores what rows of the other share."
+        elif not advice and DesignKind.SURVEY in self.designs:
+            advice = "Give strata= and cluster= in place of repweights= and repscale=."
+        elif not advice:
+            advice = "Without the weights and fpc=, it describes rows like the sample's own."
         raise option_error(
             ("repweights", "pweights", "fpc", "cluster"),
-            f"{reason}, which does not suit {kind.value}. {advice or 'Use bootstrap or test.'}",
+            f"{reason}, which does not suit {kind.value}. {advice}",
         )
 
     @cached_property
@@ -103,12 +106,6 @@ def _told(spec: Any, traits: Traits, structure: Structure) -> dict[str, Any]:
 
 def check_weights(structure: Structure, traits: Traits, fractional_scheme: str = "") -> None:
     """Refuse what would have to be weighted, but can only be given repeated rows."""
-    if structure.weights and structure.cluster:
-        raise option_error(
-            "weights",
-            "weights= draws rows, and cluster= clusters. For weighted rows in clusters, use "
-            "pweights=.",
-        )
     if (sampling := structure.given("pweights", "fpc")) and (unable := traits.whole_only):
         remedy = " Give the function a weights parameter." if unable in traits.calls else ""
         message = f"{sampling[0]}= weights the rows, which {unable.span.text} cannot take.{remedy}"
@@ -121,9 +118,10 @@ def check_weights(structure: Structure, traits: Traits, fractional_scheme: str =
             next((n for n in whole if getattr(n, "kind", None) not in _COUNTS_ROWS), None),
         )
     if cause and node is not None:
-        instead = "scheme=cases" if fractional_scheme else "one row for each case"
-        remedy = "Give the function a weights parameter, or use" if node in traits.calls else "Use"
-        message = (
-            f"{cause} weights the rows, which {node.span.text} cannot take. {remedy} {instead}."
-        )
+        message = f"{cause} weights the rows, which {node.span.text} cannot take."
+        if node in traits.calls:
+            message += " Give the function a weights parameter."
+        if not structure.weights:
+            instead = "scheme=cases" if fractional_scheme else "one row for each case"
+            message += f" {'Or use' if node in traits.calls else 'Use'} {instead}."
         raise BootError(message, node.span)

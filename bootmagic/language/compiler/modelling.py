@@ -131,9 +131,11 @@ def _extended(kind: type[Model], matrix: Predictors, weighted: bool, span: Span)
         raise BootError(f"{kind.name} takes no offset(). Subtract it from the response.", span)
     if isinstance(matrix, ModelMatrix) and matrix.absorbed:
         if kind is not LeastSquares:
+            binary = kind.errors == "bernoulli"
             raise BootError(
                 f"Only ols absorbs fixed effects. For {kind.name}, add them as terms, as in "
-                "y ~ x + C(group).",
+                "y ~ x + C(group)."
+                + (" That inflates the slopes unless each group has many rows." if binary else ""),
                 span,
             )
         kind = FixedEffects

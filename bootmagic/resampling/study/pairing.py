@@ -102,8 +102,7 @@ class Pairing:
             or_else = " If they are independent samples, add paired=false." if optional else ""
             raise BootError(
                 f"{a.name} and {b.name} are matched row by row, but their indexes differ. Align "
-                "them "
-                'with a, b = a.align(b, join="inner"), or pair them by position with .to_numpy().'
-                + or_else,
+                'them in Python with a, b = a.align(b, join="inner"), or pair them by position '
+                "with a, b = a.to_numpy(), b.to_numpy()." + or_else,
                 span,
             )

@@ -109,6 +109,12 @@ class Structure:
             for name in self.given("weights", "freq"):
                 message = f"{name}= cannot go with {sampling[0]}=, where a row has one weight."
                 raise option_error(name, f"{message} Give that as pweights=.")
+        if self.weights and self.cluster:
+            raise option_error(
+                "weights",
+                "weights= draws rows, and cluster= clusters. For weighted rows in clusters, use "
+                "pweights=.",
+            )
         if self.kind is DesignKind.CROSSED:
             for name in self.given("strata", "fpc"):
                 message = f"Crossed clusters are drawn from the whole sample, so drop {name}=."

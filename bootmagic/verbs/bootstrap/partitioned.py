@@ -29,11 +29,14 @@ from bootmagic.verbs.spec import Spec
 
 def check_one_pass(spec: Spec, procedure: Procedure) -> None:
     """Refuse what needs the rows, or a second pass over them."""
+    # Dropping one of these would change the answer, and scheme=poisson would not help.
+    for name in spec.structure.given("cluster", "strata", "weights", "freq"):
+        raise option_error(name, f"{name}= needs the rows of a Dask DataFrame, so {COLLECT}.")
     if procedure.scheme.name != "poisson":
         message = f"A Dask DataFrame is resampled in one pass: add scheme=poisson, or {COLLECT}."
         raise option_error("data", message)
     given = {"jab": procedure.jab, "se": procedure.se, "paired": spec.structure.paired is not None}
-    for name in (*spec.structure.given("cluster", "weights", "freq"), *filter(given.get, given)):
+    for name in filter(given.get, given):
         raise option_error(
             name, f"{name}= needs the rows of a Dask DataFrame. Drop it, or {COLLECT}."
         )

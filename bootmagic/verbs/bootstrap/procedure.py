@@ -6,7 +6,6 @@ from typing import Literal
 
 from bootmagic.base.errors import BootError, option_error
 from bootmagic.base.options import choice, option
-from bootmagic.base.wording import listed
 from bootmagic.inference.intervals import INTERVALS, Ingredient
 from bootmagic.resampling.schemes.blocks import MovingBlock
 from bootmagic.resampling.schemes.built_in import SCHEMES
@@ -22,6 +21,22 @@ from bootmagic.statistics.graph.traits import Traits
 from bootmagic.verbs.spec import DEFAULT_B, check_weights
 
 SeWord = Literal["delta", "jackknife", "textbook", "nested"]
+
+_FOR_A_SERIES = {
+    **dict.fromkeys(["strata", "cluster"], "For several series, use by= in its place."),
+    **dict.fromkeys(
+        ["weights", "pweights"], "A series takes weights only in its statistic, as in wmean(x, w)."
+    ),
+    "freq": "Give one row for each time.",
+    "fpc": "Drop it.",
+}
+
+
+def _require_one_run(structure: Structure, statistic: str) -> None:
+    """No scheme suits both a statistic of a series and a design, so none is suggested."""
+    for name in structure.given(*_FOR_A_SERIES):
+        message = f"{statistic} is of one unbroken series, so it takes no {name}=."
+        raise option_error(name, f"{message} {_FOR_A_SERIES[name]}")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,7 +100,7 @@ class Procedure:
             self.scheme.can,
             (traits or self.traits).whole_only,
         )
-        instead = f"Use ci={can.default_interval or 'percentile'}."
+        instead = f"Use ci={can.default_interval or 'auto'}."
         under = (
             "scheme=cases with m=" if self.scheme.name == "cases" else f"scheme={self.scheme.name}"
         )
@@ -142,16 +157,15 @@ class Procedure:
 
     def check_scheme(self, structure: Structure) -> None:
         scheme = self.scheme
+        if (series := self.traits.series) is not None:
+            _require_one_run(structure, series.statistic.name)
         require_suited(scheme, structure)
         for name in structure.given("strata", "cluster", "weights", "freq"):
             if name not in scheme.structure:
-                able = listed(
-                    [n for n, other in SCHEMES.items() if name in other.structure][:4], "or"
-                )
-                message = f"scheme={scheme.name} cannot honour {name}=. Use scheme={able}."
+                message = f"scheme={scheme.name} cannot honour {name}=. {self._to_honour(name)}"
                 raise option_error((name, "scheme"), message)
         scheme.check(structure)
-        if (series := self.traits.series) is not None and not scheme.can.series:
+        if series is not None and not scheme.can.series:
             raise BootError(
                 f"{series.statistic.name} depends on the order of the rows, which "
                 f"scheme={scheme.name} destroys. Use scheme=stationary or block, or for ar "
@@ -163,6 +177,15 @@ class Procedure:
         )
         if scheme.can.new_values and not structure.strata:
             self._check_groupings_survive()
+
+    def _to_honour(self, name: str) -> str:
+        """What takes this design option, and still serves the purpose of the scheme."""
+        if self.scheme.can.series and name == "cluster":
+            return "Use scheme=cases, which draws clusters whole, with the dependence in them."
+        if self.scheme.can.series:
+            return f"{_FOR_A_SERIES[name]} If the rows are independent, use scheme=cases."
+        wild = name == "cluster" and self.scheme.name == "residual"
+        return "Use scheme=wild or cases." if wild else "Use scheme=cases."
 
     def _check_groupings_survive(self) -> None:
         """New numbers never equal old ones, so a column that marks groups must be held fixed."""

@@ -21,9 +21,9 @@ class BootstrapSpec(Spec):
     nulls: tuple[float, ...] | None = option("null", when=lambda spec: spec.procedure.methods)
 
     def check(self) -> None:
-        self.procedure.check(self.structure)
         if isinstance(self.data, PartitionedTable):
             check_one_pass(self, self.procedure)
+        self.procedure.check(self.structure)
         if "jab" in self.plots and not self.procedure.jab:
             raise option_error("plot", "plot=jab needs jab=true.")
 

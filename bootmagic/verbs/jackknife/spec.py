@@ -21,6 +21,7 @@ declare(
 class JackknifeSpec(Spec):
     designs = (DesignKind.INDEPENDENT, DesignKind.SURVEY, DesignKind.CROSSED)
     needs_units = "The jackknife needs to know the rows, clusters or PSUs to delete"
+    by_design_instead = "bootstrap"
 
     structure: Structure = part(Structure, without=["weights"])
     levels: tuple[float, ...] = option("level", (0.95,))

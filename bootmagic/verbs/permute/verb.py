@@ -24,6 +24,7 @@ from bootmagic.verbs.spec import DEFAULT_B, check_weights
 @dataclass(frozen=True, kw_only=True)
 class PermuteSpec(HypothesisSpec):
     needs_units = "permute relabels units that are exchangeable"
+    by_design_instead = "test"
 
     structure: Structure = part(Structure, without=["weights"])
 
