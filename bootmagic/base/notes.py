@@ -35,9 +35,10 @@ CODES = {
         "A predictor, or a column of a PCA, holds a value so far out that rounding matters."
     ),
     "autocorrelated": "Rows in time order are serially dependent, yet were drawn independently.",
-    "unequal_spread": "Samples of unequal size and spread were permuted or pooled.",
+    "unequal_spread": "Samples or errors of unequal spread were permuted or pooled.",
     "short_blocks": "Blocks no longer than the statistic's lag lose what it measures.",
     "pilot_effect": "A power rests on the effect that the pilot data happened to show.",
+    "other_null": "A permutation tests another null hypothesis than its row suggests.",
     "skipped_groups": "The statistic or the method failed in some groups of by=.",
     "warning": "A user's function or estimator gave a warning.",
     "partial": "The run was interrupted; the result uses the replicates that had finished.",

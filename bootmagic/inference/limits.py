@@ -109,10 +109,10 @@ def _limits(r: Replicates, choices: Sequence[Choice]) -> Limits:
 
 
 def _on_scale(r: Replicates, method: str, scale: Scale | None) -> Limits:
-    if scale is None:
-        return INTERVALS[method].limits(r)
-    limits = INTERVALS[method].limits(scale.apply(r))
-    return lambda p: scale.restore(limits(p))
+    r = r if scale is None else scale.apply(r)
+    # The percentile interval is by definition that of the replicates as they are.
+    limits = INTERVALS[method].limits(r if method == "percentile" else r.recentred())
+    return limits if scale is None else lambda p: scale.restore(limits(p))
 
 
 def is_precise(r: Replicates, intervals: Sequence[Intervals]) -> Array:

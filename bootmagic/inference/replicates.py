@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -49,6 +49,7 @@ class Replicates:
     probabilities: Array | None = None  # of each value, if they are enumerated
     variance_scales: Array | None = None  # of each value's squared deviation, if they are not drawn
     acceleration: Array | None = None  # NaN too where no deletion changes the statistic
+    truth: Array | None = None  # in the population that they come from, if not the estimate
     ses: Array | None = None  # each replicate's own standard error
     pivot_se: Array | None = None  # the estimate's, found in the same way; NaN: use `se`
     inner_mean: Array | None = None  # of each replicate's nested replicates
@@ -132,8 +133,19 @@ class Replicates:
         return _Moments(np.where(varies, bias, 0), se, np.where(se > 0, kurtosis, 3))
 
     @property
-    def bias(self) -> Array:
+    def offset(self) -> Array:
+        """Of their mean from the estimate."""
         return self._moments.bias
+
+    @property
+    def bias(self) -> Array:
+        return self.offset if self.truth is None else self.offset + self.estimate - self.truth
+
+    def recentred(self) -> Replicates:
+        """Moved to stand to the estimate as they stood to their own population's value."""
+        if self.truth is None or np.array_equal(self.truth, self.estimate):
+            return self
+        return replace(self, values=self.values + (self.estimate - self.truth)[:, None], truth=None)
 
     @property
     def se(self) -> Array:

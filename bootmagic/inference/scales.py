@@ -32,6 +32,9 @@ class Scale:
             estimate=self.forward(r.estimate),
             values=self.forward(values),
             rounding=np.zeros(len(r)),
+            truth=None
+            if r.truth is None
+            else self.forward(np.where(self.holds(r.truth), r.truth, r.estimate)),
             ses=None if r.ses is None else np.where(r.zero_se, 0, r.ses * self.slope(values)),
             pivot_se=None if r.pivot_se is None else r.pivot_se * self.slope(r.estimate),
             deletion_se=r.scaled_deletion_se,

@@ -38,6 +38,7 @@ class Needs:
     inner: int = 0  # nested resamples of each resample
     absences: bool = False  # totals over the resamples that lack each unit
     mean_resample: bool = False  # for the better estimate of bias
+    truth: Array | None = None  # that nested replicates are counted against; None: the estimate
 
 
 @dataclass
@@ -88,7 +89,8 @@ class Resampling:
         if needs.se:
             output.ses = problem.by_cell(needs.se.of(run, self._plain))
         if needs.inner:
-            inner = _summarize_inner(self._nested(run, chunk.inner_rng), problem)
+            centre = problem.estimate if needs.truth is None else needs.truth
+            inner = _summarize_inner(self._nested(run, chunk.inner_rng), problem, centre)
             output.inner_se, output.inner_mean, output.inner_below = inner
         if exact := [s.log_probability(draw) for s, draw in pairs if isinstance(s, Enumerated)]:
             output.log_probability = np.sum(exact, axis=0)
@@ -138,15 +140,15 @@ def _unit_counts(sample: Sample, draw: Draw) -> Array:
     return sample.counts_of(draw) if draw.rows is None else tally(draw.rows, sample.rows)
 
 
-def _summarize_inner(inner: Array, problem: Problem) -> tuple[Array, Array, Array]:
-    """The se and the mean of nested replicates, and their share under the estimate."""
-    deviations = inner - problem.estimate
+def _summarize_inner(inner: Array, problem: Problem, truth: Array) -> tuple[Array, Array, Array]:
+    """The se and the mean of nested replicates, and their share under the truth."""
+    deviations = inner - truth
     usable = np.sum(~np.isnan(deviations), axis=1)
     mean = np.nansum(deviations, axis=1) / usable
     se = np.sqrt(np.nansum((deviations - mean[:, None]) ** 2, axis=1) / np.maximum(usable - 1, 0))
     tie = (1e-10 * se + np.minimum(16 * problem.rounding, 1e-4 * se))[:, None]
     below = (np.sum(deviations < -tie, axis=1) + np.sum(deviations <= tie, axis=1)) / 2 / usable
-    return se, mean + problem.estimate, below
+    return se, mean + truth, below
 
 
 def run_in_rounds(

@@ -28,6 +28,7 @@ class TableColumn:
 METHOD = TableColumn("method", lambda row: row.method, numeric=False, key=True)
 LEVEL = TableColumn("level", lambda row: row.level, key=True)
 P_VALUE = TableColumn("p-value", Record.p_value, name="p_value")
+P_ADJUSTED = TableColumn("adjusted p", lambda row: row.p_value("p_adjusted"), name="p_adjusted")
 
 
 def varies(frame: pd.DataFrame, name: str) -> bool:

@@ -64,6 +64,8 @@ class EstimateView(View):
         if not (rows := [row for row in self.rows if row.has_interval]):
             return
         kind = "credible" if self.data.get("credible") else "confidence"
+        if self.data.get("adjustment") == "maxt":
+            kind = f"simultaneous {kind}"
         levels, names = listed(dict.fromkeys(row.level for row in rows)), interval_names(rows)
         if all(math.isinf(row.number("upper") - row.number("lower")) for row in rows):
             levels = f"one-sided {levels}"
@@ -76,6 +78,7 @@ class EstimateView(View):
             )
         if self.has("p_value"):
             yield "P-values were found by inverting the intervals."
+        yield from self.adjustment()
 
     def findings(self) -> Iterator[str]:
         noun = "credible interval" if self.data.get("credible") else "CI"
@@ -88,5 +91,7 @@ class EstimateView(View):
                 if not math.isnan(row.number("p_value")):
                     null = rounding.as_typed(row.number("null"))
                     parts[-1] += f", p {rounding.relation(row.p_value())} against {null}"
+                if not math.isnan(row.number("p_adjusted")):
+                    parts[-1] += f", adjusted p {rounding.relation(row.p_value('p_adjusted'))}"
             spread = "; ".join(parts)
             yield f"The estimate of {first.name} was {first.shown('estimate')} ({spread})."

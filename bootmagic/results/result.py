@@ -78,6 +78,7 @@ class PlotData(TypedDict, total=False):
     compared: str  # the name of the compare= column
     reference_given: bool  # by ref=
     no_effect: float  # a contrast's value where the levels are alike
+    adjustment: str  # the word given for adjust=
     credible: bool  # the limits are credible limits
     influence: dict[int, Influence]
     curves: list[Curve]

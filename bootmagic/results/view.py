@@ -47,6 +47,14 @@ def _is_alphabetical(labels: pd.Series, least: int) -> bool:
     return len(words) >= least and words == sorted(words) and any(w[:1].isalpha() for w in words)
 
 
+_FROM_PERMUTATIONS = "from the same permutations, with Holm's method between separate comparisons"
+_ADJUSTMENTS = {
+    "holm": "by Holm's method",
+    "bh": "by Benjamini and Hochberg's method",
+    "maxt": "from the joint distribution of the replicates (Westfall and Young)",
+}
+
+
 class View:
     """A result's table, captions, methods paragraph and plot labels.
 
@@ -229,7 +237,14 @@ class View:
 
     @property
     def interval_noun(self) -> str:
-        return "credible interval" if self.data.get("credible") else "interval"
+        noun = "credible interval" if self.data.get("credible") else "interval"
+        return f"simultaneous {noun}" if self.data.get("adjustment") == "maxt" else noun
+
+    def adjustment(self) -> Iterator[str]:
+        """For a paper's methods."""
+        if self.has("p_adjusted"):
+            how = _ADJUSTMENTS.get(self.data.get("adjustment", ""), _FROM_PERMUTATIONS)
+            yield f"P-values were adjusted for multiple comparisons {how}."
 
     @property
     def replicate_name(self) -> str:

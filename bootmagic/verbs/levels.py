@@ -10,9 +10,11 @@ import pandas as pd
 from bootmagic.base.arrays import Array, thinned
 from bootmagic.engine.chunks import FIXED_STREAM
 from bootmagic.engine.runner import Runner
+from bootmagic.resampling.study.pairing import columns_of
 from bootmagic.resampling.study.structure import Structure
 from bootmagic.resampling.study.study import Study, attempts
 from bootmagic.results.result import Comparison, Result
+from bootmagic.statistics.graph.arms import OverAllArms
 from bootmagic.statistics.graph.nodes import (
     Aggregate,
     Column,
@@ -70,14 +72,22 @@ def _level_rows(problem: Problem, *_: object) -> list[tuple[Any, ...]]:
 
 
 def _inputs(node: Node) -> list[Node]:
-    return [arg for part in walk([node]) if isinstance(part, Aggregate) for arg in part.inputs]
+    """The rows that it summarises. For a level of compare=, not those that `pooled` reads."""
+    parts = walk([node], lambda part: isinstance(part, OverAllArms))
+    own = (p for p in parts if isinstance(p, Aggregate) and not isinstance(p, OverAllArms))
+    inputs = [arg for part in own for arg in part.inputs]
+    return [arg for arg in inputs if _of_one_level(arg)] or inputs
+
+
+def _of_one_level(rows: Node) -> bool:
+    condition = condition_of(rows)
+    columns = columns_of([condition]) if condition else []
+    return any(column.source == "compare" for column in columns)
 
 
 def _sizes(problem: Problem, node: Node) -> Array:
     """For each group, the cases that the node reads."""
-    outer = walk([node], lambda part: isinstance(part, Aggregate))  # pooled(…) reads every level
-    inputs = [arg for part in outer if isinstance(part, Aggregate) for arg in part.inputs]
-    run, inputs = problem.original, [node] if node.per_row else inputs
+    run, inputs = problem.original, [node] if node.per_row else _inputs(node)
     total = np.zeros(len(problem.groups), int)
     for index, sample in enumerate(problem.samples):
         own = [arg for arg in inputs if problem.homes[arg.anchor] == index]

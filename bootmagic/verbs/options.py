@@ -146,7 +146,8 @@ declare(
 declare(
     "se",
     "How a studentized method finds each resample's standard error: a word, or an expression for "
-    "each term. By default delta for smooth statistics and nested for others.",
+    "each term. By default delta for smooth statistics, unless that would take numerical "
+    "derivatives in over 400 units; otherwise nested.",
     f"{_MOUSE} ci=t se=sd(days)/sqrt(count(days))",
     words={
         "delta": "From the influence values.",

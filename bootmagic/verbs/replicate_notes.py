@@ -1,6 +1,7 @@
 """Notes that replicates call for under any verb."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -49,6 +50,7 @@ def off_centre(r: Replicates, ses: Array | float) -> Array:
 
 
 def blurred(cells: Sequence[Cell], r: Replicates) -> list[GroupNote]:
+    r = replace(r, truth=None)
     return noted(
         cells,
         off_centre(r, 1),
@@ -57,6 +59,21 @@ def blurred(cells: Sequence[Cell], r: Replicates) -> list[GroupNote]:
             f"Smoothing moves the replicates of {name} by {abs(r.bias[i]) / r.se[i]:.1f} "
             "standard errors, as when it blurs tied values across a threshold, so this result is "
             "not to be trusted. Use scheme=cases, or a smaller h=."
+        ),
+    )
+
+
+def misfit(cells: Sequence[Cell], r: Replicates) -> list[GroupNote]:
+    if (truth := r.truth) is None:
+        return []
+    return noted(
+        cells,
+        abs(r.estimate - truth) > 2.5 * r.se,
+        "large_bias",
+        lambda name, i: (
+            f"In the model that is drawn from, {name} is {truth[i]:.3g}, which is "
+            f"{abs(r.estimate - truth)[i] / r.se[i]:.1f} standard errors from the estimate. The "
+            "model does not fit the data, so its interval is not to be trusted. Use scheme=cases."
         ),
     )
 

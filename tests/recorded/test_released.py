@@ -14,6 +14,15 @@ CORRECTED = {
         ("method", "lower", "upper", "mc_lower", "mc_upper"),
         "ci=auto jackknifes a correlation",
     ),
+    **dict.fromkeys(
+        [
+            "bootstrap median(inches) data=rainfall scheme=smooth ci=percentile B=999",
+            "bootstrap median(inches) data=rainfall scheme=smooth h=3 ci=basic B=999",
+            "bootstrap mean(x), var(x) data=normal11 scheme=parametric ci=percentile,t B=1999",
+            "bootstrap median(x) data=d scheme=parametric dist=lognormal ci=percentile B=999",
+        ],
+        (("bias", "lower", "upper"), "errors are measured from the model's own value"),
+    ),
     "validate ols(y ~ w), quantreg(y ~ w) data=d folds=g loss=absolute": (
         ("difference", "se_difference"),
         "quantreg ends on the exact solution, not within 1e-10 of it",

@@ -23,6 +23,7 @@ class Family:
     multivariate = False
     fitted = True
     regular = False  # its support is fixed, so it has scores
+    has_quantiles = True
 
     def check(self, data: Array, names: list[str]) -> None:
         """Refuse data that the family cannot have produced."""
@@ -31,6 +32,10 @@ class Family:
         raise NotImplementedError
 
     def simulate(self, rng: Generator, parameters: Parameters, size: int, rows: int) -> Array:
+        raise NotImplementedError
+
+    def quantiles(self, parameters: Parameters, uniforms: Array) -> Array:
+        """(rows, columns): the values of one fit at these uniform variates."""
         raise NotImplementedError
 
     def shown(self, parameters: Parameters, names: list[str]) -> dict[str, float]:
@@ -56,6 +61,11 @@ class Normal(Family):
     def simulate(self, rng: Generator, parameters: Parameters, size: int, rows: int) -> Array:
         root = parameters["root"]
         return parameters["mean"] + rng.standard_normal((size, rows, root.shape[1])) @ root
+
+    def quantiles(self, parameters: Parameters, uniforms: Array) -> Array:
+        z = scipy.special.ndtri(uniforms)[:, : parameters["root"].shape[1]]
+        z = z @ np.linalg.inv(np.linalg.cholesky(z.T @ z / len(z))).T  # so that moments are exact
+        return parameters["mean"][0] + z @ parameters["root"][0]
 
     def shown(self, parameters: Parameters, names: list[str]) -> dict[str, float]:
         mean, root = parameters["mean"][0, 0], parameters["root"][0]
@@ -138,6 +148,9 @@ class Univariate(Family):
         except ValueError:
             raise BootError(f"dist={self.name} could not be fitted to this data.") from None
         return values[:, :, None].astype(float)
+
+    def quantiles(self, parameters: Parameters, uniforms: Array) -> Array:
+        return self._distribution.ppf(uniforms, **parameters)
 
     def shown(self, parameters: Parameters, names: list[str]) -> dict[str, float]:
         shown = super().shown(parameters, names)
@@ -295,6 +308,12 @@ class Fixed(Family):
     def __init__(self, frozen: Any) -> None:
         self._frozen = frozen
         self.name = getattr(getattr(frozen, "dist", None), "name", type(frozen).__name__)
+        self._quantile = getattr(frozen, "ppf", None) or getattr(frozen, "icdf", None)
+        self.has_quantiles = self._quantile is not None
+
+    def quantiles(self, parameters: Parameters, uniforms: Array) -> Array:
+        assert self._quantile is not None
+        return self._quantile(uniforms)
 
     def check(self, data: Array, names: list[str]) -> None:
         columns = draw_from(self._frozen, np.random.default_rng(0), 2).shape[1]
@@ -311,7 +330,7 @@ class Fixed(Family):
 class Simulator(Family):
     """A user's function of (data, rng). It gets an array for one column, else a DataFrame."""
 
-    multivariate = True
+    multivariate, has_quantiles = True, False
 
     def __init__(self, function: Callable[..., Any], names: list[str] | None = None) -> None:
         self.function, self._names = function, names or []

@@ -1,5 +1,7 @@
 """Which columns a scheme that makes new values may change."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from bootmagic.base.arrays import Array, take_each
@@ -62,3 +64,15 @@ def columns_of_frames(traits: Traits, sources: Sources) -> Roles:
             sources.column(table, c, str(c), frame.span) for c in column_labels(frame.table)
         )
     return {column: column for column in columns}
+
+
+@lru_cache(maxsize=8)
+def even_uniforms(rows: int, columns: int) -> Array:
+    """Each column holds the midpoints of equal slices of 0–1, in an order that fills the cube."""
+    if columns == 1:
+        ranks = np.random.default_rng(0).permutation(rows)[:, None]
+    else:
+        from scipy.stats import qmc
+
+        ranks = qmc.Halton(columns, seed=0).random(rows).argsort(axis=0).argsort(axis=0)
+    return (ranks + 0.5) / rows

@@ -17,6 +17,7 @@ from bootmagic.resampling.schemes.declaration import Abilities, Scheme, scheme
 from bootmagic.resampling.schemes.families import FAMILIES, Family, Normal, Parameters, Simulator
 from bootmagic.resampling.schemes.measured import (
     columns_of_frames,
+    even_uniforms,
     measured_columns,
     values_in,
     with_values,
@@ -82,6 +83,25 @@ class FromFamily(Sampler):
         for group, fit in zip(self.sample.design.stratum_units, fits, strict=True):
             values[:, group] = self._family.simulate(rng, fit, parents.size, len(group))
         return with_values(parents.size, None, self._columns, values)
+
+    @property
+    def spreads_evenly(self) -> bool:  # type: ignore[override]
+        return self._family.has_quantiles
+
+    def population(self, rng: Generator, parent: Draw, copies: int) -> Draw:
+        if not self.spreads_evenly:
+            return super().population(rng, parent, copies)
+        fits = (
+            self._fit(values_in(self.sample, parent, self._columns))
+            if parent.values
+            else self._fits
+        )
+        values = np.empty((copies, *self._data.shape[1:]))
+        for units, fit in zip(self.sample.design.stratum_units, fits, strict=True):
+            points = even_uniforms(copies * len(units), len(self._columns))
+            values[:, units] = self._family.quantiles(fit, points).reshape(copies, len(units), -1)
+        rows = np.tile(np.arange(self.sample.rows), (1, copies))
+        return with_values(1, rows, self._columns, values.reshape(1, rows.size, -1))
 
     def scores(self) -> list[Scores] | None:
         return self._all_scores

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+import numpy as np
 from numpy.random import Generator
 
 from bootmagic.base.arrays import BATCH_ELEMENTS, Array, tally
@@ -22,6 +23,7 @@ class Sampler:
     countable = False  # but for their order, its resamples are only counts of units
     takes_groups = False  # it draws for several groups of by= at once
     kernel_rows = 0  # the rows of one resample that pass through the compiled kernels
+    spreads_evenly = False  # its `population` holds quantiles, not random values
     threadable = True  # it runs none of the user's code
 
     def __init__(self, sample: Sample) -> None:
@@ -45,6 +47,14 @@ class Sampler:
         return (
             self.sample.counts_of(draw) if draw.rows is None else tally(draw.rows, self.sample.rows)
         )
+
+    def population(self, rng: Generator, parent: Draw, copies: int) -> Draw:
+        """One resample of `parent`, `copies` times as large, where resamples hold new values."""
+        drawn = self.redraw(rng, parent.take(np.zeros(copies, np.intp)))
+        shape = (copies, self.sample.rows)
+        rows = np.arange(self.sample.rows) if drawn.rows is None else drawn.rows
+        values = {n: np.broadcast_to(own, shape).reshape(1, -1) for n, own in drawn.values.items()}
+        return Draw(1, np.broadcast_to(rows, shape).reshape(1, -1), values=values)
 
     def summed(self, sums: Sums) -> Sampler | None:
         """A sampler that draws only the sums, with the same distribution, if there is one."""

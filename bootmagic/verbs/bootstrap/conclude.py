@@ -11,11 +11,14 @@ from bootmagic.base.arrays import Array, slices
 from bootmagic.inference.distribution import Distribution
 from bootmagic.inference.intervals import Ingredient
 from bootmagic.inference.limits import SMALLEST_TAIL, Choice, Intervals, infer
+from bootmagic.inference.multiplicity import pointwise_levels
 from bootmagic.inference.normal import norm_ppf
 from bootmagic.inference.pvalues import inverted
 from bootmagic.inference.replicates import Replicates
 from bootmagic.inference.scales import Scale
+from bootmagic.verbs.adjusting import adjust_p_values
 from bootmagic.verbs.bootstrap.evidence import Evidence
+from bootmagic.verbs.bootstrap.families import families_of
 from bootmagic.verbs.bootstrap.notes import Diagnosis
 from bootmagic.verbs.bootstrap.procedure import Procedure
 from bootmagic.verbs.findings import Columns, Findings, where_any
@@ -25,24 +28,43 @@ _ROBUST = np.array([[0.16], [0.5], [0.84]])
 
 
 def conclude(
-    evidence: Sequence[Evidence], procedure: Procedure, nulls: tuple[float, ...] | None
-) -> Iterator[Findings]:
+    evidence: Sequence[Evidence],
+    procedure: Procedure,
+    nulls: tuple[float, ...] | None,
+    adjust: str | None = None,
+) -> list[Findings]:
+    shown, families = procedure.distinct_levels, []
+    if adjust == "maxt":  # each interval is an ordinary one, at a higher level
+        families = [own for found in evidence for own in families_of(found, procedure.alternative)]
+        own_levels = pointwise_levels(np.array(shown), families)
+        procedure = replace(procedure, levels=tuple(own_levels.tolist()))
+    findings = [_findings(found, procedure, nulls, shown) for found in _batches(evidence)]
+    if adjust == "maxt":
+        findings[0].method.append("The limits are simultaneous: the level is that of all at once.")
+    if adjust and nulls:
+        adjust_p_values(findings, adjust, families)
+    return findings
+
+
+def _batches(evidence: Sequence[Evidence]) -> Iterator[Evidence]:
     for (resamples, _), run in groupby(
         evidence, lambda e: (e.replicates.values.shape[1], len(e.choices))
     ):
         alike = list(run)
         for part in slices(len(alike), _REPLICATES_AT_ONCE // resamples // len(alike[0].cells)):
-            yield _findings(Evidence.joined(alike[part]), procedure, nulls)
+            yield Evidence.joined(alike[part])
 
 
-def _findings(found: Evidence, procedure: Procedure, nulls: tuple[float, ...] | None) -> Findings:
+def _findings(
+    found: Evidence, procedure: Procedure, nulls: tuple[float, ...] | None, shown: tuple[float, ...]
+) -> Findings:
     r, levels = found.replicates, procedure.distinct_levels
     intervals = [infer(r, own, levels, procedure.alternative) for own in found.choices]
     table: Columns = {"estimate": r.estimate, "bias": r.bias, "se": r.se}
     for share in procedure.robust:
         low, high = r.distribution.quantile(np.array([[1 - share], [share]]))
         table[f"robust_se_{100 * share:g}"] = _robust_se(low, high, share)
-    table |= _limits(intervals, levels)
+    table |= _limits(intervals, shown)
     if intervals and nulls:
         table |= _p_values(found, intervals, procedure, nulls)
     choices = [own.choices for own in intervals]
@@ -165,7 +187,7 @@ def _details(found: Evidence) -> Columns:
         details["bias_better"] = r.bias - (r.at_mean_resample - r.estimate)
     details |= _double_bias(r)
     details |= {
-        "median_bias": median - r.estimate,
+        "median_bias": median - (r.estimate if r.truth is None else r.truth),
         "robust_se": _robust_se(low, high, 0.84),
         "rmse": r.rmse,
         "mc_se": r.mc_of_se,

@@ -85,6 +85,7 @@ def replicates_of(plan: Plan, output: Draws) -> Replicates:
         problem.per_cell(np.maximum(sum(sample.design.df for sample in problem.samples), 1.0)),
         None if exact is None else np.broadcast_to(np.exp(exact), values.shape),
         variance_scales=None if scales is None else np.resize(scales, values.shape),
+        truth=None if plan.truth is None else plan.truth.values,
         ses=ses,
         pivot_se=pivot_se,
         inner_mean=_by_cell(output.inner_mean),

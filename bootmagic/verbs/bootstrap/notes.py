@@ -13,7 +13,7 @@ from bootmagic.inference.limits import Intervals, is_precise
 from bootmagic.inference.replicates import Replicates
 from bootmagic.verbs.bootstrap.evidence import Evidence
 from bootmagic.verbs.bootstrap.procedure import Procedure
-from bootmagic.verbs.replicate_notes import blurred, not_smooth, noted, off_centre
+from bootmagic.verbs.replicate_notes import blurred, misfit, not_smooth, noted, off_centre
 
 _PILE = 0.1
 
@@ -60,6 +60,8 @@ class Diagnosis:
                 yield from noted(cells, where & resampled & ~r.constant, code, text)
         if self._can.blurs:
             yield from blurred(cells, r)
+        elif self._can.centred:
+            yield from misfit(cells, r)
         if self._procedure.resamples == "auto":
             yield from noted(
                 cells,

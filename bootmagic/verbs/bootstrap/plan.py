@@ -14,6 +14,7 @@ from bootmagic.inference.scales import SCALES, Scale
 from bootmagic.resampling.bootstrap import Needs, Resampling
 from bootmagic.resampling.curvature import score_blocks, sufficient_terms
 from bootmagic.resampling.schemes.cases import enumerators
+from bootmagic.resampling.schemes.truth import ModelTruth
 from bootmagic.resampling.standard_errors import StandardError
 from bootmagic.statistics.graph.problem import Problem, Statistic
 from bootmagic.statistics.graph.traits import Traits
@@ -25,6 +26,7 @@ from bootmagic.verbs.requirements import refuse_cluster_effects, require_enumera
 
 NESTED_INNER = 50
 CALIBRATION_INNER = 249
+_MOST_MOVED_UNITS = 400
 
 
 class Plan:
@@ -91,6 +93,15 @@ class Plan:
                 f"statistics, which {self.problem.terms[term].name} is not. Use ci=bca."
             )
 
+    @cached_property
+    def truth(self) -> ModelTruth | None:
+        """Where the resamples come from a model of the data."""
+        return (
+            None
+            if self.can.resamples_rows or self.can.series
+            else ModelTruth(self.problem, self.samplers)
+        )
+
     def needing(self, ingredient: Ingredient) -> Array:
         """Which cells."""
         return (self._needs == ingredient).reshape(-1, len(self.estimate)).any(axis=0)
@@ -116,11 +127,15 @@ class Plan:
         needed = self.needing(Ingredient.SE).reshape(-1, len(terms)).any(axis=0)
         direct, nested = list[Statistic](), list[Statistic]()
         for statistic in dict.fromkeys(terms[term].statistic for term in np.flatnonzero(needed)):
-            computed = (
-                se != "nested" if se else self.procedure.has_influence(Traits([statistic.node]))
-            )
+            computed = se != "nested" if se else self._delta_is_quick(Traits([statistic.node]))
             (direct if computed else nested).append(statistic)
         return direct, nested
+
+    def _delta_is_quick(self, traits: Traits) -> bool:
+        """Numerical derivatives take an evaluation for each unit of each resample."""
+        units = sum(sample.design.units for sample in self.problem.samples)
+        quick = traits.has_influence or self.trusts_model or units <= _MOST_MOVED_UNITS
+        return quick and self.procedure.has_influence(traits)
 
     @cached_property
     def se_cells(self) -> Array:
@@ -170,7 +185,10 @@ class Plan:
 
     @cached_property
     def job(self) -> Resampling:
-        needs = Needs(self.standard_error, self.inner, self.procedure.jab, self.has_better_bias)
+        truth = self.truth.values if self.truth and self.inner else None
+        needs = Needs(
+            self.standard_error, self.inner, self.procedure.jab, self.has_better_bias, truth
+        )
         return Resampling(self.problem, self.samplers, needs)
 
     def explain(self, resamples: int | str) -> dict[str, str]:

@@ -19,8 +19,15 @@ class BootstrapSpec(Spec):
 
     procedure: Procedure = part(Procedure, better_bias=True)
     nulls: tuple[float, ...] | None = option("null", when=lambda spec: spec.procedure.methods)
+    adjust: str | None = option("adjust", when=lambda spec: spec.procedure.methods)
 
     def check(self) -> None:
+        if self.adjust not in (None, "maxt") and not self.nulls:
+            raise option_error(
+                "adjust",
+                f"adjust={self.adjust} adjusts p-values: give null= to get some. For limits that "
+                "all hold at once, use adjust=maxt.",
+            )
         if isinstance(self.data, PartitionedTable):
             check_one_pass(self, self.procedure)
         self.procedure.check(self.structure)

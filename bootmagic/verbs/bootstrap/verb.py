@@ -53,11 +53,13 @@ class Bootstrap(Verb[BootstrapSpec]):
             require_memory(resamples * sum(len(b.terms) * len(b.groups) for b in self.study.blocks))
 
     def result(self, runner: Runner, stream: Stream) -> Result:
-        findings = list(
-            conclude(self._rows.gather(runner, stream), self._procedure, self.spec.nulls)
+        findings = conclude(
+            self._rows.gather(runner, stream), self._procedure, self.spec.nulls, self.spec.adjust
         )
         credible, no_effect = self._procedure.scheme.can.credible, self.spec.structure.no_effect
         shown = PlotData(credible=credible, no_effect=no_effect)
+        if self.spec.adjust:
+            shown["adjustment"] = self.spec.adjust
         return report(self.name, self.study, findings, self._rows.sentence(), shown)
 
     def explain(self) -> dict[str, str]:

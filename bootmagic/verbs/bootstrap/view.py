@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import ClassVar
 
 from bootmagic.results import rounding
-from bootmagic.results.columns import P_VALUE, TableColumn, measured, number
+from bootmagic.results.columns import P_ADJUSTED, P_VALUE, TableColumn, measured, number
 from bootmagic.results.estimates import EstimateView
 
 
@@ -34,6 +34,8 @@ class BootstrapView(EstimateView, verb="bootstrap"):
         if self.has("p_value"):
             yield number("null", rounding.as_typed)
             yield P_VALUE
+        if self.has("p_adjusted"):
+            yield P_ADJUSTED
 
     def noise_matters(self) -> bool:
         """Whether a limit is uncertain by a tenth of the standard error."""

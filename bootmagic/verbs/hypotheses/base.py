@@ -51,6 +51,8 @@ class HypothesisVerb(Verb[S]):
         shown = PlotData(
             hypothesis=f"Null hypothesis: {self._hypothesis()}. The p-value is {rules}."
         )
+        if self.spec.adjust:
+            shown["adjustment"] = self.spec.adjust
         if self._nulls[0].studentized:
             shown["replicate_name"] = "studentized statistic"
         return report(self.name, self.study, findings, self._sentence(), shown)

@@ -8,6 +8,7 @@ import numpy as np
 
 from bootmagic.base.arrays import Array
 from bootmagic.base.errors import BootError
+from bootmagic.base.notes import Note
 from bootmagic.design.design import Design
 from bootmagic.design.permutations import Arrangements
 from bootmagic.engine.chunks import Chunk, chunk_size_for
@@ -19,6 +20,7 @@ from bootmagic.statistics.graph.problem import Problem
 from bootmagic.statistics.models.declaration import ModelData
 from bootmagic.statistics.models.linear import LeastSquares, LinearPredictor
 from bootmagic.verbs.hypotheses.null import Null
+from bootmagic.verbs.hypotheses.spreads import fans_out
 
 
 def coefficients_of(problem: Problem) -> list[tuple[Fit, int]] | None:
@@ -131,6 +133,15 @@ class FreedmanLane(_OfCoefficients):
                 "cluster a sign; or shuffle= a predictor that is constant within clusters."
             )
         self.count = self._labels.count
+        self.notes = [
+            Note(
+                "unequal_spread",
+                f"The spread of the errors varies with the predictor of {problem.terms[n].name}, "
+                "so permuting them can be far too eager or too shy. Use test, which allows for it.",
+            )
+            for n in self.terms
+            if fans_out(parts[n].observed_errors[0], parts[n].loadings)
+        ]
         self.hypothesis = "each coefficient is 0, given the model's other terms"
         self.action = "with the reduced model's residuals permuted (Freedman and Lane)"
 

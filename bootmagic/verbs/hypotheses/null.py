@@ -28,6 +28,7 @@ class Null:
     by_scheme = False  # its action is that of a scheme
     studentized = False
     equal_spread = True  # its null hypothesis makes groups or errors alike in spread
+    has_classical = True  # a textbook test may ask the same question
     serial = False  # it allows for dependence between neighbouring rows
     count = COUNTLESS  # of distinct arrangements, if it can enumerate them
     exact = False

@@ -14,6 +14,8 @@ from bootmagic.resampling.bootstrap import Draws
 from bootmagic.resampling.permutations.choosing import Chooser, families, samples_read
 from bootmagic.resampling.permutations.exchange import exchangeable
 from bootmagic.resampling.permutations.permutations import SignFlip
+from bootmagic.statistics.graph.arms import OverAllArms
+from bootmagic.statistics.graph.nodes import Constant, Node, rewrite, walk
 from bootmagic.statistics.graph.problem import Evaluation, Problem, Statistic
 from bootmagic.verbs.hypotheses.null import Null
 
@@ -22,7 +24,29 @@ def relabellings(
     problem: Problem, null: float | None, with_replacement: bool = False
 ) -> list["Relabelling"]:
     """One for each family of statistics. With `null`, signs may be flipped about that value."""
+    problem = _pooled_held(problem)
     return [Relabelling(problem, own, null, with_replacement) for own in families(problem)]
+
+
+def _pooled_held(problem: Problem) -> Problem:
+    """With each `pooled` statistic as a constant. No reassignment of rows changes it, and left as
+    it is it would tie every arm into each contrast.
+    """
+    roots = [statistic.node for statistic in problem.statistics]
+    pooled = [node for node in walk(roots) if isinstance(node, OverAllArms)]
+    if not pooled:
+        return problem
+    values = {node.statistic: problem.original.value(node)[0] for node in pooled}
+    if any(len(value) > 1 for value in values.values()):
+        raise BootError("Here pooled must give one number. Use test.", pooled[0].span)
+
+    def held(node: Node) -> Node:
+        if isinstance(node, OverAllArms):
+            return Constant(node.span, (), float(values[node.statistic][0]))
+        return node
+
+    copies = rewrite(roots, held)
+    return Problem([replace(s, node=copies[s.node]) for s in problem.statistics], problem.samples)
 
 
 class Relabelling(Null):

@@ -15,14 +15,15 @@ from bootmagic.inference.distribution import tie_tolerance
 from bootmagic.inference.multiplicity import Family, holm
 from bootmagic.inference.pvalues import NullDistribution, smallest_p
 from bootmagic.resampling.bootstrap import Draws, require_most_defined, run_in_rounds
-from bootmagic.statistics.graph.nodes import Column, Element, Node
+from bootmagic.statistics.graph.nodes import Element, Node
 from bootmagic.statistics.graph.problem import Problem
 from bootmagic.statistics.graph.summary import Summary
 from bootmagic.statistics.graph.traits import Traits
 from bootmagic.verbs.adjusting import add_adjusted
 from bootmagic.verbs.findings import Columns, Findings, cells_of, joined
-from bootmagic.verbs.hypotheses.classical import classical, group_variances
+from bootmagic.verbs.hypotheses.classical import classical
 from bootmagic.verbs.hypotheses.null import Null
+from bootmagic.verbs.hypotheses.spreads import unequal_spread
 from bootmagic.verbs.replicate_notes import failures, noted
 from bootmagic.verbs.serial import serial_dependence
 
@@ -215,8 +216,10 @@ class Testing:
         for place, (term, side) in enumerate(
             zip(null.terms, self.alternatives(problem, null), strict=True)
         ):
-            if not null.serial and (
-                test := classical(problem, term, nulls[term], side, null.equal_spread)
+            if (
+                null.has_classical
+                and not null.serial
+                and (test := classical(problem, term, nulls[term], side, null.equal_spread))
             ):
                 names[np.isfinite(test[1]), place], p_values[:, place] = test
         return (
@@ -254,7 +257,7 @@ class Testing:
             )
             yield from problem.in_each_group([Note("small_n" if null.exact else "small_B", text)])
         if not null.studentized:
-            yield from _unequal_spread(null.about or problem)
+            yield from unequal_spread(null.about or problem)
         if not null.serial and not Traits.of(problem).series:
             yield from serial_dependence(problem, "use test with scheme=stationary")
 
@@ -262,27 +265,3 @@ class Testing:
 def tested(problem: Problem, null: Null, per_cell: Array) -> Array:
     """Of a value for each of the problem's cells, those of the tested terms."""
     return per_cell.reshape(len(problem.groups), -1)[:, null.terms].ravel()
-
-
-def _unequal_spread(problem: Problem) -> Iterator[GroupNote]:
-    single = [s for s in problem.samples if len(s.columns) == 1 and s.design.plain]
-    numbers = [c for s in single for c in s.columns if c.levels is None and type(c) is Column]
-    locations = all(isinstance(a, Summary) and a.statistic.location for a in problem.aggregates)
-    if len(numbers) < 2 or not locations:
-        return
-    sizes, variances = np.stack([group_variances(problem, column) for column in numbers], axis=1)
-    variances[sizes < 3] = sizes[sizes < 3] = np.nan
-    ends = np.array(
-        [np.nan_to_num(variances, nan=np.inf).argmin(0), np.nan_to_num(variances).argmax(0)]
-    )
-    (low, high), counts = (np.take_along_axis(part, ends, 0) for part in (variances, sizes))
-    doubt = np.exp(2 * np.sqrt(np.sum(2 / (counts - 1), axis=0)))
-    uneven = np.fmax.reduce(sizes) >= 1.5 * np.fmin.reduce(sizes)
-    note = Note(
-        "unequal_spread",
-        "The samples differ in both size and spread. This test asks whether they have one "
-        "distribution, and as a test of equal centres it can be far too eager or too shy. For "
-        "that, use test with under=shift.",
-    )
-    for group in np.flatnonzero(uneven & (high > np.maximum(3, doubt) * low)):
-        yield problem.groups.numbers[group], note

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 from bootmagic.results import rounding
-from bootmagic.results.columns import P_VALUE, TableColumn, count, number, varies
+from bootmagic.results.columns import P_ADJUSTED, P_VALUE, TableColumn, count, number, varies
 from bootmagic.results.records import Record
 from bootmagic.results.view import Observed, View
 
@@ -42,9 +42,7 @@ class HypothesisView(View):
         if (table["mc_p"] > 0).any():
             yield TableColumn("MC error", _noise, spare=True, name="mc_p")
         if self.has("p_adjusted"):
-            yield TableColumn(
-                "adjusted p", lambda row: row.p_value("p_adjusted"), name="p_adjusted"
-            )
+            yield P_ADJUSTED
         if varies(table, "B"):
             yield count("B")
         if self.has("classical"):
@@ -62,8 +60,7 @@ class HypothesisView(View):
     def methods(self) -> Iterator[str]:
         hypothesis = self.data.get("hypothesis", "")
         yield hypothesis.replace("Null hypothesis: ", "The null hypothesis was that ", 1)
-        if self.has("p_adjusted"):
-            yield "P-values were adjusted for multiple comparisons from the same permutations."
+        yield from self.adjustment()
 
     def findings(self) -> Iterator[str]:
         for row in self.rows:

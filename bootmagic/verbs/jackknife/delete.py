@@ -72,6 +72,8 @@ class Delete:
                 if isinstance(self.subsets, int):
                     exhaustive = total <= self.subsets and sample.design.base_counts is None
                     total = total if exhaustive else self.subsets
+                    if exhaustive:
+                        require_enumerable(total, "subsets", f"B={self.subsets:,}")
                 elif exhaustive := sample.design.base_counts is None:
                     require_enumerable(total, "subsets")
                 else:

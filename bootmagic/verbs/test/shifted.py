@@ -46,7 +46,7 @@ class Studentized(Null):
         return self._plan.job(chunk)
 
     def compared(self, output: Draws) -> tuple[Array, Array]:
-        r, terms = replicates_of(self._plan, output), self._plan.problem.terms
+        r, terms = replicates_of(self._plan, output).recentred(), self._plan.problem.terms
         flat, counted = ~(r.estimate_se > r.negligible_se) | r.constant, self.counted.cells
         for cell in np.flatnonzero(flat & ~counted):
             raise BootError(

@@ -7,6 +7,7 @@ from typing import Any
 
 from bootmagic.base.errors import BootError, option_error
 from bootmagic.base.options import When, declare, option, part
+from bootmagic.resampling.schemes.parametric import Parametric
 from bootmagic.resampling.study.structure import DesignKind
 from bootmagic.statistics.graph.fits import Coefficients
 from bootmagic.statistics.graph.nodes import Element, Node, condition_of
@@ -130,8 +131,6 @@ class TestSpec(HypothesisSpec):
             self.procedure, intervals=("student",), levels=self.levels, alternative=alternative
         )
         shared = {f.name for f in fields(self)} & {f.name for f in fields(BootstrapSpec)}
-        if self.adjust and "adjust" not in shared:
-            raise option_error("adjust", f"adjust= does not apply to {self.structure.kind.value}.")
         own: dict[str, Any] = {
             "procedure": procedure,
             "nulls": self.nulls or (self.structure.no_effect,),
@@ -149,7 +148,11 @@ class TestSpec(HypothesisSpec):
 
     def _check_shift(self) -> None:
         self.procedure.check_scheme(self.structure)
-        if self.procedure.refusal("t"):
+        scheme = self.procedure.scheme
+        stated = isinstance(scheme, Parametric) and not scheme.family.fitted
+        if self.procedure.refusal("t") and (
+            not stated or self.procedure.se or self.procedure.inner
+        ):
             raise option_error(
                 "scheme",
                 f"test studentizes each resample, which scheme={self.procedure.scheme.name} does "

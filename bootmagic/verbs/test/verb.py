@@ -29,6 +29,7 @@ from bootmagic.verbs.replicate_notes import blurred, noted
 from bootmagic.verbs.requirements import nulls_for, require_attainable, require_two_units
 from bootmagic.verbs.test.modes import ModesTest
 from bootmagic.verbs.test.shifted import EqualMeans, Studentized
+from bootmagic.verbs.test.simulated import Simulated
 from bootmagic.verbs.test.spec import Imposed, TestSpec
 
 
@@ -75,8 +76,11 @@ class _Bootstrapping(Testing):
         problem.estimate  # noqa: B018 (raises if it is undefined)
         nulls = self.null_values(problem)
         if self.imposed is Imposed.SHIFT:
+            plan = Plan.of(problem, self.procedure)
+            if simulated := Simulated.of(plan, nulls if self.nulls else None):
+                return [simulated]
             require_attainable(problem, tuple(nulls))
-            return [Studentized(Plan.of(problem, self.procedure), nulls)]
+            return [Studentized(plan, nulls)]
         problem.require_one_group()
         if self.imposed is Imposed.WILD:
             if (targets := coefficients_of(problem)) is None:
@@ -120,7 +124,7 @@ class _Bootstrapping(Testing):
         yield from problem.in_each_group(plan.procedure.scheme.notes() if plan else ())
         if plan and plan.can.blurs:
             yield from blurred(found.cells, replicates_of(plan, output))
-        if extreme := Traits.of(problem).extreme:
+        if (extreme := Traits.of(problem).extreme) and not isinstance(null, Simulated):
             text = (
                 f"{extreme.span.text} rests on the most extreme value, where the bootstrap fails. "
                 "Use permute, or scheme=parametric."

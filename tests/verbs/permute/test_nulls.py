@@ -177,3 +177,39 @@ def test_pooling_integers_with_floats_keeps_the_fractions():
         "f": lambda v: sum(v) / len(v),
     }
     assert row("permute f(x) - f(y)", **names).p_value == approx(1 / 11)
+
+
+@pytest.fixture
+def experiment():
+    rng, g = np.random.default_rng(1), np.repeat(list("abc"), 30)
+    x, noise = rng.normal(size=(2, 90))
+    y = x + noise + (g == "b") + 30 * (g == "c")
+    return pd.DataFrame({"g": g, "x": x, "y": y, "id": np.arange(90) % 30})
+
+
+def test_a_pooled_slope_does_not_bring_a_third_arm_into_a_pair(experiment):
+    d, text = experiment, "permute mean(y - {} * x) data=d compare=g B=999"
+    slope = np.polyfit(d.x, d.y, 1)[0]
+    by_hand = run(text.format(slope), d=d).table
+    pooled = run(text.format("pooled(cov(x, y) / var(x))"), d=d).table
+    assert list(pooled.p_value) == approx(list(by_hand.p_value)) and pooled.p_value[0] < 0.05
+
+
+@pytest.mark.parametrize("design", ["", "cluster=id"])
+def test_a_levels_size_leaves_out_the_pooled_rows(experiment, design):
+    text = f"bootstrap mean(y - pooled(mean(x)) * x) data=d compare=g B=99 {design}"
+    assert list(run(text, d=experiment).levels.n) == [30] * 3
+
+
+@pytest.mark.parametrize("statistic", ["anova(y, g)", 'coef(ols(y ~ g), "g")'])
+def test_permuting_errors_of_unequal_spread_gets_a_note(statistic):
+    rng, g = np.random.default_rng(2), np.repeat([0, 1, 2], [20, 40, 80])
+    noise, text = rng.normal(size=140), f"permute {statistic} B=199"
+    assert "unequal_spread" in codes(text, y=noise * 3.0 ** (2 - g), g=g)
+    assert "unequal_spread" not in codes(text, y=noise, g=g)
+
+
+def test_a_large_sample_without_influence_values_is_studentized_by_nesting(experiment):
+    d = experiment[experiment.g != "c"].sample(450, replace=True, random_state=0)
+    text = "mean(y - pooled(cov(x, y) / var(x)) * x) data=d compare=g B=99"
+    assert run(f"bootstrap {text} ci=t", d=d).details.inner[0] == 50
