@@ -32,7 +32,7 @@ _VISIBLE = 0.2
 
 
 def too_little_data(problem: Problem, level: float, exact: Array | bool = False) -> list[GroupNote]:
-    """At most one note for each group. With a `level` of 0, only clusters are counted. The groups
+    """At most one note for each group. With a `level` of 0, only clusters are counted. The cells
     with an `exact` answer have enough.
     """
     if any(sample.design.reweighted for sample in problem.samples):
@@ -48,14 +48,19 @@ def too_little_data(problem: Problem, level: float, exact: Array | bool = False)
     if not level:
         return []
     traits = Traits.of(problem)
-    support = np.array([support_of(problem.original, a) for a in traits.aggregates if a.inputs])
+    aggregates = [aggregate for aggregate in traits.aggregates if aggregate.inputs]
+    support = np.array([support_of(problem.original, aggregate) for aggregate in aggregates])
     support[:, 0] = smallest_sample(problem, traits)
+    by_term = np.resize(exact, (len(problem.groups), len(problem.terms)))
+    for own, aggregate in zip(support, aggregates, strict=True) if by_term.any() else ():
+        users = [aggregate in term.statistic.node.below for term in problem.terms]
+        own[1:, by_term[:, users].all(axis=1)] = np.nan
     notes = [
         *problem.in_each_group(_setting_as_data(problem, traits)),
         *too_few_values(problem, support, level),
         *problem.in_each_group(_small_strata(problem)),
     ]
-    exempt = set(np.compress(np.resize(exact, len(problem.groups)), problem.groups.numbers))
+    exempt = set(np.compress(by_term.all(axis=1), problem.groups.numbers))
     return [note for note in dict(reversed(notes)).items() if note[0] not in exempt]
 
 

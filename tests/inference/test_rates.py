@@ -157,3 +157,13 @@ def test_only_resampled_rates_are_said_to_have_too_few_events():
     assert not codes("bootstrap mean(y) - mean(x)", **data)
     assert "small_n" in codes("bootstrap mean(y) - mean(x) ci=bca", **data)
     assert "Use ci=score" in refusal("bootstrap mean(y) - mean(x) ci=exact", **data).message
+    assert not codes("bootstrap mean(y) - mean(x), median(z)", z=np.arange(41) * 17 % 41, **data)
+
+
+@pytest.mark.parametrize("effect", ["diff", "ratio", "lift", "odds_ratio"])
+def test_every_effect_gives_one_p_value_for_no_effect(effect):
+    rows = {"v": np.r_[outcomes(12, 400), outcomes(4, 40)], "arm": ["a"] * 400 + ["b"] * 40}
+    table = [[3.75, 36.25], [12.25, 387.75]]
+    expected = stats.chi2_contingency(table, correction=False).pvalue
+    shown = row(f"test mean(v) data=rows compare=arm effect={effect} B=99", rows=rows)
+    assert shown.p_value == pytest.approx(expected, rel=1e-5)

@@ -111,7 +111,7 @@ class Diagnosis:
             confirmed = self._found.jackknife_bias * np.sign(r.bias) > 0.25 * r.se
             biased |= confirmed & (abs(r.bias) > 0.2 * r.se) & ~self._rough
             yield (
-                usual & biased & ~heavy,
+                usual & biased & ~heavy & ~self._using("prewhitened"),
                 "large_bias",
                 lambda name, i: (
                     f"The bias of {name} is {abs(r.bias[i]) / r.se[i]:.2f} of its "
@@ -131,7 +131,7 @@ class Diagnosis:
             )
         elif self._can.series:
             yield (
-                usual & (abs(r.bias) > 0.25 * r.se) & ~self._using("prewhitened"),
+                usual & (abs(r.bias) > 0.25 * r.se),
                 "large_bias",
                 lambda name, i: (
                     "The joints between blocks weaken the dependence, which shifts the "

@@ -116,9 +116,9 @@ class Plan:
 
     @property
     def all_rates(self) -> Array:
-        """The groups whose intervals all come from counts of events."""
-        needs = self._needs.reshape(-1, len(self.problem.groups), len(self.problem.terms))
-        return (needs == Ingredient.RATES).all(axis=(0, 2)) & bool(self.choices)
+        """The cells whose intervals all come from counts of events."""
+        rates = (self._needs == Ingredient.RATES).reshape(-1, len(self.estimate))
+        return np.asarray(rates.all(axis=0) & bool(self.choices))
 
     @cached_property
     def _studentized(self) -> tuple[list[Statistic], list[Statistic]]:

@@ -8,6 +8,7 @@ import numpy as np
 from bootmagic.base.arrays import Array
 from bootmagic.base.errors import BootError
 from bootmagic.inference.rates import Rates
+from bootmagic.statistics.graph.arms import Odds
 from bootmagic.statistics.graph.nodes import (
     Aggregate,
     Constant,
@@ -38,6 +39,9 @@ class _Expression:
         def value(node: Node) -> Array:
             if isinstance(node, Constant):
                 return np.array(node.value, float)
+            if isinstance(node, Odds):
+                share = value(node.args[0])
+                return share / (1 - share)
             if isinstance(node, Operation):
                 if node not in values:
                     values[node] = node.function.apply(*map(value, node.args))
@@ -110,7 +114,7 @@ def _rates_of(run: Evaluation, root: Node) -> Rates | None:
     if not leaves or not all(run.sample(size) in whole for size in sizes):
         return None
     above = (n for n in walk([root]) if not n.per_row and not isinstance(n, Aggregate | Constant))
-    arithmetic = all(isinstance(node, Operation) and node.analytic for node in above)
+    arithmetic = all(isinstance(node, Operation | Odds) and node.analytic for node in above)
     if not (arithmetic and run.value(root).shape[1] == 1 and all(_may_be(run, a) for a in leaves)):
         return None
     outcomes = [_outcomes(run, leaf) for leaf in leaves]

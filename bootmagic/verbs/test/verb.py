@@ -113,10 +113,10 @@ class _Bootstrapping(Testing):
         self, problem: Problem, null: Null, output: Draws, found: Findings
     ) -> Iterator[GroupNote]:
         yield from super().notes(problem, null, output, found)
-        exact: Array = np.zeros(len(problem.groups), bool)
+        exact: Array | bool = False
         if isinstance(null, Studentized):
             yield from null.counted.notes(found.cells)
-            exact = np.asarray(null.counted.cells.reshape(len(exact), -1).all(axis=1))
+            exact = null.counted.cells
         yield from too_little_data(problem, 1 - self.alpha, exact)
         plan = Plan.of(problem, self.procedure) if self.imposed is Imposed.SHIFT else None
         if not (plan and plan.trusts_model) and self.imposed is not Imposed.POOLED:
