@@ -89,7 +89,7 @@ def floyd_subsets(rng: Generator, size: int, units: int, chosen: int) -> Array:
 
 
 def pair_sums(counts: Array, units: Array, low: Array, high: Array) -> Array:
-    """Rows in order weigh their unit's count times `low`, and times `high`. For each resample: the
+    """Rows in order weigh their unit's count times `low`, or else `high`. For each resample: the
     total low weight, the total high weight, and that of each high row times the low ones before it.
     """
     lows, highs, sums = np.flatnonzero(low), np.flatnonzero(high), np.empty((len(counts), 3))
@@ -117,8 +117,27 @@ def best() -> ModuleType:
 
 @cache
 def _compiled() -> ModuleType | None:
+    """None if Numba is missing, its cache is broken, or its loops disagree with NumPy's."""
     try:
         from bootmagic.engine import compiled
-    except (ImportError, RuntimeError):  # no Numba, or nowhere to keep its cache
+
+        return compiled if np.allclose(_trial(compiled), _trial(sys.modules[__name__])) else None
+    except Exception:  # a damaged cache raises whatever unpickling it happens to
         return None
-    return compiled
+
+
+def _trial(loops: ModuleType) -> Array:
+    """Every loop's results on a little data, and then the generator's next draw."""
+    rng, values = np.random.Generator(np.random.SFC64(0)), np.sqrt(np.arange(48.0)).reshape(8, 6)
+    counts, sums = np.zeros((4, 6), np.uint8), np.zeros((4, 9))
+    loops.count_uniform(rng, np.arange(6).reshape(2, 3), counts)
+    loops.add_counted(counts, values, 0, 6, sums)
+    loops.add_drawn(loops.draw_below(rng, 6, 7), np.array([2, 0, 4, 1]), values, sums)
+    loops.add_uniform(rng, 5, values, sums)
+    odd = np.arange(6.0) % 2
+    found = [
+        *loops.draw_slots(rng, 9, np.arange(1 << 16, dtype=np.uint32), 40_000),
+        loops.floyd_subsets(rng, 4, 6, 2),
+        loops.pair_sums(counts, np.arange(6, dtype=np.uint32), odd, 1 - odd),
+    ]
+    return np.concatenate([*(part.ravel() for part in [sums, *found]), rng.integers(99, size=2)])
