@@ -15,7 +15,8 @@ def gram(x: Array, weights: Array | None) -> Array:
     size = x.shape[2]
     if weights is not None and len(x) == 1 and len(weights) > 1:
         if size >= _WIDE and weights.min() >= 0:
-            return np.array([_wide_gram(x[0], own) for own in weights])
+            rows = np.ascontiguousarray(x[0])
+            return np.array([_wide_gram(rows, own) for own in weights])
         if size <= 2 * len(weights) and size * x.size <= _LARGEST_TABLE:
             return _from_products(x[0], weights)
     weighted = x if weights is None else x * weights[:, :, None]

@@ -25,15 +25,21 @@ def tally(codes: Array, size: int, weights: Array | None = None) -> Array:
     return totals.reshape(batch, size).astype(float, copy=False)
 
 
+def _stable_order(codes: Array) -> Array:
+    """NumPy sorts 16-bit integers by radix, in a fraction of the time."""
+    narrow = codes.dtype.kind == "i" and len(codes) > 1000 and abs(codes).max() < 1 << 15
+    return np.argsort(codes.astype(np.int16) if narrow else codes, kind="stable")
+
+
 def positions_by_code(codes: Array) -> list[Array]:
     """The positions of each code that occurs, in the codes' order."""
-    order = np.argsort(codes, kind="stable")
+    order = _stable_order(codes)
     return np.split(order, np.flatnonzero(np.diff(codes[order])) + 1)
 
 
 def positions_by_size(codes: Array) -> list[Array]:
     """`positions_by_code`, with the codes that occur equally often as the rows of one array."""
-    order, sizes = np.argsort(codes, kind="stable"), np.bincount(codes)
+    order, sizes = _stable_order(codes), np.bincount(codes)
     starts = np.cumsum(sizes) - sizes
     return [order[starts[sizes == s, None] + np.arange(s)] for s in np.unique(sizes[sizes > 0])]
 

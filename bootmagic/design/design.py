@@ -17,6 +17,7 @@ from bootmagic.engine import kernels
 from bootmagic.engine.counts import resampled_counts, stratified_counts
 
 FEW_STRATA = 16
+_LONG = 2000  # rows, beside which a step of Python costs nothing
 
 
 @dataclass(frozen=True)
@@ -192,7 +193,11 @@ class Design:
         if self.clusters is None:
             return per_row
         lines = np.moveaxis(per_row, 1, -1)
-        totals = tally(self.clusters[None], self.units, lines.reshape(-1, self.rows))
+        flat = lines.reshape(-1, self.rows)
+        if self.rows < _LONG:
+            totals = tally(self.clusters[None], self.units, flat)
+        else:
+            totals = np.array([np.bincount(self.clusters, line, self.units) for line in flat])
         return np.moveaxis(totals.reshape(*lines.shape[:-1], self.units), -1, 1)
 
     def variance(self, effects: Array, counts: Array, deleted: bool = False) -> Array:

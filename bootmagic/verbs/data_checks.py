@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from bootmagic.base.arrays import Array, gross, middle
+from bootmagic.base.arrays import Array, gross, middle, positions_by_code
 from bootmagic.base.notes import GroupNote, Note
 from bootmagic.base.wording import counted, listed, percent
 from bootmagic.statistics.graph.fits import Coefficients, Fit
@@ -137,9 +137,14 @@ def lone_units(problem: Problem) -> Iterator[Note]:
 def _visible_shares(basis: Basis, cases: ModelData, sample: Sample) -> Array:
     """Of each coefficient's variance under equal noise, the share that the residuals would show."""
     q = basis.rotate(cases.x[0]) * (cases.weights[0, :, None] > 0) / basis.rows**0.5
-    pulls = q @ basis.to_coefficients.T  # of each row on each coefficient
-    if not sample.design.clustered:
+    pulls = (basis.to_coefficients @ q.T).T  # of each row on each coefficient
+    design = sample.design
+    if design.clusters is None:
         absorbed = np.sum(q**2, axis=1) @ pulls**2
+    elif 50 * design.units <= len(q):  # few clusters: take each one's own cross-products
+        roots = q if design.row_weights is None else q * np.sqrt(design.row_weights[:, None])
+        parts = (roots.T.take(rows, axis=1) for rows in positions_by_code(design.clusters))
+        absorbed = sum(np.sum((p @ p.T @ basis.to_coefficients.T) ** 2, axis=0) for p in parts)
     else:
         absorbed = sum(
             np.sum(sample.design.by_unit((column[:, None] * pulls)[None])[0] ** 2, axis=0)

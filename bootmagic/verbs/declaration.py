@@ -86,7 +86,8 @@ class Verb(Generic[S]):
         """Make every check, once."""
         if self._shown is not None:
             return
-        self.check(progress)
+        with tuned_process():
+            self.check(progress)
         wanted, offered = [kind for kind in self.spec.plots if kind != "none"], self._offered
         for kind in (kind for kind in wanted if kind not in ("auto", *offered)):
             message = f"This result has no {kind} plot. It can draw {listed(offered, most=12)}."

@@ -39,7 +39,7 @@ class Predictors(Node):
 
     def encode(self, run: Evaluation, columns: list[Array]) -> Array:
         """Design rows for any values of the arguments. A row with an unseen level is NaN."""
-        return np.column_stack(columns).astype(float)
+        return np.array(columns, float).T  # by columns, as most work on it runs down them
 
     def column_names(self, original: Evaluation) -> tuple[str, ...]:
         return self.names

@@ -40,10 +40,12 @@ class ModelData:
         parts = vars(self).items()
         return replace(self, **{k: v[resamples] for k, v in parts if v is not None and len(v) > 1})
 
-    def one(self, resample: int) -> tuple[Array, Array, Array]:
+    def one(self, resample: int, copy: bool = True) -> tuple[Array, Array, Array]:
         """The x, y and weights of one resample, without the rows that it lacks."""
         x, y, weights = (part[resample % len(part)] for part in (self.x, self.y, self.weights))
         present = weights > 0
+        if not copy and present.all():
+            return x, y, weights
         return x[present], y[present], weights[present]
 
     def clusters_in(self, resample: int) -> Array | None:

@@ -26,6 +26,7 @@ SEPARATED = (
 )
 _ITERATIONS = 60
 _HALVINGS = 30
+_SHORT, _MANY_ROWS = 5e-3, 1000
 _CONVERGED = 1e-5  # the step after one this small would be about its square
 
 
@@ -36,6 +37,7 @@ class GeneralizedLinear(LinearPredictor):
         self._check_response(original.one(0)[1], layout)
         super().__init__(original, layout)
         self._start = self._first_guess(original)
+        self._largest = abs(self.basis.rotate(original.x)).max()
         estimate, _ = self._maximize(original)
         self._start = np.where(np.isnan(estimate), self._start, estimate)
 
@@ -72,18 +74,28 @@ class GeneralizedLinear(LinearPredictor):
         cases = replace(cases, x=self.basis.rotate(cases.x))
         current = np.repeat(self._start, cases.size, axis=0)
         estimate, active = np.full_like(current, np.nan), np.arange(cases.size)
+        information: Array | None = None
         for iteration in range(_ITERATIONS):
             if not len(active):
                 break
             part = cases if len(active) == cases.size else cases.take(active)
             # The first step is from the estimate, whose derivatives the whole batch shares.
-            step, damping = self._newton_step(part, current[active] if iteration else self._start)
-            current[active] += step * damping
+            linear = _linear_predictor(part, current[active] if iteration else self._start)
+            score, curvature = self.derivatives(linear, part.y)
+            if information is None:
+                information = algebra.gram(part.x, part.weights * curvature)
+            step = algebra.solve(information, algebra.project(part.x, part.weights * score))
+            current[active] += step * self._damping(part, linear, step)
             # Under separation the likelihood levels off but the steps never shrink.
             size, small = abs(step).max(axis=1), _CONVERGED if iteration else _CONVERGED / 100
             done = active[size < small]
             estimate[done] = current[done]
-            active = active[size >= small]
+            active, going = active[size >= small], size >= small
+            # A short step hardly changes the information, which can then serve once more.
+            reusable = (
+                iteration == 1 and self.basis.rows >= _MANY_ROWS and np.all(size[going] < _SHORT)
+            )
+            information = information[going] if reusable and len(information) > 1 else None
         deficient = failed(estimate)
         if deficient.any():
             part = cases.take(np.flatnonzero(deficient))
@@ -91,11 +103,10 @@ class GeneralizedLinear(LinearPredictor):
             deficient[deficient.copy()] = failed(algebra.solve(gram, self._start))
         return estimate, deficient
 
-    def _newton_step(self, cases: ModelData, current: Array) -> tuple[Array, Array]:
-        linear = _linear_predictor(cases, current)
-        score, curvature = self.derivatives(linear, cases.y)
-        information = algebra.gram(cases.x, cases.weights * curvature)
-        step = algebra.solve(information, algebra.project(cases.x, cases.weights * score))
+    def _damping(self, cases: ModelData, linear: Array, step: Array) -> Array | float:
+        """The share of each step that lowers the loss."""
+        if np.all(abs(step).sum(axis=1) * self._largest < 0.5):
+            return 1.0
         change, damping = algebra.combine(cases.x, step), np.ones((len(step), 1))
         reach = np.maximum(change.max(axis=1), -change.min(axis=1))
         bold = np.flatnonzero(reach > 0.5)  # smaller steps cannot overshoot
@@ -107,7 +118,7 @@ class GeneralizedLinear(LinearPredictor):
             rise = self._loss(moved, part.y) - self._loss(linear[bold], part.y)
             bold = bold[~(np.sum(part.weights * rise, axis=1, where=part.weights != 0) <= 0)]
             damping[bold] /= 2
-        return step, damping
+        return damping
 
     def _derivatives_at(self, cases: ModelData, fitted: Fitted) -> tuple[Array, Array]:
         assert fitted.coefficients is not None
@@ -170,7 +181,10 @@ class Logit(Binary):
         yes = np.exp(np.clip(linear, -300, 300))
         no = 1 / (1 + yes)
         yes *= no
-        return y * no - (1 - y) * yes, yes * no
+        score = y * no
+        score -= (1 - y) * yes
+        yes *= no
+        return score, yes
 
 
 @model

@@ -32,8 +32,8 @@ class LinearPredictor(Model):
         self._find_constant(original)
 
     def _find_constant(self, original: ModelData) -> None:
-        q = self.basis.rotate(original.one(0)[0])
-        self.centred = bool(np.allclose(q @ q.mean(axis=0), 1))
+        q = self.basis.rotate(original.one(0, copy=False)[0])
+        self.centred = bool(abs(q @ q.mean(axis=0) - 1).max() <= 1e-5)
 
     def mean(self, linear: Array) -> Array:
         return linear
@@ -80,7 +80,7 @@ class LeastSquares(LinearPredictor):
             self.basis.require_full_rank(layout)
         self._find_constant(original)
         # Resamples are fitted to the residuals about this start, which are small and exact.
-        x, y, _ = original.one(0)
+        x, y, _ = original.one(0, copy=False)
         wild = gross(y, _WILD_RESPONSE, middle(y))
         q = self.basis.rotate(x)
         self._start = _close_start(q, y, wild)[None]
