@@ -14,7 +14,7 @@ from bootmagic.engine.threads import stop_if_asked
 _SLOTS = 1 << 16
 _LARGEST_COUNT = 18  # a larger one has probability below 10⁻¹⁷, the resolution of a double
 _STEP_ELEMENTS = 1 << 21
-_FEW_UNITS, _FEW_FOR_SUBSETS = 64, 256
+_FEW_UNITS, _SMALL_SAMPLE, _MANY_SUMS = 64, 256, 12
 _ONES_IN_BYTE = np.array([byte.bit_count() for byte in range(256)], np.uint8)  # before NumPy 2
 
 
@@ -82,6 +82,8 @@ def resampled_sums(rng: Generator, values: Array, size: int) -> Array:
     total falls a little short, reject the few that overshoot, and draw the missing units singly.
     """
     units = values.shape[1]
+    if len(values) > _MANY_SUMS and units <= _SMALL_SAMPLE:  # one matrix product is quickest
+        return counted_sums(resampled_counts(rng, size, units).astype(float), values)
     if units < _FEW_UNITS:
         return _drawn_sums(rng, size, units, [(values, units)])
     rate = _short_rate(units)
@@ -168,7 +170,7 @@ def random_subsets(rng: Generator, size: int, units: int, chosen: int) -> Array:
     """
     if 2 * chosen > units:
         return ~random_subsets(rng, size, units, units - chosen)
-    if units <= _FEW_FOR_SUBSETS and chosen <= size:
+    if units <= _SMALL_SAMPLE and chosen <= size:
         return kernels.best().floyd_subsets(rng, size, units, chosen)
     # Units to add are easier to hit than units to remove, so a small subset starts short.
     aim = chosen - 3 * np.sqrt(chosen) * (3 * chosen < units)

@@ -63,6 +63,12 @@ def chi_squared(a: Rows, b: Rows) -> Array:
     total = weights.sum(axis=1, keepdims=True)
     heights, widths = tally(first, height, weights), tally(second, width, weights)
     cells = first * width + second
+    if height * width <= first.shape[1]:
+        expected = (heights[:, :, None] * widths[:, None]).reshape(-1, height * width)
+        table = tally(cells, height * width, weights)
+        return np.maximum(
+            total * (weighted_sum(table / np.where(expected > 0, expected, 1), table) - 1), 0
+        )
     # Σ O²/E as a sum over rows, so that a table with many empty cells is never built.
     _, cells = np.unique(cells, return_inverse=True)
     cells = cells.reshape(-1, first.shape[1])

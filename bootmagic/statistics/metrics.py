@@ -26,8 +26,8 @@ from bootmagic.statistics.declaration import (
     Rows,
     statistic,
 )
-from bootmagic.statistics.presorted import Concordance
-from bootmagic.statistics.ranking import Ties, midranks, weight_below_and_upto, weighted_sum
+from bootmagic.statistics.presorted import Concordance, OfRanks, UnitRows
+from bootmagic.statistics.ranking import Ties, midranks, weighted_sum
 
 _METRIC: dict[str, Any] = {"columns": ("truth", "prediction"), "association": True}
 _OF_CLASSES = '(improvement > 30, compliance > 60) data="cholesterol"'
@@ -242,19 +242,43 @@ def area_under_curve(truth: Rows, score: Rows) -> Array:
     return weighted_sum(midranks(score.values, negatives), positives) / pairs
 
 
+def _precisions(weights: Array, positives: Array, score: Ties) -> tuple[Array, Array]:
+    """The precision at each row's score, and the weight of the rows that reach that score."""
+    found, called = (_total(own) - score.below_and_upto(own)[0] for own in (positives, weights))
+    return _ratio(found, called, 0), called
+
+
+def _average_precision(weights: Array, truth: Array, score: Ties) -> Array:
+    positives = weights * truth
+    return weighted_sum(_precisions(weights, positives, score)[0], positives) / _total(positives)
+
+
+def _average_precision_reader(rows: UnitRows, truth: Array, score: Array) -> OfRanks:
+    return OfRanks(rows, [score, truth], lambda w, s, t: _average_precision(w, t.values, s))
+
+
+def _average_precision_influence(truth: Rows, score: Rows) -> Array:
+    """A row counts in its own right, and in the precision at every score that it reaches."""
+    positives, ties = truth.weights_or_ones * truth.values, Ties(score.values)
+    precisions, called = _precisions(truth.weights_or_ones, positives, ties)
+    shares = _ratio(positives, called, 0)
+    gained, lost = (ties.below_and_upto(own)[1] for own in (shares, shares * precisions))
+    mean = weighted_sum(precisions, positives) / _total(positives)
+    return ((truth.values * (precisions + gained - mean) - lost) / _total(positives))[:, :, None]
+
+
 @statistic(
     "average_precision",
     'bootstrap average_precision(improvement > 30, compliance) data="cholesterol"',
     columns=("truth", "score"),
     undefined="no row is of the positive class",
+    presorted=_average_precision_reader,
+    influence=_average_precision_influence,
     **_OF_SCORES,
 )
 def average_precision(truth: Rows, score: Rows) -> Array:
     """The area under the precision–recall curve: the mean precision at each positive's score."""
-    weights = truth.weights_or_ones
-    positives = weights * truth.values
-    found, called = (weight_below_and_upto(-score.values, w)[1] for w in (positives, weights))
-    return weighted_sum(_ratio(found, called, 0), positives) / _total(positives)
+    return _average_precision(truth.weights_or_ones, truth.values, Ties(score.values))
 
 
 def _mean(sums: Array) -> Array:

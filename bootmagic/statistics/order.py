@@ -9,8 +9,8 @@ import numpy as np
 from bootmagic.base.arrays import Array
 from bootmagic.base.parameters import Parameter, flag, number_where, probability, several
 from bootmagic.statistics.declaration import CORRELATION, NOT_NEGATIVE, Rows, statistic
-from bootmagic.statistics.presorted import OfMidranks, UnitRows, Windows
-from bootmagic.statistics.ranking import Sorted, Ties, midranks, weighted_sum
+from bootmagic.statistics.presorted import OfRanks, UnitRows, Windows
+from bootmagic.statistics.ranking import Sorted, Ties, weighted_sum
 
 Quantile = Callable[[float], Array]
 
@@ -117,9 +117,9 @@ def trimmed_mean(x: Rows, p: float, fractional: bool) -> Array:
     return _trimmed(Sorted.of(x), p, fractional)
 
 
-def _rank_correlation(weights: Array, x_ranks: Array, y_ranks: Array) -> Array:
+def _rank_correlation(weights: Array, x: Ties, y: Ties) -> Array:
     middle = weights.sum(axis=1, keepdims=True) / 2
-    a, b = x_ranks - middle, y_ranks - middle
+    a, b = x.midranks(weights) - middle, y.midranks(weights) - middle
     weighted = a * weights
     spread = np.sqrt(weighted_sum(a, weighted) * weighted_sum(b, b * weights))
     return np.clip(weighted_sum(b, weighted) / np.where(spread > 1e-9, spread, np.nan), -1, 1)
@@ -147,10 +147,9 @@ def _spearman_influence(x: Rows, y: Rows) -> Array:
     association=True,
     smooth=False,
     undefined="one of its columns does not vary",
-    presorted=lambda rows, *columns: OfMidranks(rows, columns, _rank_correlation),
+    presorted=lambda rows, *columns: OfRanks(rows, columns, _rank_correlation),
     influence=_spearman_influence,
 )
 def spearman(x: Rows, y: Rows) -> Array:
     """Spearman's rank correlation, with tied values sharing their ranks."""
-    weights = x.weights_or_ones
-    return _rank_correlation(weights, midranks(x.values, weights), midranks(y.values, weights))
+    return _rank_correlation(x.weights_or_ones, Ties(x.values), Ties(y.values))

@@ -139,8 +139,8 @@ class Concordance:
         return sums[:, 2:] / (sums[:, :1] * sums[:, 1:2])
 
 
-class OfMidranks:
-    """Reads a function of the rows' weights and of each column's midranks."""
+class OfRanks:
+    """Reads a function of the rows' weights and of each column's `Ties`."""
 
     def __init__(
         self, rows: UnitRows, columns: Sequence[Array], statistic: Callable[..., Array]
@@ -153,5 +153,5 @@ class OfMidranks:
         found = []
         for part in slices(len(counts), BATCH_ELEMENTS // 2 // len(self._rows.units)):
             weights = self._rows.weights_for(counts[part])
-            found.append(self._statistic(weights, *(t.midranks(weights) for t in self._ties)))
+            found.append(self._statistic(weights, *self._ties))
         return np.concatenate(found)

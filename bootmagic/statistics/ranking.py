@@ -69,7 +69,7 @@ class Ties:
     """The order of each row of a batch of values, and its runs of tied values."""
 
     def __init__(self, values: Array) -> None:
-        self.order, size = np.argsort(values, axis=1), values.shape[1]
+        self.values, self.order, size = values, np.argsort(values, axis=1), values.shape[1]
         position, place = np.arange(size)[None], np.empty_like(self.order)
         np.put_along_axis(place, self.order, position, axis=1)
         tied = _tied_with_next(take_each(values, self.order))

@@ -40,7 +40,7 @@ def test_resampled_counts_are_multinomial(rng, draw, units):
 @pytest.mark.parametrize("chosen", [1, 3, 5])
 @pytest.mark.parametrize("few", [0, 256])
 def test_every_subset_is_equally_likely(rng, monkeypatch, chosen, few):
-    monkeypatch.setattr(counts, "_FEW_FOR_SUBSETS", few)
+    monkeypatch.setattr(counts, "_SMALL_SAMPLE", few)
     masks = counts.random_subsets(rng, 30_000, 7, chosen)
     assert (masks.sum(axis=1) == chosen).all()
     assert (

@@ -198,7 +198,7 @@ def _or_zero(name: str) -> BuiltIn:
         values = STATISTICS[name].compute(*args, **parameters)
         return np.where(np.isnan(values), 0, values)
 
-    return replace(STATISTICS[name], compute=compute)
+    return replace(STATISTICS[name], compute=compute, presorted=None, influence=None)
 
 
 def holds_numbers(node: Node) -> bool:

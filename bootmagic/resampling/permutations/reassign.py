@@ -18,6 +18,7 @@ from bootmagic.engine.arrangements import count_arrangements
 from bootmagic.engine.chunks import Chunk
 from bootmagic.engine.counts import random_subsets
 from bootmagic.resampling.permutations.permutations import Permutation
+from bootmagic.resampling.shortcuts.counted import Reading, counting_pays
 from bootmagic.resampling.shortcuts.sums import Sums
 from bootmagic.statistics.graph.nodes import Frame
 from bootmagic.statistics.graph.problem import Problem
@@ -42,6 +43,7 @@ class Reassign(Permutation):
         ]
         self._sizes = np.array([sample.design.sizes for sample in parts])  # (samples, groups)
         self._sums: list[Sums] = []
+        self._readings: list[Reading] = []
         self._whole: Array | None = None
         owners = np.repeat(np.arange(len(parts)), [sample.design.units for sample in parts])
         self._owners = Arrangements(owners, design.unit_strata)
@@ -62,11 +64,21 @@ class Reassign(Permutation):
         if len(complete) == 2:
             self._sums, self.path = complete, "reduce sums over random subsets"
             self._whole = _common_total(*complete)
-        return bool(self._sums)
+        elif all(counting_pays(problem, index) for index in range(2)):
+            readings = [Reading.of(problem, index) for index in range(2)]
+            if all(reading.complete for reading in readings):
+                self._readings, self.path = readings, "read random subsets along rows sorted once"
+        return bool(self._sums or self._readings)
 
     def draws(self, chunk: Chunk, numbers: Array | None) -> list[Draw]:
         if self._sums:
             draws = self._summed(chunk)
+        elif self._readings:
+            first = random_subsets(
+                chunk.rng, chunk.size, self._design.units, int(self._sizes[0, 0])
+            )
+            pairs = zip(self._readings, (first, ~first), strict=True)
+            draws = [reading.draw(mask.view(np.uint8)) for reading, mask in pairs]
         elif self._replace or self._design.base_counts is not None:
             draws = [self._pool.counted(counts) for counts in self._counts(chunk.rng, chunk.size)]
         else:

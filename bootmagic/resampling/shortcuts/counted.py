@@ -54,7 +54,7 @@ class Reading:
         # Those whose weights stay in cache, or more if memory allows, to share the setting up.
         rows = self._sample.rows
         most = _COUNTS_PER_CHUNK // (rows * max(2, self._width // 4))
-        return max(1, min(max(chunk_size_for(rows), _SHARING_BATCH), most))
+        return max(1, min(max(chunk_size_for(-(-rows // 2)), _SHARING_BATCH), most))
 
     def draw(self, counts: Array, weighted: bool = False) -> Draw:
         """Where it is complete, the draw has no weights of rows unless it is to be `weighted`."""

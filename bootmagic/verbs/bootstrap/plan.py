@@ -17,6 +17,7 @@ from bootmagic.resampling.schemes.cases import enumerators
 from bootmagic.resampling.schemes.truth import ModelTruth
 from bootmagic.resampling.standard_errors import StandardError
 from bootmagic.statistics.graph.problem import Problem, Statistic
+from bootmagic.statistics.graph.support import smallest_sample
 from bootmagic.statistics.graph.traits import Traits
 from bootmagic.verbs import explaining
 from bootmagic.verbs.bootstrap.automatic import choose
@@ -27,6 +28,7 @@ from bootmagic.verbs.requirements import refuse_cluster_effects, require_enumera
 NESTED_INNER = 50
 CALIBRATION_INNER = 249
 _MOST_MOVED_UNITS = 400
+_MANY_RANKS = 50
 
 
 class Plan:
@@ -133,6 +135,10 @@ class Plan:
 
     def _delta_is_quick(self, traits: Traits) -> bool:
         """Numerical derivatives take an evaluation for each unit of each resample."""
+        if traits.has_influence and not self.procedure.has_influence(traits):
+            # In a small sample, the influence values of ranks and trimmed means are often all 0.
+            many = smallest_sample(self.problem, traits).min() >= _MANY_RANKS
+            return bool(many) and not self.procedure.inner
         units = sum(sample.design.units for sample in self.problem.samples)
         quick = traits.has_influence or self.trusts_model or units <= _MOST_MOVED_UNITS
         return quick and self.procedure.has_influence(traits)

@@ -24,7 +24,8 @@ D = D.assign(
 STATISTICS = (
     "mean(x), quantile(x, [0, 0.03, 0.5, 0.95, 1]), median(tied), iqr(x[w > 0]), "
     "trim_mean(x, 0.1), trim_mean(far[g == 1], 0.25, fractional=true), trim_mean(x, 0), "
-    "auc(y, w), auc(y[g > 0], tied[g > 0]), spearman(x, w), spearman(tied, w)"
+    "auc(y, w), auc(y[g > 0], tied[g > 0]), spearman(x, w), spearman(tied, w), "
+    "average_precision(y, tied)"
 )
 DESIGNS = ["", "cluster=id", "strata=cell", "freq=f", "cluster=id freq=f", "scheme=poisson"]
 OTHER_SCHEMES = [
@@ -93,7 +94,13 @@ def test_numba_changes_only_the_rounding(monkeypatch, design):
 @pytest.mark.parametrize("design", ["", "cluster=id", "strata=cell"])
 @pytest.mark.parametrize(
     "statistic",
-    ["auc(y[g > 0], tied[g > 0])", "spearman(tied, x)", "trim_mean(x, 0.1)", "logit(y ~ w)"],
+    [
+        "auc(y[g > 0], tied[g > 0])",
+        "spearman(tied, x)",
+        "trim_mean(x, 0.1)",
+        "logit(y ~ w)",
+        "average_precision(y, (w > 0) + tied)",
+    ],
 )
 def test_influence_values_stand_in_for_the_jackknife(monkeypatch, statistic, design):
     def accelerations():
@@ -103,6 +110,19 @@ def test_influence_values_stand_in_for_the_jackknife(monkeypatch, statistic, des
     exact = accelerations()
     monkeypatch.setattr(deletion, "_MOST_SLOW_DELETIONS", 10)
     assert accelerations() == pytest.approx(exact, rel=0.1, abs=5e-4)
+
+
+@pytest.mark.parametrize(
+    "statistic", ["auc(y, w)", "spearman(tied, x)", "trim_mean(x, 0.1)", "average_precision(y, w)"]
+)
+def test_ranks_are_studentized_by_their_influence_values(statistic):
+    text = f"{statistic} data=D null=0.3"
+    assert "nested" not in " ".join(
+        run(f"explain bootstrap {statistic} data=D ci=t", D=D).table.plan
+    )
+    jackknife = row(f"jackknife {statistic} data=D", D=D)
+    studentized = run(f"test {text} B=19", D=D).details["observed"].iloc[0]
+    assert studentized == pytest.approx((jackknife.estimate - 0.3) / jackknife.se, rel=0.01)
 
 
 def test_a_trimmed_mean_ignores_the_scale_of_sampling_weights():

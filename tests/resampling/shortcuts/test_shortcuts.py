@@ -33,6 +33,8 @@ NAMES = {
         ("bootstrap", "sd(x)", "x", "scheme=stationary block=7", "prefix sums"),
         ("bootstrap", "mean(x)", "x", "scheme=block block=7", "prefix sums"),
         ("permute", "mean(x) - mean(other)", "x", "", "random subsets"),
+        ("permute", "median(x) - median(other)", "x", "", "sorted once"),
+        ("permute", "trim_mean(x, 0.2) - trim_mean(w, 0.2)", "x", "", "sorted once"),
         ("permute", "var(x) / var(w)", "x", "", "random subsets"),
     ],
 )
