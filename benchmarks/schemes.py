@@ -94,14 +94,13 @@ def survey_cases() -> Iterator[Case]:
         "mean(y)": y.mean(),
         "sum(y)": y.sum(),
         "median(y)": np.median(y),
-        "mean(y > 3)": np.mean(y > 3),
+        "mean(y > 3) transform=none": np.mean(y > 3),
+        "mean(y > 3) transform=logit": np.mean(y > 3),
         "mean(y[old])": y[old].mean(),
         'coef(ols(y ~ x), "x")': np.polyfit(x.ravel(), y.ravel(), 1)[0],
     }
     for statistic, truth in truths.items():
         yield "15 strata, 2 of 40 PSUs in each", survey(2), f"bootstrap {statistic} {SURVEY}", truth
-    rare = f"bootstrap mean(y > 3) {SURVEY} transform=logit"
-    yield "15 strata, 2 of 40 PSUs in each", survey(2), rare, truths["mean(y > 3)"]
     for options in ("", " fpc=40"):
         yield (
             "15 strata, 20 of 40 PSUs, whole",

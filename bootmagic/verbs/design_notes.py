@@ -38,7 +38,7 @@ def _too_little(run: Evaluation, aggregate: Aggregate, level: float) -> Iterator
             "so the standard error is itself unreliable, and may be far too small."
         )
         yield Note("few_clusters", text)
-    elif isinstance(aggregate, Summary) and design.weights is not None and level:
+    elif isinstance(aggregate, Summary) and design.freq is None and level:
         yield from _few_rows(aggregate, design, run.value(arg)[0, rows], weights[rows], level)
 
 
@@ -58,12 +58,12 @@ def _few_rows(
     elif outer**size > (1 - level) / 2:
         yield Note(
             "small_n",
-            f"At their weights, the rows behind {name} are worth about {size:.0f} equal ones, too "
-            f"few for a level of {percent(level)}. Look for a weight that dwarfs the others.",
+            f"The rows behind {name} are worth about {size:.0f} of equal weight, too few for a "
+            f"level of {percent(level)} here, so the uncertainty is probably understated.",
         )
     elif summary.statistic.smooth and is_binary(values) and 0 < rarer < _FEW_EVENTS:
         yield Note(
             "small_n",
-            f"The rarer outcome of {name} occurs only {counted(rarer, 'time')}, too few for a "
-            "survey's interval to be accurate.",
+            f"The rarer outcome of {name} occurs only {counted(rarer, 'time')}, too few for "
+            "the interval to be accurate.",
         )

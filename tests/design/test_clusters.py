@@ -113,6 +113,11 @@ def test_factors_that_are_not_as_written_get_a_note(cluster, words, panel):
     assert words in notes(f"bootstrap mean(y) data=d cluster={cluster} B=199", d=d)
 
 
+def test_a_rare_outcome_in_crossed_clusters_gets_a_note(panel):
+    d = panel.assign(event=panel.index % 201 == 0)
+    assert "only 5 times" in notes(f"bootstrap mean(event) {CROSSED} B=199", d=d)
+
+
 def test_a_comma_that_only_tells_reused_labels_apart_gets_no_note(survey):
     for design in ("cluster=s,psu", "cluster=s,psu strata=s"):
         assert "clustering" not in codes(f"bootstrap mean(y) data=d {design} B=199", d=survey)

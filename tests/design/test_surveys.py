@@ -136,7 +136,8 @@ def test_replicate_weights(form, survey, reps):
 
 
 def test_the_number_of_replicates_does_not_limit_a_p_value(survey, reps):
-    assert row(f"test mean(y) {REPLICATED}", d=survey, reps=reps).p_value < 1e-9
+    for design in (REPLICATED, f"{SURVEY} B=99"):
+        assert row(f"test mean(y) {design}", d=survey, reps=reps).p_value < 1e-9
 
 
 def test_jackknife_replicate_weights_give_the_designs_se_and_df(survey):

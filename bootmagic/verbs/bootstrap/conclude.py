@@ -136,10 +136,13 @@ def _p_values(
     floor = np.minimum(
         1 / (found.replicates.distribution.size + 1), (1 - max(procedure.levels)) / 4
     )
-    if found.replicates.variance_scales is not None:  # their number limits nothing
-        floor = np.full(len(floor), 1e-12)
     null = np.resize(np.array(nulls, float), len(found.cells))
-    floors = (np.where(own.resampled, floor, SMALLEST_TAIL) for own in intervals)
+    # A multiple of the se reaches as far as it likes, however few the replicates are.
+    by_se = ([c.method in ("student", "standard") for c in own.choices] for own in intervals)
+    floors = (
+        np.where(own.resampled & ~np.array(free), floor, SMALLEST_TAIL)
+        for own, free in zip(intervals, by_se, strict=True)
+    )
     p = [
         inverted(own.at, null, procedure.alternative, least)
         for own, least in zip(intervals, floors, strict=True)
