@@ -84,6 +84,8 @@ class Resampling:
     def __call__(self, chunk: Chunk) -> Draws:
         problem, needs = self.problem, self._needs
         run = Evaluation(problem, [sampler.draw(chunk) for sampler in self.samplers])
+        if Traits.of(problem).new_observation:
+            run.rng = chunk.inner_rng
         terms, pairs = run.terms(), list(zip(self.samplers, run.draws, strict=True))
         output = Draws(problem.by_cell(terms), causes=run.explain_failures(terms))
         if needs.se:

@@ -35,8 +35,10 @@ def product_limit(time: Rows, event: Rows) -> tuple[Array, Array]:
     **_CENSORED,
 )
 def kaplan_meier(time: Rows, event: Rows, at: tuple[float, ...]) -> Array:
-    """The Kaplan–Meier share that survives beyond a time, or each of a list. Without at=, the whole
-    curve and its bands. event is true (1) where the event was seen, and false (0) where censored.
+    """The Kaplan–Meier share that survives beyond a time, or each of a list.
+
+    event is true (1) where the event was seen, and false (0) where censored. Without at=, the curve
+    and its bands, at up to 50 times from the fifth event until five rows remain.
     """
     times, survival = product_limit(time, event)
     passed = np.array([np.searchsorted(own, at, "right") for own in times])

@@ -32,6 +32,7 @@ class Spec:
 
     of_models: ClassVar[bool] = False  # its statistics are models, not their coefficients
     of_partitions: ClassVar[bool] = False  # its data may be a Dask DataFrame
+    of_new_observations: ClassVar[bool] = False  # its statistics may hold predict_new
     designs: ClassVar[tuple[DesignKind, ...]] = (DesignKind.INDEPENDENT,)  # that it can honour
     needs_units: ClassVar[str] = "This verb takes rows or clusters as independent"  # why no others
     by_design_instead: ClassVar[str] = ""  # the verb that answers its question under the others
@@ -47,6 +48,8 @@ class Spec:
 
     def __post_init__(self) -> None:
         self.structure.check()
+        if (new := self.traits.new_observation) and not self.of_new_observations:
+            raise BootError("predict_new is for the verb bootstrap. Use predict.", new.span)
         if self.structure.kind not in self.designs:
             self.refuse_design(self.needs_units)
         for name, value in _told(self, self.traits, self.structure).items():

@@ -167,6 +167,16 @@ def test_one_classifier_is_tested_against_chance(d):
     assert found.p_value == approx(expected, abs=4 * found.mc_p + 1e-4)
 
 
+@pytest.mark.parametrize(
+    ("name", "right", "among"), [("accuracy", 57, 60), ("recall", 17, 20), ("precision", 17, 17)]
+)
+def test_a_share_with_few_errors_gets_the_exact_binomial_interval(name, right, among):
+    y, guess = np.arange(60) < 20, np.arange(60) < 17
+    expected = stats.binomtest(right, among).proportion_ci()
+    found = row(f"bootstrap {name}(y, guess)", y=y, guess=guess)
+    assert (found.lower, found.upper) == approx(tuple(expected), abs=1e-6)
+
+
 def test_metrics_of_a_dask_frame(d):
     lazy = pytest.importorskip("dask.dataframe").from_pandas(
         d.sort_values("y"), npartitions=3, sort=False

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
-from support import refusal, row, run
+from support import codes, refusal, row, run
 
 SurvfuncRight = pytest.importorskip("statsmodels.duration.survfunc").SurvfuncRight
 
@@ -51,6 +51,7 @@ def test_a_median_that_some_resamples_do_not_reach_has_an_open_limit():
     t = np.arange(1.0, 42)
     found = row("bootstrap km_median(t, t <= 23)", t=t)
     assert (found.estimate, found.upper) == (21, np.inf)
+    assert "extreme" not in codes("bootstrap km_median(t, t <= 23)", t=t)
     assert 13 <= found.lower <= 17  # the sign test gives 14 or 15
 
 

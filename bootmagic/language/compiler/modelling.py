@@ -26,6 +26,7 @@ from bootmagic.statistics.graph.arms import Pooled
 from bootmagic.statistics.graph.builder import find_level
 from bootmagic.statistics.graph.fits import Fit, FittedValues, SumOfSquares
 from bootmagic.statistics.graph.model_matrix import ModelMatrix, Predictors
+from bootmagic.statistics.graph.new_observation import NewObservation
 from bootmagic.statistics.graph.nodes import (
     Column,
     Constant,
@@ -255,9 +256,14 @@ def _prediction(binder: Binder, call: tree.Call, scope: Scope) -> Node:
     if binder.within_rows and lacking:
         return _row_predictions(binder, fit, values, call.span)
     if lacking:
+        name = call.function.span.text
         raise BootError(
-            f"predict needs a value for {listed(lacking)}, as in {lacking[0]}=…. To average over "
-            f"the rows' own, write mean({call.span.text}).",
+            f"{name} needs a value for {listed(lacking)}, as in {lacking[0]}=…."
+            + (
+                f" To average over the rows' own: mean({call.span.text})."
+                if name == "predict"
+                else ""
+            ),
             call.span,
         )
     varied = {name: texts for name, texts in shown.items() if len(texts) > 1}
@@ -266,6 +272,22 @@ def _prediction(binder: Binder, call: tree.Call, scope: Scope) -> Node:
     names = tuple(", ".join(row) for row in zip(*varied.values(), strict=True)) or None
     at = tuple(values[name] for name in fit.matrix.names) or (np.zeros(1),)
     return FittedValues(call.span, (fit,), at, names)
+
+
+@_quantity(
+    "predict_new(m, x=60)", 'bootstrap predict_new(ols(amount ~ hours), hours=100) data="hormone"'
+)
+def _new_observation(binder: Binder, call: tree.Call, scope: Scope) -> Node:
+    """A new observation at given predictors, whose interval is a prediction interval. It takes the
+    noise to be the same everywhere; for poisson, in proportion to the root of the mean.
+    """
+    node = _prediction(binder, call, scope)
+    if not isinstance(node, FittedValues):
+        raise BootError("predict_new needs a value for every predictor.", call.span)
+    return binder.graph.once(
+        (NewObservation, call.span),
+        lambda: NewObservation(call.span, node.args, node.at, node.names),
+    )
 
 
 def _row_predictions(binder: Binder, fit: Fit, values: dict[str, Array], span: Span) -> Node:

@@ -51,6 +51,19 @@ class Metric(Summary):
     def summable(self) -> bool:
         return self.statistic.takes == "sums"
 
+    @property
+    def is_share(self) -> bool:
+        """Whether it is the share of some rows that are predicted rightly, and so a rate."""
+        of_one_class = self.parameters.get("average", "binary") == "binary"
+        return self.statistic.name in ("accuracy", "precision", "recall") and of_one_class
+
+    def outcomes(self, run: Evaluation) -> tuple[Array, Array]:
+        """Of such a share: whether each row is right, and its weight among the rows that count."""
+        truth, prediction = self._inputs(run)[0]
+        among = {"precision": prediction.values, "recall": truth.values}.get(self.statistic.name, 1)
+        right = (truth.values == prediction.values).astype(float)
+        return right, np.broadcast_to(truth.weights_or_ones * among, right.shape)
+
     def _terms(self, inputs: list[Rows]) -> Iterable[Array]:
         assert self.statistic.summands is not None
         return self.statistic.summands(*(rows.values for rows in inputs), **self.parameters)

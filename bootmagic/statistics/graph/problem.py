@@ -212,6 +212,7 @@ class Evaluation:
         self.size = max(draw.size for draw in draws)
         self.causes: Counter[str] = Counter()  # why replicates failed
         self.values: dict[Node, Any] = {}
+        self.rng: np.random.Generator | None = None  # for nodes that add noise of their own
         self.centres: dict[Node, Any] = {}  # of the columns that each reader takes moments of
         self.known_bounds: dict[Node, Bounds] = {}
         for draw in draws:

@@ -14,6 +14,7 @@ from bootmagic.statistics.graph.problem import Evaluation
 from bootmagic.statistics.graph.summary import Summary
 
 _MOST_STEPS = 50
+_FEW = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,11 +32,20 @@ class Survival(Summary):
         return time.values[0, kept], event.values[0, kept] == 1
 
     def grid(self, original: Evaluation) -> Array:
-        """Times of events, short of the end of follow-up. The levels of compare= share them."""
+        """Times of events, which the levels of compare= share.
+
+        The bands need a few events behind them and a few rows still at risk, so the ends are cut.
+        """
         copies = (n for n in original.problem.nodes if isinstance(n, Survival) and n.along)
         observed = [copy._observed(original) for copy in copies if copy.span == self.span]
+        steps = np.unique(np.concatenate([times[events] for times, events in observed]))
         end = min(times.max(initial=0) for times, _ in observed)
-        steps = np.unique(np.concatenate([t[events & (t < end)] for t, events in observed]))
+        steps = inner = steps[steps < end]
+        for times, events in observed:
+            behind = np.searchsorted(np.sort(times[events]), inner, "right")
+            ahead = len(times) - np.searchsorted(np.sort(times), inner, "right")
+            inner = inner[np.minimum(behind, ahead) >= _FEW]
+        steps = inner if len(inner) >= _FEW else steps
         if len(steps) < 2:
             raise BootError("There are too few events for a curve. Give a time, as in at=10.")
         return steps[np.unique(np.linspace(0, len(steps) - 1, _MOST_STEPS).round().astype(int))]

@@ -7,6 +7,7 @@ import numpy as np
 
 from bootmagic.statistics.graph.calls import UserCall
 from bootmagic.statistics.graph.fits import Fit, SumOfSquares
+from bootmagic.statistics.graph.new_observation import NewObservation
 from bootmagic.statistics.graph.nodes import Aggregate, Constant, Element, Node, Operation, walk
 from bootmagic.statistics.graph.problem import Problem
 from bootmagic.statistics.graph.summary import Summary
@@ -44,6 +45,10 @@ class Traits:
     @cached_property
     def costly(self) -> bool:
         return any(node.costly for node in self.nodes)
+
+    @cached_property
+    def new_observation(self) -> Node | None:
+        return next((node for node in self.nodes if isinstance(node, NewObservation)), None)
 
     @property
     def series(self) -> Summary | None:

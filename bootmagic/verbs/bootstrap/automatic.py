@@ -80,6 +80,8 @@ def _rules(
 ) -> Iterator[_Rule]:
     """In order. Each is worked out only if some group is still without a choice."""
     can, traits = procedure.scheme.can.unasked, Traits([node])
+    if traits.new_observation:
+        yield _Rule(True, "percentile", "the replicates are draws of a new observation")
     if can.default_interval:
         yield _Rule(True, can.default_interval, f"it suits scheme={procedure.scheme.name} here")
     by_units, size = can.acceleration == "jackknife", smallest_sample(problem, traits)

@@ -24,6 +24,7 @@ from bootmagic.resampling.bootstrap import (
 )
 from bootmagic.resampling.influence import Jackknife
 from bootmagic.resampling.schemes.blocks import long_run_variances
+from bootmagic.statistics.graph.new_observation import uneven_noise
 from bootmagic.statistics.graph.traits import Traits
 from bootmagic.verbs.bootstrap.plan import Plan
 from bootmagic.verbs.bootstrap.rates import rates_by_cell
@@ -61,7 +62,8 @@ def draw(plan: Plan, runner: Runner, stream: Stream) -> Drawn:
             notes = plan.problem.in_each_group([_INTERRUPTED])
             choices = [[Choice("percentile")] * len(replicates)]
             return Drawn(replicates, choices, output, notes, jackknife)
-        return Drawn(replicates, plan.choices, output, list(ingredients.notes), jackknife)
+        notes = [*ingredients.notes, *plan.problem.in_each_group(uneven_noise(plan.problem))]
+        return Drawn(replicates, plan.choices, output, notes, jackknife)
 
     def settled(output: Draws) -> bool:
         r, choices, *_ = drawn(output)

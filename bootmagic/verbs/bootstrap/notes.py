@@ -205,7 +205,8 @@ def _fallback(methods: dict[int, str], name: str, cell: int) -> str:
 def _piled(r: Replicates) -> Array:
     ordered = r.distribution
     low, high = ordered.share_below(ordered.ranked(np.outer([0, 1], ordered.size - 1)), r.tolerance)
-    return (ordered.size >= 50) & (2 * np.maximum(low, 1 - high) > _PILE)
+    piled = (ordered.size >= 50) & (2 * np.maximum(low, 1 - high) > _PILE)
+    return piled & (r.infinite == 0)  # those at infinity have a note of their own
 
 
 def _heavy_tailed(r: Replicates) -> Array:

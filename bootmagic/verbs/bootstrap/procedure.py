@@ -104,6 +104,8 @@ class Procedure:
         under = (
             "scheme=cases with m=" if self.scheme.name == "cases" else f"scheme={self.scheme.name}"
         )
+        if (traits or self.traits).new_observation and name != "percentile":
+            return f"ci={name} is for an estimate, not a new observation. Use ci=percentile."
         if can.intervals is not None and name not in can.intervals:
             return f"ci={name} does not apply to {under}. {instead}"
         if needs in (Ingredient.ACCELERATION, Ingredient.DERIVATIVES) and can.acceleration is None:

@@ -9,6 +9,7 @@ from bootmagic.base.arrays import Array
 from bootmagic.base.errors import BootError
 from bootmagic.inference.rates import Rates
 from bootmagic.statistics.graph.arms import Odds
+from bootmagic.statistics.graph.metrics import Metric
 from bootmagic.statistics.graph.nodes import (
     Aggregate,
     Constant,
@@ -49,7 +50,7 @@ class _Expression:
             if node in self.sizes:
                 return trials[self.sizes[node]]
             place = self.leaves.index(node)
-            return rates[place] if statistic_name(node) == "mean" else rates[place] * trials[place]
+            return rates[place] * trials[place] if statistic_name(node) == "sum" else rates[place]
 
         return value(self.root)
 
@@ -137,11 +138,14 @@ def _is_size(leaf: Aggregate) -> bool:
 def _may_be(run: Evaluation, leaf: Aggregate) -> bool:
     """Whether it is a mean or a sum of independent rows, the first of which are 0 or 1."""
     name = statistic_name(leaf)
-    if name not in ("mean", "sum") or not leaf.inputs[0].fixed:
+    share = isinstance(leaf, Metric) and leaf.is_share
+    if not (share or name in ("mean", "sum")) or not all(arg.fixed for arg in leaf.inputs):
         return False
-    design, (arg,) = run.sample(leaf).design, leaf.inputs
+    design, arg = run.sample(leaf).design, leaf.inputs[0]
     if design.clustered or design.reweighted or design.probabilities is not None:
         return False
+    if share:
+        return design.strata is None or name != "precision"  # strata of the truth fix its mix
     values = run.value(arg)
     if condition_of(arg) is not None:
         values = np.where(np.asarray(run.weights(arg)), values, 0)
@@ -154,6 +158,8 @@ def _may_be(run: Evaluation, leaf: Aggregate) -> bool:
 
 def _outcomes(run: Evaluation, leaf: Aggregate) -> tuple[Array, Array]:
     """Each row's outcome and weight, for each group. A filtered sum is a rate among all rows."""
+    if isinstance(leaf, Metric):
+        return leaf.outcomes(run)
     (arg,) = leaf.inputs
     values, weights = run.value(arg), run.weights(arg)
     if weights is not None:

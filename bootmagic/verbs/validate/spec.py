@@ -33,6 +33,8 @@ def _loss(value: Any) -> Any:
 def _metric(value: Any) -> Any:
     if not callable(value):
         raise ValueError("a function of (truth, prediction)")
+    if type(value).__module__ == "sklearn.metrics._scorer":
+        raise ValueError("a function such as f1_score itself, and not a scorer made from it")
     return value
 
 
