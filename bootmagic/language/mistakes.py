@@ -22,7 +22,7 @@ _ADVICE = [
     (r"\bin *$", "", 'Write the list out, as in g in ["a", "b"].'),
     (r"= *$", r"\n|;|\w+ *=", "The option before this has no value."),
     (r"(?i)\bas *$", "", 'Give a label after as, such as: as gap, or as "mean gap".'),
-    (r"[-+*/^,<>=&|~] *$", r"\n|;|\)|\]", "Something is missing here."),
+    (r"[-+*/%^,<>=&|~] *$", r"\n|;|\)|\]", "Something is missing here."),
     ("", r"~", "A formula goes inside a model, as in ols(y ~ x)."),
     ("", r"\$", "Write a frame's column as df.x."),
     ("", r"=", "To compare, write == in place of =."),

@@ -7,6 +7,7 @@ import numpy as np
 
 from bootmagic.base.arrays import Array
 from bootmagic.base.registry import Registry
+from bootmagic.statistics.data.reading import EXACT_INTEGERS
 from bootmagic.statistics.declaration import ANY_VALUE, SHARE, Bounds
 
 
@@ -45,6 +46,11 @@ def _magnitude(values: Array) -> Array:
     return values * np.sign(values.real)
 
 
+def _remainder(values: Array, divisor: Array) -> Array:
+    """Undefined for numbers so large that a double has lost their last digits."""
+    return np.where(abs(values) < EXACT_INTEGERS, np.mod(values.real, divisor.real), np.nan)
+
+
 def _arithmetic(name: str, apply: Callable[..., Array]) -> Function:
     return Function(name, apply, lambda left, right: _corners(apply, left, right))
 
@@ -76,6 +82,7 @@ OPERATORS = {
         _arithmetic("-", np.subtract),
         _arithmetic("*", np.multiply),
         Function("/", np.divide, _quotient_bounds),
+        Function("%", _remainder, analytic=False),
         Function("^", np.power, _power_bounds),
         Function("negative", np.negative, lambda bounds: (-bounds[1], -bounds[0])),
         _logical("and", np.logical_and),

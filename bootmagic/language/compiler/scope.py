@@ -30,7 +30,7 @@ _IMPORTS = {
 }
 _OPERATOR_NAMES = {
     **{"==": "eq", "!=": "ne", "<": "lt", "<=": "le", ">": "gt", ">=": "ge", "negative": "neg"},
-    **{"+": "add", "-": "sub", "*": "mul", "/": "truediv", "^": "pow"},
+    **{"+": "add", "-": "sub", "*": "mul", "/": "truediv", "%": "mod", "^": "pow"},
     **{"and": "and_", "or": "or_", "not": "invert"},
 }
 _PYTHON_FUNCTIONS = ("len", "round", "float", "int", "list", "range", "dict", "slice")

@@ -205,6 +205,8 @@ class Graph:
             left, right = map(unfiltered, nodes)
             compared = self._compare_labels(function.name, left, right, span)
             return self.filtered(compared, condition, span)
+        if function.name == "%" and (remainder := self._exact_remainder(*nodes, span=span)):
+            return self.filtered(remainder, condition, span)
         check = self.condition if function.name in ("and", "or", "not") else self.numbers
         nodes = [unfiltered(check(node, place)) for node, place in operands]
         if all(isinstance(node, Constant) for node in nodes):
@@ -221,6 +223,16 @@ class Graph:
         if largest < EXACT_INTEGERS:
             return node
         return self.filtered(self.sources.as_labels(column), condition_of(node), node.span)
+
+    def _exact_remainder(self, left: Node, right: Node, *, span: Span) -> Node | None:
+        """`id % k`, where the ids are held as labels or are too long for doubles."""
+        ids, divisor = unfiltered(self.exact(left)), getattr(right, "value", None)
+        if not isinstance(ids, Column) or ids.levels is None or not all_whole(ids.levels):
+            return None
+        if not isinstance(divisor, int) or not divisor:
+            return None
+        table = np.array([*(int(level) % divisor for level in ids.levels), 0], float)
+        return self.once(("%", ids, right), lambda: Lookup(span, (ids,), table))
 
     def _as_stored(self, sides: list[Node]) -> list[Node]:
         """The sides of a comparison in the column's own precision: 0.1 in float32 is not 0.1."""
@@ -323,8 +335,10 @@ class Graph:
         return self.once(key, lambda: kind(span, tuple(nodes), statistic, dict(parameters)))
 
     def _builder(self, span: Span) -> Callable[..., Node]:
-        def call(name: str, *given: Any, **parameters: Any) -> Node:
+        def call(name: str | BuiltIn, *given: Any, **parameters: Any) -> Node:
             operands = [(g if isinstance(g, Node) else self.constant(g, span), span) for g in given]
+            if isinstance(name, BuiltIn):
+                return self.summary(name, operands, parameters, span)
             if name not in STATISTICS:
                 return self.apply({**OPERATORS, **FUNCTIONS}[name], operands, span)
             defaults = {p.name: p.default for p in STATISTICS[name].parameters}

@@ -210,7 +210,7 @@ class Operation(Node):
 
     @property
     def smooth(self) -> bool:
-        return self.fixed or not self.function.logical
+        return self.fixed or self.function.analytic
 
     @property
     def analytic(self) -> bool:
@@ -378,6 +378,12 @@ def walk(roots: Iterable[Node], is_leaf: Callable[[Node], bool] = lambda _: Fals
     for root in roots:
         visit(root)
     return list(seen)
+
+
+def outermost_aggregates(root: Node) -> list[Aggregate]:
+    """Those that no other holds, from left to right: of mean(y - mean(x)), the outer mean."""
+    nodes = walk([root], lambda node: isinstance(node, Aggregate))
+    return [node for node in nodes if isinstance(node, Aggregate)]
 
 
 def rewrite(roots: Iterable[Node], change: Callable[[Node], Node]) -> dict[Node, Node]:
