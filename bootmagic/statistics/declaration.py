@@ -54,8 +54,8 @@ class BuiltIn:
     - "moments": the `Moments` of its columns up to `degree`.
     - "sums": an array (resamples, 1 + summands) of the count of rows and the summands' totals.
     - "quantiles": a function from p to that quantile of its column.
-    - "builder": a function that applies another built-in by name, then its columns. The statistic
-      is then only a spelling of those built-ins.
+    - "builder": a function that applies another built-in, or its name, then its columns. The
+      statistic is then only a spelling of those built-ins.
 
     Except for a builder, `compute` returns an array of shape (resamples, elements).
     """

@@ -4,6 +4,7 @@ These accept complex sums, which is how their derivatives are taken; so they use
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cache
 from itertools import combinations_with_replacement
 from math import comb
@@ -13,7 +14,7 @@ import numpy as np
 
 from bootmagic.base.arrays import Array
 from bootmagic.base.parameters import Parameter, whole
-from bootmagic.statistics.declaration import CORRELATION, NOT_NEGATIVE, statistic
+from bootmagic.statistics.declaration import CORRELATION, NOT_NEGATIVE, STATISTICS, statistic
 
 Product = tuple[int, ...]  # the columns multiplied together; () counts the rows
 Builder = Callable[..., Any]
@@ -154,6 +155,9 @@ def count(moments: Moments) -> Array:
     return moments.count
 
 
+# Under sampling weights, count estimates the population's size. This stays the sample's.
+_SAMPLE_SIZE = replace(STATISTICS["count"], total=False)
+
 _SPREAD: dict[str, Any] = {"takes": "moments", "degree": 2, "parameters": _DDOF}
 
 
@@ -252,8 +256,9 @@ def correlation(moments: Moments) -> Array:
 def cohens_d(call: Builder, a: Any, b: Any) -> Any:
     """The difference of two samples' means, in units of their pooled standard deviation."""
     squares = [call("*", call("count", x), call("var", x, ddof=0)) for x in (a, b)]
-    df = call("-", call("+", call("count", a), call("count", b)), 2)
-    pooled = call("sqrt", call("/", call("+", *squares), df))
+    within = call("/", call("+", *squares), call("+", call("count", a), call("count", b)))
+    size = call("+", call(_SAMPLE_SIZE, a), call(_SAMPLE_SIZE, b))
+    pooled = call("sqrt", call("*", within, call("/", size, call("-", size, 2))))
     return call("/", call("-", call("mean", a), call("mean", b)), pooled)
 
 
@@ -267,6 +272,6 @@ def cohens_d(call: Builder, a: Any, b: Any) -> Any:
 )
 def hedges_g(call: Builder, a: Any, b: Any) -> Any:
     """Cohen's d with Hedges' correction of its small-sample bias: d·(1 − 3/(4n − 9))."""
-    size = call("+", call("count", a), call("count", b))
+    size = call("+", call(_SAMPLE_SIZE, a), call(_SAMPLE_SIZE, b))
     correction = call("-", 1, call("/", 3, call("-", call("*", 4, size), 9)))
     return call("*", call("cohens_d", a, b), correction)

@@ -18,6 +18,7 @@ from bootmagic.engine.runner import Runner, tuned_process
 from bootmagic.resampling.study.layout import lay_out
 from bootmagic.resampling.study.study import Work
 from bootmagic.results.result import Result
+from bootmagic.statistics.graph.arms import refuse_placeholders
 from bootmagic.statistics.graph.metrics import assumed_classes
 from bootmagic.statistics.graph.problem import Problem
 from bootmagic.verbs.data_checks import wild_values
@@ -52,6 +53,8 @@ class Verb(Generic[S]):
 
     def __init__(self, spec: S) -> None:
         spec.check()
+        if spec.structure.compare is None and not spec.made_arms:
+            refuse_placeholders(spec.traits.nodes)
         self.spec, self.seed = spec, secrets.randbelow(10**9) if spec.seed is None else spec.seed
         self.study = lay_out(spec.statistics, spec.structure, spec.sources, spec.roles, spec.series)
         self.study.notes += assumed_classes(spec.traits.nodes, spec.of_models)

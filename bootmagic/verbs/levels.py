@@ -10,11 +10,10 @@ import pandas as pd
 from bootmagic.base.arrays import Array, thinned
 from bootmagic.engine.chunks import FIXED_STREAM
 from bootmagic.engine.runner import Runner
-from bootmagic.resampling.study.pairing import columns_of
 from bootmagic.resampling.study.structure import Structure
 from bootmagic.resampling.study.study import Study, attempts
 from bootmagic.results.result import Comparison, Result
-from bootmagic.statistics.graph.arms import OverAllArms
+from bootmagic.statistics.graph.fits import Fit
 from bootmagic.statistics.graph.nodes import (
     Aggregate,
     Column,
@@ -22,6 +21,7 @@ from bootmagic.statistics.graph.nodes import (
     Node,
     Operation,
     condition_of,
+    outermost_aggregates,
     unfiltered,
     walk,
 )
@@ -56,13 +56,14 @@ def _level_rows(problem: Problem, *_: object) -> list[tuple[Any, ...]]:
     by_term: dict[tuple[str, object], dict[Node, tuple[str, Array, Array]]] = {}
     for statistic in problem.statistics:
         elements = [term.element for term in problem.terms if term.statistic is statistic]
+        variant = statistic.suffix.partition(": ")[0]  # such as a quantile regression's q
         for level, node in statistic.sides:
-            sizes, values = _sizes(problem, node), problem.original.value(node)
+            sizes, values = _sizes(problem, _inputs(statistic, node)), problem.original.value(node)
             for element, column in zip(elements, values.T, strict=True):
                 label = statistic.of_sides or statistic.label
                 name = label if element is None else f"{label}[{element}]"
                 name = element if element and statistic.bare else name
-                by_term.setdefault((name, node.span), {})[node] = level, sizes, column
+                by_term.setdefault((name + variant, node.span), {})[node] = level, sizes, column
     return [
         (group, name, level, int(sizes[place]), float(values[place]))
         for place, group in enumerate(problem.groups.numbers)
@@ -71,23 +72,16 @@ def _level_rows(problem: Problem, *_: object) -> list[tuple[Any, ...]]:
     ]
 
 
-def _inputs(node: Node) -> list[Node]:
-    """The rows that it summarises. For a level of compare=, not those that `pooled` reads."""
-    parts = walk([node], lambda part: isinstance(part, OverAllArms))
-    own = (p for p in parts if isinstance(p, Aggregate) and not isinstance(p, OverAllArms))
-    inputs = [arg for part in own for arg in part.inputs]
-    return [arg for arg in inputs if _of_one_level(arg)] or inputs
+def _inputs(statistic: Statistic, side: Node) -> list[Node]:
+    """The columns that one side summarises, but for what is pooled. A model's is its response."""
+    shared = set(walk(node for _, node in statistic.sides if node is not side))
+    own = [part for part in outermost_aggregates(side) if part not in shared]
+    return [arg for part in own for arg in part.inputs[: 1 if isinstance(part, Fit) else None]]
 
 
-def _of_one_level(rows: Node) -> bool:
-    condition = condition_of(rows)
-    columns = columns_of([condition]) if condition else []
-    return any(column.source == "compare" for column in columns)
-
-
-def _sizes(problem: Problem, node: Node) -> Array:
-    """For each group, the cases that the node reads."""
-    run, inputs = problem.original, [node] if node.per_row else _inputs(node)
+def _sizes(problem: Problem, inputs: list[Node]) -> Array:
+    """For each group, the cases that these columns hold."""
+    run = problem.original
     total = np.zeros(len(problem.groups), int)
     for index, sample in enumerate(problem.samples):
         own = [arg for arg in inputs if problem.homes[arg.anchor] == index]
@@ -114,7 +108,9 @@ def _is_numeric(node: Node) -> bool:
 def sides_of(problem: Problem, statistic: Statistic) -> list[Side]:
     """The samples whose raw values stand behind a contrast, the reference first."""
     if statistic.sides:
-        raws = [next(filter(_is_numeric, _inputs(node)), None) for _, node in statistic.sides]
+        raws = [
+            next(filter(_is_numeric, _inputs(statistic, node)), None) for _, node in statistic.sides
+        ]
         pairs = zip(statistic.sides, raws, strict=True)
         sides = [Side(level, raw, node) for (level, node), raw in pairs if raw is not None]
         return sides if len(sides) == len(raws) else []
@@ -158,7 +154,7 @@ def _comparison(
     problem: Problem, statistic: Statistic, terms: list[int], sides: list[Side]
 ) -> list[Comparison]:
     summary, centres = _centres(problem, sides)
-    sizes = {side.name: _sizes(problem, side.raw) for side in sides}
+    sizes = {side.name: _sizes(problem, [side.raw]) for side in sides}
     found = []
     for group in range(len(problem.groups)):
         own = Comparison(

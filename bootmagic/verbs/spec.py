@@ -39,6 +39,7 @@ class Spec:
 
     statistics: tuple[Statistic, ...]
     sources: Sources  # the values of the columns that the nodes name
+    made_arms: bool = False  # arms are simulated, in place of those of compare=
     data: Table | None = option("data", when=_reads_data)
     seed: int | None = option("seed")
     plots: tuple[str, ...] = option("plot", ("auto",))

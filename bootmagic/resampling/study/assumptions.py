@@ -35,9 +35,6 @@ class Assumptions:
     ) -> None:
         self._roots, self._structure = [statistic.node for statistic in statistics], structure
         self._sources = sources
-        for node in walk(self._roots) if structure.compare is None else ():
-            if isinstance(node, NeedsArms):
-                raise node.without_arms()
 
     def notes(self, blocks: Sequence[Problem]) -> list[Note]:
         return [

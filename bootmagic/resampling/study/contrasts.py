@@ -30,7 +30,7 @@ from bootmagic.statistics.graph.nodes import (
     unfiltered,
     walk,
 )
-from bootmagic.statistics.graph.problem import Statistic
+from bootmagic.statistics.graph.problem import Problem, Statistic
 from bootmagic.statistics.graph.sample import Role, Roles, Sample
 
 _MOST_LEVELS = 200
@@ -98,6 +98,12 @@ class Contrasts:
             for source, own in zip(sources, usable, strict=True)
         ]
         return self._contrasts(pairs, levels, filtered=False), samples
+
+    def of_copies(self, sample: Sample) -> tuple[list[Statistic], list[Sample]]:
+        """The contrasts and their samples, where every level has all of this one's rows."""
+        levels = list(range(len(self.grouping.keys)))
+        samples = [self._of_level(replace(sample), level) for level in levels]
+        return self._contrasts(self._pairs(levels), levels, filtered=False), samples
 
     def _pairs(self, levels: list[int]) -> list[tuple[int, int]]:
         name = self.grouping.name
@@ -205,6 +211,14 @@ class Contrasts:
             return replace(statistic, node=node, suffix=f"{statistic.suffix}: {text}", sides=named)
 
         return [contrast(statistic, *pair) for statistic in self.statistics for pair in pairs]
+
+
+def in_two_arms(problem: Problem) -> Problem:
+    """Each statistic as a contrast between a treated and a control copy of the one sample."""
+    (sample,) = problem.samples
+    arms = Grouping([problem.statistics[0].node], np.arange(2), [("treated",), ("control",)])
+    contrasts = Contrasts(arms, 1, False, "diff", problem.statistics, sample.roles)
+    return Problem(*contrasts.of_copies(sample))
 
 
 def _effect(

@@ -35,6 +35,13 @@ class NeedsArms(Node):
         return BootError(f"{self.span.text} needs the arms of compare=. {self.advice}", self.span)
 
 
+def refuse_placeholders(nodes: Sequence[Node]) -> None:
+    """For a statement that has no arms."""
+    for node in nodes:
+        if isinstance(node, NeedsArms):
+            raise node.without_arms()
+
+
 @dataclass(frozen=True, eq=False)
 class Pooled(NeedsArms):
     """`pooled(statistic)`."""

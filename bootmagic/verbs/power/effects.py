@@ -1,4 +1,4 @@
-"""Two arms from one population, and the effect that sets them apart."""
+"""The effect that sets a treated arm apart from the control."""
 
 from dataclasses import dataclass, replace
 
@@ -9,18 +9,16 @@ from bootmagic.base.arrays import Array
 from bootmagic.base.errors import BootError, option_error
 from bootmagic.base.wording import percent
 from bootmagic.resampling.study.pairing import columns_of
-from bootmagic.statistics.elementwise import OPERATORS
+from bootmagic.statistics.graph.arms import OverAllArms
 from bootmagic.statistics.graph.nodes import (
     Column,
     Frame,
-    Node,
-    Operation,
     is_binary,
     is_logical,
-    rewrite,
+    outermost_aggregates,
     unfiltered,
 )
-from bootmagic.statistics.graph.problem import Problem, Statistic
+from bootmagic.statistics.graph.problem import Problem
 from bootmagic.statistics.graph.sample import Sample
 from bootmagic.verbs.trials import Sampling
 
@@ -43,39 +41,6 @@ class Effect:
         return values * (1 + self.amount) if self.relative else values + self.amount
 
 
-def in_two_arms(problem: Problem) -> Problem:
-    """Each statistic as a difference between a treated and a control copy of the one sample."""
-    (sample,) = problem.samples
-    roots = [*(s.node for s in problem.statistics), *sample.columns, *sample.roles.values()]
-    names = ("treated", "control")
-    copies = [rewrite(roots, _own_column) for _ in names]
-    samples = [
-        replace(
-            sample,
-            name=f"{sample.name} in {name}",
-            columns={own[column].anchor: values for column, values in sample.columns.items()},
-            roles={role: own[node] for role, node in sample.roles.items()},
-            design=replace(sample.design, arm=(name,)),
-        )
-        for name, own in zip(names, copies, strict=True)
-    ]
-
-    def contrast(statistic: Statistic) -> Statistic:
-        treated, control = (own[statistic.node] for own in copies)
-        return replace(
-            statistic,
-            node=Operation(statistic.node.span, (treated, control), OPERATORS["-"]),
-            suffix=f"{statistic.suffix}: treated - control",
-            sides=(("control", control), ("treated", treated)),
-        )
-
-    return Problem([contrast(statistic) for statistic in problem.statistics], samples)
-
-
-def _own_column(node: Node) -> Node:
-    return replace(node) if isinstance(node, Column) else node
-
-
 class Outcome:
     """What an effect changes: the first column that the first statistic summarises.
 
@@ -83,7 +48,8 @@ class Outcome:
     """
 
     def __init__(self, population: Problem) -> None:
-        summarised = population.aggregates[0].inputs[0]
+        outer = outermost_aggregates(population.statistics[0].node)
+        summarised = next(node for node in outer if not isinstance(node, OverAllArms)).inputs[0]
         values, run = unfiltered(summarised), population.original
         self.node = values if is_logical(values) and values.fixed else values.anchor
         self.index = population.homes[self.node.anchor]

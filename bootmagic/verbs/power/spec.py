@@ -59,6 +59,7 @@ declare(
 class PowerSpec(Spec):
     needs_units = "power draws independent rows or clusters from the data"
 
+    made_arms: bool = True  # perhaps; its test refuses what needs arms if there are none
     structure: Structure = part(Structure, without=["by", "weights", "freq"])
     simulation: Simulation | None = option("from")  # None: the data is the population
     sizes: tuple[int, ...] = option("n", ())
@@ -136,7 +137,7 @@ class PowerSpec(Spec):
         }
         given = {name: value for name, value in options.items() if value is not None}
         spec = build(kind.takes, given, statistics=self.statistics, sources=self.sources)
-        verb = kind.of(replace(spec, structure=self.structure))
+        verb = kind.of(replace(spec, structure=self.structure, made_arms=two_arms))
         if not isinstance(verb, HypothesisVerb):
             raise BootError("power does not cover the test of modes.", self.statistics[0].node.span)
         return verb.testing

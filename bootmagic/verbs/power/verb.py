@@ -14,13 +14,14 @@ from bootmagic.base.wording import counted, listed, percent
 from bootmagic.engine.chunks import Stream
 from bootmagic.engine.progress import Progress
 from bootmagic.engine.runner import Runner
+from bootmagic.resampling.study.contrasts import in_two_arms
 from bootmagic.results.result import PlotData, Result
 from bootmagic.statistics.graph.problem import Problem
 from bootmagic.verbs import explaining
 from bootmagic.verbs.declaration import Verb, verb
 from bootmagic.verbs.findings import Columns, Findings, cells_of
 from bootmagic.verbs.hypotheses.testing import Testing
-from bootmagic.verbs.power.effects import Effect, Experiment, Outcome, in_two_arms
+from bootmagic.verbs.power.effects import Effect, Experiment, Outcome
 from bootmagic.verbs.power.search import Search
 from bootmagic.verbs.power.spec import PowerSpec
 from bootmagic.verbs.report import report
