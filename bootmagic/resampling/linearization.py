@@ -20,13 +20,18 @@ _STEP = 1e-30
 _CANCELLED = 1e-5  # of a standard error, whose square then keeps six digits
 
 
+def complex_steps(state: Array) -> Array:
+    """One for each element of a state of shape (batch, k)."""
+    steps = _STEP * np.fmax.reduce(abs(state), initial=0)
+    return np.where(steps == 0, _STEP, steps)
+
+
 def _slopes(run: Evaluation, linear: Linear, first: int = 0) -> list[Array]:
     """The terms' derivatives, (batch, terms), in each element of the state from `first` on."""
     held: dict[Node, Any] = {
         aggregate: run.value(aggregate) for aggregate in run.problem.aggregates
     }
-    steps = _STEP * np.fmax.reduce(abs(linear.state), initial=0)
-    steps[steps == 0] = _STEP
+    steps = complex_steps(linear.state)
 
     def imaginary_terms(state: Array, draws: Sequence[Draw]) -> Array:
         moved = Evaluation(run.problem, draws)

@@ -13,6 +13,7 @@ from bootmagic.base.arrays import BATCH_ELEMENTS, Array, slices
 from bootmagic.base.errors import BootError
 from bootmagic.engine.threads import stop_if_asked
 from bootmagic.resampling.linearization import unit_effects, variance_from_sums
+from bootmagic.resampling.nesting import has_nested_influence, nested_effects
 from bootmagic.resampling.schemes.sampler import Sampler
 from bootmagic.statistics.graph.nodes import Node
 from bootmagic.statistics.graph.problem import Evaluation, Problem
@@ -66,6 +67,8 @@ class StandardError:
             return variance_from_sums(run, draw.linear)
         if Traits.of(run.problem).has_influence:
             return sampler.variance(unit_effects(run, index), draw)
+        if has_nested_influence(Traits.of(run.problem)):
+            return sampler.variance(nested_effects(run, index), draw)
         return sampler.variance(_moved(run, index, _SMALL_COUNT), draw)
 
 

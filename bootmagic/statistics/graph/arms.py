@@ -90,7 +90,7 @@ class OverAllArms(Aggregate):
     def keyed(self) -> bool:
         return self.statistic.keyed
 
-    def _joined(self, run: Evaluation) -> Draw:
+    def _draw(self, run: Evaluation) -> Draw:
         width = len(self.columns)
         values: dict[Node, Array] = {
             column: _end_to_end([run.value(arg) for arg in self.args[place::width]])
@@ -104,7 +104,7 @@ class OverAllArms(Aggregate):
 
     def _problem(self, original: Evaluation) -> Problem:
         original.problem.require_one_group()
-        values = self._joined(original).values
+        values = self._draw(original).values
         first, *others = (original.sample(arg).labels for arg in self.args[:: len(self.columns)])
         labels = pd.Index(first.append(others))
         sample = Sample.simple({column: values[column][0] for column in self.columns}, labels)
@@ -112,8 +112,18 @@ class OverAllArms(Aggregate):
         problem.original.value(self.statistic)  # so that a fault in the data names its row
         return problem
 
+    def joined(self, run: Evaluation) -> Evaluation:
+        """The statistic alone, on a batch of the joined rows."""
+        return Evaluation(run.problem.prepared(self, self._problem), [self._draw(run)])
+
+    def rows_of(self, run: Evaluation, sample: int) -> Array:
+        """Which of the joined rows come from this sample."""
+        firsts = self.args[:: len(self.columns)]
+        homes = [run.problem.homes[arg.anchor] for arg in firsts]
+        return np.repeat(homes, [run.value(arg).shape[1] for arg in firsts]) == sample
+
     def compute(self, run: Evaluation) -> Array:
-        joined = Evaluation(run.problem.prepared(self, self._problem), [self._joined(run)])
+        joined = self.joined(run)
         value = joined.value(self.statistic)
         run.causes.update(joined.causes)
         return value
