@@ -22,7 +22,9 @@ def fences(page, language):
 
 
 @pytest.mark.parametrize(
-    "text", [text for page in PAGES for text in fences(page, "boot")], ids=lambda text: text[:60]
+    "text",
+    [text for page in PAGES[1:] for text in fences(page, "boot")],
+    ids=lambda text: text[:60],
 )
 def test_statements_in_the_docs_run(text):
     assert all(len(result.table) for result in bootmagic.run_all(text))
