@@ -1,7 +1,7 @@
 """Notes: plain words on when a result should not be trusted."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 CODES = {
     "dropped_missing": "Rows with a missing value were dropped.",
@@ -46,11 +46,20 @@ CODES = {
 
 
 @dataclass(frozen=True)
+class Remedy:
+    """A sentence that recommends a scheme. It is said only where the design allows that scheme."""
+
+    scheme: str
+    text: str
+
+
+@dataclass(frozen=True)
 class Note:
     """What was seen, why it matters and which option to try."""
 
     code: str
     text: str
+    remedies: tuple[Remedy, ...] = field(default=(), repr=False)  # a report adds them to the text
 
     def __str__(self) -> str:
         return self.text

@@ -24,6 +24,7 @@ from bootmagic.statistics.models.basis import Basis
 from bootmagic.statistics.models.declaration import ModelData
 from bootmagic.statistics.models.linear import LinearPredictor
 from bootmagic.verbs.design_notes import too_little_for_design
+from bootmagic.verbs.remedies import PARAMETRIC, RESIDUAL
 
 FEW_CLUSTERS = 15
 _FEW_EVENTS = 5
@@ -41,8 +42,7 @@ def too_little_data(problem: Problem, level: float, exact: Array | bool = False)
     if clustered and min(clustered) < FEW_CLUSTERS:
         text = (
             f"There are only {counted(min(clustered), 'cluster')}, and they are the sample size "
-            "that counts: the uncertainty is probably understated. For a regression, try "
-            "scheme=wild signs=webb; otherwise only more clusters help."
+            "that counts: the uncertainty is probably understated. Only more clusters mend that."
         )
         return problem.in_each_group([Note("few_clusters", text)])
     if not level:
@@ -77,13 +77,15 @@ def too_few_values(problem: Problem, support: Array, level: float) -> Iterator[G
         text = (
             f"{counted(sizes[group], 'value')} cannot support a level of {percent(level)} here: "
             "resamples never go beyond the data, so the uncertainty is probably understated. Lower "
-            "level=, or use scheme=parametric."
+            "level=."
             if short[group]
             else f"The rarer of two outcomes occurs only {counted(events[group], 'time')}, too few "
             "for the bootstrap to be accurate. Check it with coverage … from=bernoulli(p). For "
             "rates in independent rows, ci=score needs no resamples."
         )
-        yield problem.groups.numbers[group], Note("small_n", text)
+        # A model supplies the missing tail of a quantile, but only narrows the limits of a mean.
+        remedies = (PARAMETRIC,) if short[group] and outer > 0.5 else ()
+        yield problem.groups.numbers[group], Note("small_n", text, remedies)
 
 
 def _setting_as_data(problem: Problem, traits: Traits) -> Iterator[Note]:
@@ -129,8 +131,8 @@ def lone_units(problem: Problem) -> Iterator[Note]:
                 "few_clusters" if sample.design.clustered else "small_n",
                 f"The coefficient of {listed(names, most=4)} rests on a single {unit}, whose own "
                 "noise the fit absorbs, so its uncertainty is far understated. Merge that level "
-                "with another; or, if all rows are equally noisy and independent, use "
-                "scheme=residual.",
+                "with another.",
+                (RESIDUAL,) if fit.kind.errors == "normal" else (),
             )
 
 

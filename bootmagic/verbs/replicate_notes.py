@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from bootmagic.base.arrays import Array, positions_by_code
-from bootmagic.base.notes import GroupNote, Note, keep_small_groups
+from bootmagic.base.notes import GroupNote, Note, Remedy, keep_small_groups
 from bootmagic.inference.replicates import Replicates
 from bootmagic.resampling.bootstrap import Draws
 from bootmagic.statistics.models.generalized import SEPARATED
@@ -14,16 +14,20 @@ from bootmagic.verbs.findings import Cell
 
 _SEPARATION = (
     "Those are the resamples with the most extreme coefficients, so no interval from the rest "
-    "reaches far enough. scheme=bayesian keeps every row."
+    "reaches far enough. More rows or fewer predictors make them rarer."
 )
 
 
 def noted(
-    cells: Sequence[Cell], where: Array, code: str, text: Callable[[str, int], str]
+    cells: Sequence[Cell],
+    where: Array,
+    code: str,
+    text: Callable[[str, int], str],
+    *remedies: Remedy,
 ) -> list[GroupNote]:
     """A note for each cell `where` it is due. `text` is given the cell's name and its place."""
     places = np.flatnonzero(where).tolist()
-    return [(cells[i].group, Note(code, text(cells[i].name, i))) for i in places]
+    return [(cells[i].group, Note(code, text(cells[i].name, i), remedies)) for i in places]
 
 
 def failures(cells: Sequence[Cell], output: Draws) -> Iterator[GroupNote]:

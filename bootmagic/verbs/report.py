@@ -12,6 +12,7 @@ from bootmagic.base.notes import Note, condensed
 from bootmagic.resampling.study.study import Study
 from bootmagic.results.result import PlotData, Result
 from bootmagic.verbs.findings import Columns, Findings, GroupedFrame, joined, spread
+from bootmagic.verbs.remedies import with_remedies
 
 
 def report(
@@ -24,6 +25,7 @@ def report(
     """`shown` adds to what the tables and plots are told."""
     parts = _Parts(study, findings)
     notes = sorted((note for found in findings for note in found.notes), key=lambda note: note[0])
+    notes = [(group, with_remedies(note, study.structure)) for group, note in notes]
     tagged = (Note(n.code, f"[{parts.tag(g)}] {n.text}") if study.by else n for g, n in notes)
     result = Result(
         verb,

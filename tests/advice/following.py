@@ -102,17 +102,20 @@ class Advice:
     words: str
     followed: str
     expected: dict
+    stays: bool  # the note is still due, as it describes the data
 
     def check(self, **names):
         said = messages(self.asked, **names)
         assert any(self.words in message for message in said), said
         result = answer(amended(self.asked, self.followed), **names)
-        assert not [note for note in result.notes if self.words in note.text]
+        assert self.stays or not [note for note in result.notes if self.words in note.text]
         for column, value in self.expected.items():
             wanted = pytest.approx(value, rel=1e-5) if isinstance(value, float) else value
             assert result.table[column].iloc[-1] == wanted, column
 
 
-def advice(asked, words, followed, **expected):
+def advice(asked, words, followed, stays=False, **expected):
     assert expected, "It is not enough that the advice runs."
-    return pytest.param(Advice(asked, words, followed, expected), id=f"{asked} -> {followed}")
+    return pytest.param(
+        Advice(asked, words, followed, expected, stays), id=f"{asked} -> {followed}"
+    )

@@ -135,8 +135,8 @@ INTERVALS = [
     advice("bootstrap mean(x) m=40 ci=bca", "Use ci=", "+ci=basic", lower=LOWER),
     advice(
         "bootstrap median(x) ci=abc",
-        "ci=expanded",
-        "+ci=expanded",
+        "Use ci=auto",
+        "+ci=auto",
         lower=near(np.sort(df.x)[38], 0.02),
     ),
     advice(

@@ -46,6 +46,7 @@ def lay_out(
         sorted({unit for source in raw for unit in source.units}),
         [*_missing_notes(structure, raw), *_equal_length_notes(structure, raw)],
         Assumptions(statistics, structure, sources),
+        structure,
         idle=idle,
     )
     cutter = _Cutter(

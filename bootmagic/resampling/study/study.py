@@ -14,6 +14,7 @@ from bootmagic.engine.progress import Progress
 from bootmagic.engine.remote import WorkersError
 from bootmagic.engine.runner import Runner
 from bootmagic.resampling.study.assumptions import Assumptions, codings
+from bootmagic.resampling.study.structure import Structure
 from bootmagic.statistics.graph.problem import Problem
 from bootmagic.statistics.graph.traits import Traits
 
@@ -56,6 +57,7 @@ class Study:
     units: list[str]  # that durations were converted to
     notes: list[Note]
     assumptions: Assumptions
+    structure: Structure
     skipped: dict[int, BootError] = field(default_factory=dict)
     idle: dict[str, str] = field(default_factory=dict)  # options that change nothing, with why
 

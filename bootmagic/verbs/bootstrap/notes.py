@@ -13,6 +13,7 @@ from bootmagic.inference.limits import Intervals, is_precise
 from bootmagic.inference.replicates import Replicates
 from bootmagic.verbs.bootstrap.evidence import Evidence
 from bootmagic.verbs.bootstrap.procedure import Procedure
+from bootmagic.verbs.remedies import PARAMETRIC, SMOOTH, SUBSAMPLE
 from bootmagic.verbs.replicate_notes import blurred, misfit, not_smooth, noted, off_centre
 
 _PILE = 0.1
@@ -45,16 +46,16 @@ class Diagnosis:
                 "apply."
             ),
         )
-        yield from noted(
-            cells,
+        yield from self._of_ties(
             r.constant & resampled,
             "constant",
             lambda name, _: (
                 f"{name} is the same in every resample, so its interval is a point. "
                 "Unless the design fixes it, that is no certainty: a value never seen in n rows "
-                "may still have a probability of up to 3/n. With tied values, try scheme=smooth."
+                "may still have a probability of up to 3/n."
             ),
         )
+        yield from self._of_failures(resampled & ~r.constant)
         for where, code, text in (*self._of_fallbacks(), *self._of_shape(), *self._of_intervals()):
             if where.any():
                 yield from noted(cells, where & resampled & ~r.constant, code, text)
@@ -63,27 +64,44 @@ class Diagnosis:
         elif self._can.centred:
             yield from misfit(cells, r)
         if self._procedure.resamples == "auto":
-            yield from noted(
-                cells,
+            yield from self._of_ties(
                 ~is_precise(r, self._intervals),
                 "small_B",
                 lambda *_: (
                     "B=auto stopped before the Monte Carlo error became small, as happens "
-                    "when replicates take few values. Give a larger B=, or try scheme=smooth."
+                    "when replicates take few values. Give a larger B=."
                 ),
             )
 
-    def _of_fallbacks(self) -> Iterator[_Due]:
-        if self._r.acceleration is not None:
-            yield (
-                self._found.needing(Ingredient.ACCELERATION) & ~np.isfinite(self._r.acceleration),
+    def _of_ties(self, where: Array, code: str, text: Callable[[str, int], str]) -> list[GroupNote]:
+        """Notes on what ties can cause. Smoothing helps a quantile or the like, but not a mean."""
+        if not where.any():
+            return []
+        cells, helps = (
+            self._found.cells,
+            (self._rough | self._users_own) & ~self._extreme & (not self._can.blurs),
+        )
+        return noted(cells, where & helps, code, text, SMOOTH) + noted(
+            cells, where & ~helps, code, text
+        )
+
+    def _of_failures(self, among: Array) -> Iterator[GroupNote]:
+        if (acceleration := self._r.acceleration) is not None:
+            yield from self._of_ties(
+                among & self._found.needing(Ingredient.ACCELERATION) & ~np.isfinite(acceleration),
                 "flat_jackknife",
                 lambda name, _: (
                     f"No single deletion changes {name}, so its acceleration was taken "
-                    "as 0 and skewness goes uncorrected. With many ties, compare ci=percentile or "
-                    "scheme=smooth."
+                    "as 0 and skewness goes uncorrected."
                 ),
             )
+        fails, cells = among & self._fails, self._found.cells
+        if fails.any():
+            bounded, text = self._extreme | self._users_own, self._on_the_boundary
+            yield from noted(cells, fails & bounded, "extreme", text, SUBSAMPLE, PARAMETRIC)
+            yield from self._of_ties(fails & ~bounded, "extreme", text)
+
+    def _of_fallbacks(self) -> Iterator[_Due]:
         for broke_down in (own.broke_down for own in self._intervals if own.broke_down):
             yield (
                 np.isin(range(len(self._r)), list(broke_down)),
@@ -102,7 +120,6 @@ class Diagnosis:
                 "bias; ci=percentile copes best."
             ),
         )
-        yield self._fails, "extreme", self._on_the_boundary
         if self._can.centred:
             # The bootstrap's bias of a quantile is mostly noise, which often reaches a quarter of
             # the se.
@@ -115,8 +132,8 @@ class Diagnosis:
                 "large_bias",
                 lambda name, i: (
                     f"The bias of {name} is {abs(r.bias[i]) / r.se[i]:.2f} of its "
-                    "standard error, so the estimate is noticeably off centre. ci=t and ci=bca "
-                    "allow for that, though in a small sample only in part: a miss is likeliest "
+                    "standard error, so the estimate is noticeably off centre. "
+                    f"{self._allowing_for_bias()}: a miss is likeliest "
                     f"with the truth {'below' if r.bias[i] > 0 else 'above'} the interval."
                 ),
             )
@@ -137,20 +154,22 @@ class Diagnosis:
                     "The joints between blocks weaken the dependence, which shifts the "
                     f"replicates of {name} by {abs(r.bias[i]) / r.se[i]:.1f} standard errors. "
                     "That is no bias of the estimate: trust only the se, as ci=student does, or "
-                    "use a longer block= or scheme=residual."
+                    "for an autoregression use scheme=residual, with model=ar(x, p)."
                 ),
             )
 
+    def _allowing_for_bias(self) -> str:
+        able = [f"ci={name}" for name in ("t", "bca") if not self._procedure.refusal(name)]
+        if not able:
+            return "No interval here allows for that"
+        verb = "allow" if len(able) > 1 else "allows"
+        return f"{' and '.join(able)} {verb} for that, though in a small sample only in part"
+
     def _on_the_boundary(self, name: str, cell: int) -> str:
-        seen, remedy = "has a pile of replicates on their boundary", "scheme=subsample"
+        seen = "has a pile of replicates on their boundary"
         if self._extreme[cell]:
             seen = "rests on the most extreme value, which no resample can go beyond"
-        elif not self._users_own[cell]:
-            remedy = "scheme=smooth for tied measurements,"
-        return (
-            f"{name} {seen}. The bootstrap fails here and the interval is not to be trusted. Try "
-            f"{remedy} or scheme=parametric."
-        )
+        return f"{name} {seen}. The bootstrap fails here and the interval is not to be trusted."
 
     def _using(self, method: str) -> Array:
         used = [[choice.method == method for choice in own.choices] for own in self._intervals]
@@ -181,7 +200,7 @@ class Diagnosis:
                 ),
             )
         if self._rough.any():
-            abc, remedy = self._using("abc"), "ci=expanded, or se=nested"
+            abc = self._using("abc")
             for method in ("jackknife", "satterthwaite"):
                 yield (
                     self._rough & self._using(method) & (method in self._procedure.methods),
@@ -191,7 +210,11 @@ class Diagnosis:
             yield (
                 self._rough & (abc | (self._using("t") & (se in ("delta", "jackknife")))),
                 "not_smooth",
-                lambda name, i: not_smooth(name, "ci=abc" if abc[i] else f"se={se}", remedy),
+                lambda name, i: (
+                    not_smooth(name, "ci=abc", "ci=auto")
+                    if abc[i]
+                    else not_smooth(name, f"se={se}", "se=nested")
+                ),
             )
 
 

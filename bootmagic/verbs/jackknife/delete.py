@@ -30,6 +30,7 @@ from bootmagic.verbs import exhibits
 from bootmagic.verbs.data_checks import too_little_data
 from bootmagic.verbs.findings import Findings, GroupedFrame, cells_of
 from bootmagic.verbs.jackknife.crossed import is_crossed, multiway, one_way
+from bootmagic.verbs.remedies import SUBSAMPLE
 from bootmagic.verbs.replicate_notes import not_smooth, noted
 from bootmagic.verbs.report import header
 from bootmagic.verbs.requirements import (
@@ -182,9 +183,9 @@ class Delete:
             extreme,
             "extreme",
             lambda name, _: (
-                f"{name} rests on the most extreme value, and deletion says little "
-                "about it. Use bootstrap with scheme=subsample or parametric."
+                f"{name} rests on the most extreme value, and deletion says little about it."
             ),
+            SUBSAMPLE,
         )
         yield from noted(
             found.cells,

@@ -167,13 +167,12 @@ class TestSpec(HypothesisSpec):
                 "This statistic measures a distance from the null, which no shift can impose. Use "
                 "under=pooled.",
             )
+        shifts = self.under == "pooled" and not self.traits.upper_tail
+        instead = "Use under=shift." if shifts else "Test a difference or a coefficient instead."
         if self.structure.weights:
-            raise option_error("weights", "weights= applies to test with under=shift.")
+            raise option_error("weights", f"This test takes no weights=. {instead}")
         if self.named_scheme not in (None, "cases"):
-            message = (
-                "This test draws independent rows or clusters. Other schemes apply with "
-                "under=shift."
-            )
+            message = f"This test draws independent rows or clusters, by no other scheme. {instead}"
             raise option_error("scheme", message)
         if (series := self.traits.series) is not None:
             raise BootError(

@@ -1,7 +1,7 @@
 """test: a bootstrap test of a null value."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,7 @@ from bootmagic.verbs.hypotheses.coefficients import WildWithNull, coefficients_o
 from bootmagic.verbs.hypotheses.null import Null
 from bootmagic.verbs.hypotheses.relabelling import relabellings
 from bootmagic.verbs.hypotheses.testing import Testing, tested
+from bootmagic.verbs.remedies import SUBSAMPLE
 from bootmagic.verbs.replicate_notes import blurred, noted
 from bootmagic.verbs.requirements import nulls_for, require_attainable, require_two_units
 from bootmagic.verbs.test.modes import ModesTest
@@ -127,9 +128,12 @@ class _Bootstrapping(Testing):
         if (extreme := Traits.of(problem).extreme) and not isinstance(null, Simulated):
             text = (
                 f"{extreme.span.text} rests on the most extreme value, where the bootstrap fails. "
-                "Use permute, or scheme=parametric."
+                "To compare samples, use permute."
             )
-            yield from problem.in_each_group([Note("extreme", text)])
+            remedy = replace(
+                SUBSAMPLE, text="To test a value, use bootstrap with scheme=subsample and null=."
+            )
+            yield from problem.in_each_group([Note("extreme", text, (remedy,))])
         shares = np.isinf(found.replicates).mean(axis=1)
         yield from noted(
             found.cells,
