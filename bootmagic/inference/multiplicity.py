@@ -28,7 +28,7 @@ def holm(p: Array, families: Array | None = None) -> Array:
 def benjamini_hochberg(p: Array) -> Array:
     order = np.argsort(p, kind="stable")[::-1]
     scaled = p[order] * len(p) / np.arange(len(p), 0, -1)
-    return np.minimum(np.minimum.accumulate(scaled), 1)[np.argsort(order)]
+    return np.minimum(np.fmin.accumulate(scaled), 1)[np.argsort(order)]
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from bootmagic.statistics.graph.nodes import (
 )
 from bootmagic.statistics.graph.problem import Evaluation, Problem
 from bootmagic.statistics.graph.sample import Sample
-from bootmagic.statistics.graph.summary import statistic_name
+from bootmagic.statistics.graph.summary import Summary, statistic_name
 from bootmagic.statistics.graph.support import smallest_sample, support_of
 from bootmagic.statistics.graph.traits import Traits
 from bootmagic.statistics.models.basis import Basis
@@ -50,41 +50,48 @@ def too_little_data(problem: Problem, level: float, exact: Array | bool = False)
     traits = Traits.of(problem)
     aggregates = [aggregate for aggregate in traits.aggregates if aggregate.inputs]
     support = np.array([support_of(problem.original, aggregate) for aggregate in aggregates])
-    support[:, 0] = smallest_sample(problem, traits)
+    support[:, 0] = [smallest_sample(problem, Traits([aggregate])) for aggregate in aggregates]
     by_term = np.resize(exact, (len(problem.groups), len(problem.terms)))
     for own, aggregate in zip(support, aggregates, strict=True) if by_term.any() else ():
         users = [aggregate in term.statistic.node.below for term in problem.terms]
         own[1:, by_term[:, users].all(axis=1)] = np.nan
     notes = [
         *problem.in_each_group(_setting_as_data(problem, traits)),
-        *too_few_values(problem, support, level),
+        *too_few_values(problem, support, level, np.c_[[*map(_outer_share, aggregates)]]),
         *problem.in_each_group(_small_strata(problem)),
     ]
     exempt = set(np.compress(by_term.all(axis=1), problem.groups.numbers))
     return [note for note in dict(reversed(notes)).items() if note[0] not in exempt]
 
 
-def too_few_values(problem: Problem, support: Array, level: float) -> Iterator[GroupNote]:
-    """`support` stacks what `support_of` gives for each aggregate."""
-    quantiles = (p for s in Traits.of(problem).summaries for p in s.probabilities if 0 < p < 1)
-    outer = max((max(p, 1 - p) for p in quantiles), default=0.5)
-    sizes, rarer = support[:, 0].min(axis=0), support[:, 1:].min(axis=1)
+def _outer_share(aggregate: Aggregate) -> float:
+    """The share of the population on the larger side of its outermost quantile."""
+    quantiles = aggregate.probabilities if isinstance(aggregate, Summary) else ()
+    return max((max(p, 1 - p) for p in quantiles if 0 < p < 1), default=0.5)
+
+
+def too_few_values(
+    problem: Problem, support: Array, level: float, outer: Array | float = 0.5
+) -> Iterator[GroupNote]:
+    """`support` stacks what `support_of` gives for each aggregate, and `outer` its outer share."""
+    rarer = support[:, 1:].min(axis=1)
     # A lone rate without events is constant, which has a note of its own.
     events = np.where(rarer >= (1 if len(rarer) == 1 else 0), rarer, np.inf).min(axis=0)
     # Even the whole range of n values misses the p-th quantile with probability pⁿ on one side.
-    short = outer**sizes > (1 - level) / 2
-    for group in np.flatnonzero(short | (events < _FEW_EVENTS)):
+    missed = outer ** support[:, 0] > (1 - level) / 2
+    sizes = np.where(missed, support[:, 0], np.inf).min(axis=0)
+    for group in np.flatnonzero(np.isfinite(sizes) | (events < _FEW_EVENTS)):
         text = (
             f"{counted(sizes[group], 'value')} cannot support a level of {percent(level)} here: "
             "resamples never go beyond the data, so the uncertainty is probably understated. Lower "
             "level=."
-            if short[group]
+            if np.isfinite(sizes[group])
             else f"The rarer of two outcomes occurs only {counted(events[group], 'time')}, too few "
             "for the bootstrap to be accurate. Check it with coverage … from=bernoulli(p). For "
             "rates in independent rows, ci=score needs no resamples."
         )
         # A model supplies the missing tail of a quantile, but only narrows the limits of a mean.
-        remedies = (PARAMETRIC,) if short[group] and outer > 0.5 else ()
+        remedies = (PARAMETRIC,) if (missed & (outer > 0.5))[:, group].any() else ()
         yield problem.groups.numbers[group], Note("small_n", text, remedies)
 
 

@@ -27,6 +27,7 @@ from bootmagic.statistics.graph.nodes import (
 )
 from bootmagic.statistics.graph.problem import Problem, Statistic
 from bootmagic.statistics.graph.summary import statistic_name
+from bootmagic.statistics.graph.survival import Survival
 
 MOST_POINTS = 1000
 _CENTRES = ("mean", "median", "trim_mean", "quantile", "geomean", "wmean")
@@ -107,6 +108,8 @@ def _is_numeric(node: Node) -> bool:
 
 def sides_of(problem: Problem, statistic: Statistic) -> list[Side]:
     """The samples whose raw values stand behind a contrast, the reference first."""
+    if any(isinstance(node, Survival) for node in statistic.node.below):
+        return []  # censored times, and their means, would mislead
     if statistic.sides:
         raws = [
             next(filter(_is_numeric, _inputs(statistic, node)), None) for _, node in statistic.sides

@@ -12,6 +12,7 @@ from bootmagic.resampling.schemes.declaration import Scheme
 from bootmagic.resampling.schemes.designed import suited
 from bootmagic.resampling.study.structure import DesignKind, Structure
 from bootmagic.statistics.data.sources import Sources, Table
+from bootmagic.statistics.graph.nodes import Operation
 from bootmagic.statistics.graph.problem import Statistic
 from bootmagic.statistics.graph.sample import Roles
 from bootmagic.statistics.graph.traits import Traits
@@ -77,6 +78,14 @@ class Spec:
 
     def check(self) -> None:
         """Refuse options that do not go together, or with the statistics."""
+
+    @property
+    def no_effect(self) -> float:
+        """Where a plot draws its line: at 1 for ratios, such as exp(logit(y ~ x))."""
+        roots = [statistic.node for statistic in self.statistics]
+        exponentiated = all(isinstance(n, Operation) and n.function.name == "exp" for n in roots)
+        ratios = exponentiated and self.traits.fits and self.structure.compare is None
+        return 1.0 if ratios else self.structure.no_effect
 
     @property
     def roles(self) -> Roles:

@@ -83,7 +83,7 @@ def _strips(view: View, families: list[list[Record]], canvas: Canvas) -> list[Ax
     panels = canvas.grid(len(families), 1, size, heights=[len(own) + 0.2 for own in families])
     names, windows = iter(row_names(view, rows)), [_window(_extents(own)) for own in families]
     if _is_vector(view, rows):
-        windows = _about_one_point(windows, [_null(own[0]) for own in families])
+        windows = _about_one_point(windows, [_null(view, own[0]) for own in families])
     for ax, own, window in zip(panels, families, windows, strict=True):
         _panel(ax, view, own, [next(names) for _ in own], 12, window)
     title(panels[0], shared_statistic(view, [row.term for row in rows]))
@@ -94,8 +94,8 @@ def _is_vector(view: View, rows: list[Record]) -> bool:
     return all(view.data["elements"][row.term] for row in rows)
 
 
-def _null(row: Record) -> float:
-    return row.number("null") if "p_value" in row.values else 0.0
+def _null(view: View, row: Record) -> float:
+    return row.number("null") if "p_value" in row.values else view.data.get("no_effect", 0.0)
 
 
 def _about_one_point(windows: list[Window], nulls: list[float]) -> list[Window]:
@@ -139,7 +139,7 @@ def _panel(
     """The axis grows by up to `reach` times its length to take in the null value."""
     centres, lower, upper = extents = _extents(rows)
     lines, crowded = np.arange(len(rows)), len(rows) > MOST_LABELS
-    (low, high), null = window or _window(extents), _null(rows[0])
+    (low, high), null = window or _window(extents), _null(view, rows[0])
     if not view.ranked and max(low - null, null - high) < reach * (high - low):
         low, high = (low, high) if low < null < high else padded([low, high, null])
         ax.axvline(null, color=colours.grey, linewidth=0.8)

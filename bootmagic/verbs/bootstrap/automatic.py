@@ -14,8 +14,8 @@ from bootmagic.resampling.schemes.sampler import Sampler
 from bootmagic.statistics.declaration import ANY_VALUE, NOT_NEGATIVE, Bounds
 from bootmagic.statistics.graph.nodes import Node
 from bootmagic.statistics.graph.problem import Problem, Statistic
-from bootmagic.statistics.graph.summary import statistic_name
-from bootmagic.statistics.graph.support import smallest_sample
+from bootmagic.statistics.graph.summary import Summary, statistic_name
+from bootmagic.statistics.graph.support import smallest_sample, support_of
 from bootmagic.statistics.graph.traits import Traits, is_location
 from bootmagic.verbs.bootstrap import shapes
 from bootmagic.verbs.bootstrap.procedure import Procedure
@@ -53,7 +53,10 @@ def choose(
             if not undecided.any():
                 break
     scale = SCALES.get(procedure.transform or "")
-    natural = procedure.transform is None and not is_location(statistic.node) and not traits.series
+    # The symmetric interval that a survey gets would take a small proportion below 0.
+    reweighted = any(sample.design.reweighted for sample in problem.samples)
+    skewed = not is_location(statistic.node) or (reweighted and _is_share(problem, statistic.node))
+    natural = procedure.transform is None and skewed and not traits.series
 
     def choice(rule: _Rule, bounds: Bounds, estimate: float) -> Choice:
         method, reason, bounds = rule.method, rule.reason, rule.bounds or bounds
@@ -69,6 +72,13 @@ def choose(
 
     each = enumerate(zip(problem.bounds(statistic.node), estimates.tolist(), strict=True))
     return [choice(rules[group], bounds, estimate) for group, (bounds, estimate) in each]
+
+
+def _is_share(problem: Problem, node: Node) -> bool:
+    """Whether it is a mean of zeros and ones."""
+    if not isinstance(node, Summary) or node.statistic.name != "mean":
+        return False
+    return bool(np.isfinite(support_of(problem.original, node)).all())
 
 
 def _rules(

@@ -147,6 +147,10 @@ def _p_values(
         inverted(own.at, null, procedure.alternative, least)
         for own, least in zip(intervals, floors, strict=True)
     ]
+    # With no event in a survey's domain, t is infinite however few its rows are.
+    constant = (found.replicates.se == 0) & (found.replicates.estimate != null)
+    student = np.array([[c.method == "student" for c in own.choices] for own in intervals])
+    p = list(np.where(student & constant, np.nan, p))
     return {"p_value": np.repeat(p, len(procedure.distinct_levels), axis=0), "null": null}
 
 

@@ -13,6 +13,7 @@ from bootmagic.inference.limits import Choice
 from bootmagic.inference.scales import SCALES, Scale
 from bootmagic.resampling.bootstrap import Needs, Resampling
 from bootmagic.resampling.curvature import score_blocks, sufficient_terms
+from bootmagic.resampling.nesting import has_nested_influence
 from bootmagic.resampling.schemes.cases import enumerators
 from bootmagic.resampling.schemes.truth import ModelTruth
 from bootmagic.resampling.standard_errors import StandardError
@@ -140,7 +141,8 @@ class Plan:
             many = smallest_sample(self.problem, traits).min() >= _MANY_RANKS
             return bool(many) and not self.procedure.inner
         units = sum(sample.design.units for sample in self.problem.samples)
-        quick = traits.has_influence or self.trusts_model or units <= _MOST_MOVED_UNITS
+        chained = traits.has_influence or has_nested_influence(traits)
+        quick = chained or self.trusts_model or units <= _MOST_MOVED_UNITS
         return quick and self.procedure.has_influence(traits)
 
     @cached_property

@@ -56,7 +56,7 @@ class Bootstrap(Verb[BootstrapSpec]):
         findings = conclude(
             self._rows.gather(runner, stream), self._procedure, self.spec.nulls, self.spec.adjust
         )
-        credible, no_effect = self._procedure.scheme.can.credible, self.spec.structure.no_effect
+        credible, no_effect = self._procedure.scheme.can.credible, self.spec.no_effect
         shown = PlotData(credible=credible, no_effect=no_effect)
         if self.spec.adjust:
             shown["adjustment"] = self.spec.adjust

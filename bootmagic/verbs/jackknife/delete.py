@@ -208,7 +208,17 @@ class Delete:
                 "certainty; compare bootstrap."
             ),
         )
-        if not _of_survey(problem) and grows_with_size(problem):
+        grows = grows_with_size(problem)
+        yield from noted(
+            found.cells,
+            (abs(found.table["bias"]) > found.table["se"]) & ~(rough | extreme | grows),
+            "large_bias",
+            lambda name, _: (
+                f"The bias of {name} exceeds its standard error, so an interval that is centred "
+                "on the estimate is not to be trusted. Compare bootstrap."
+            ),
+        )
+        if grows and not _of_survey(problem):
             text = (
                 "The statistic depends on the number of rows, as a total does, so its bias and "
                 "corrected value mean nothing. Jackknife a mean, or use bootstrap."

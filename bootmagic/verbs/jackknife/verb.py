@@ -32,7 +32,7 @@ class Jackknife(Verb[JackknifeSpec]):
 
     def result(self, runner: Runner, stream: Stream) -> Result:
         findings = self.over_groups(self._delete, runner, stream)
-        shown = PlotData(replicate_name="value after deletion")
+        shown = PlotData(replicate_name="value after deletion", no_effect=self.spec.no_effect)
         return report(self.name, self.study, findings, self._sentence(), shown)
 
     def plots_offered(self) -> list[str]:

@@ -115,7 +115,8 @@ class TestSpec(HypothesisSpec):
 
     def by_design(self) -> BootstrapSpec:
         """The resamples of a survey or of crossed clusters have no standard errors of their own.
-        Their test is Student's, on the bootstrap's standard error and the design's df.
+        Their test is Student's, on the bootstrap's standard error and the design's df, and on the
+        scale that ci=auto takes: a ratio's is the logarithm.
         """
         if self.imposed is not Imposed.SHIFT:
             self.refuse_design(
@@ -128,7 +129,7 @@ class TestSpec(HypothesisSpec):
             raise option_error("B", "B= would have no effect: the replicate weights are given.")
         alternative = "two_sided" if self.alternative in (None, "abs") else self.alternative
         procedure = replace(
-            self.procedure, intervals=("student",), levels=self.levels, alternative=alternative
+            self.procedure, intervals=("auto",), levels=self.levels, alternative=alternative
         )
         shared = {f.name for f in fields(self)} & {f.name for f in fields(BootstrapSpec)}
         own: dict[str, Any] = {
