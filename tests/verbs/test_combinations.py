@@ -122,3 +122,8 @@ def test_a_survey_without_events_gives_no_p_value(d, adjust):
     text = f"test mean(y > 9), mean(y > 0) data=d pweights=w null=0.001 B=199 adjust={adjust}"
     table = run(text, d=d).table
     assert list(table.p_value.isna()) == list(table.p_adjusted.isna()) == [True, False]
+
+
+def test_a_ratio_to_an_arm_without_events_says_why_it_is_undefined(d):
+    text = 'bootstrap mean(arm == "b" and y > 0) data=d compare=arm effect=ratio'
+    assert "division by 0" in refusal(text, d=d).message

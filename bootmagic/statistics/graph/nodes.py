@@ -224,6 +224,9 @@ class Operation(Node):
             self._check_widths(operands)
         return self.function.apply(*operands)
 
+    def why_undefined(self) -> str:
+        return super().why_undefined() + (" (a division by 0)" if self.function.name == "/" else "")
+
     def _second_in_order(self, original: Evaluation) -> list[int] | slice:
         first, second = (original.labels(arg) for arg in self.args)
         if first is None or second is None or first == second or 1 in (len(first), len(second)):
