@@ -22,13 +22,47 @@ NAMES = {
         level=np.where(df.w == df.w.max(), "z", "a"),
         small=np.where(df.id < 3, "z", "a"),
         uneven=np.minimum(df.id, 20),
+        few=df.x.where(df.id < 3, 0),
+        grown=np.exp(df.y / 2),
         fanned=(df.x - 5) ** 3 * (df.y - df.x),
     ),
 }
 MORE = NAMES["more"]
 WAIT = MORE.wait[:20].mean()
 
+NEW = ols("np.log(grown) ~ x", MORE).get_prediction({"x": [5]}).conf_int(obs=True)[0]
+
 NOTES = [
+    advice(
+        "bootstrap predict_new(ols(grown ~ x), x=5) data=more",
+        "Model log(y)",
+        "bootstrap predict_new(ols(log(grown) ~ x), x=5) data=more",
+        upper=near(NEW[1], 0.1),
+    ),
+    advice(
+        "bootstrap predict_new(ols(log(grown) ~ x), x=5) data=more ci=bca",
+        "Use ci=percentile",
+        "+ci=percentile",
+        lower=near(NEW[0], 0.2),
+    ),
+    advice(
+        "jackknife predict_new(ols(y ~ x), x=5)",
+        "Use predict",
+        "jackknife predict(ols(y ~ x), x=5)",
+        se=near(ols("y ~ I(x - 5)", cov_type="HC3").bse.iloc[0], 0.02),
+    ),
+    advice(
+        "validate ols(y ~ x) pweights=w method=b632",
+        "method=kfold or loo",
+        "+method=loo",
+        error=near(np.average(ols("y ~ x").get_influence().resid_press ** 2, weights=df.w), 0.05),
+    ),
+    advice(
+        "test mean(few) compare=g data=more",
+        "use permute",
+        "permute mean(few) compare=g data=more",
+        estimate=MORE.few[1::2].mean() - MORE.few[::2].mean(),
+    ),
     advice(
         "bootstrap median(rounded) data=more",
         "try scheme=smooth",

@@ -142,7 +142,7 @@ class _Bootstrapping(Testing):
             lambda name, i: (
                 f"In {shares[i]:.1%} of the resamples, {name} was infinite or had a "
                 "standard error of 0. They count as the most extreme, so however large the "
-                "effect, the p-value may stay above that share. Use permute, or test a "
-                "difference in place of a ratio."
+                "effect, the p-value may stay above that share. To compare samples, use permute, "
+                "or test a difference in place of a ratio."
             ),
         )
