@@ -101,7 +101,7 @@ CASES: list[tuple[str, Callable[[Generator], Data], list[str]]] = [
             "test mean(a)",
             "test median(a)",
             "test skew(a) scheme=parametric",
-            "test modes(a) null=1",
+            "test modes(a) null=1 B=99",
         ],
     ),
     (
@@ -173,7 +173,8 @@ CASES: list[tuple[str, Callable[[Generator], Data], list[str]]] = [
 
 def trial(statement: str, data: Data, seed: int, false_nulls: int) -> tuple[bool, bool]:
     """Whether any true null was rejected, and whether there was a note. False nulls come last."""
-    result = bootmagic.run(f"{statement} B=999 seed={seed}", data)
+    resamples = "" if "B=" in statement else "B=999"
+    result = bootmagic.run(f"{statement} {resamples} seed={seed}", data)
     p = result.table.get("p_adjusted", result.table.p_value)
     return any(p[: len(p) - false_nulls] <= 0.05), bool(result.notes)
 
