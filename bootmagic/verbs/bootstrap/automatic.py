@@ -126,7 +126,8 @@ def _rules(
     yield _Rule(~_affordable(problem, traits), widened, "there are many rows or terms")
     few = "there are too few distinct resamples to learn a shape from"
     yield _Rule(can.resamples_rows & (size < 5), "student", few)
-    yield _Rule(shapes.tied(problem, traits), widened, "the outcome takes few distinct values")
+    if not can.new_values:  # a continuous model's values are never tied
+        yield _Rule(shapes.tied(problem, traits), widened, "the outcome takes few distinct values")
     correlation = by_units and statistic_name(node) == "corr"
     yield _Rule(correlation, "jackknife", "one row can stretch a correlation's bootstrap-t")
     yield _Rule(True, "t", "the statistic is smooth and the sample is not large")

@@ -93,3 +93,10 @@ def test_a_model_that_does_not_fit_gets_a_note(rng):
     text = "bootstrap skew(x) scheme=parametric B=499"
     assert "large_bias" in codes(text, x=rng.exponential(size=100))
     assert "large_bias" not in codes(text, x=rng.normal(size=100))
+
+
+def test_a_normal_mean_of_four_values_gets_students_limits():
+    x = np.array([3.1, 4.7, 2.2, 5.9])
+    shown = row("bootstrap mean(x) scheme=parametric B=19999", x=x)
+    expected = stats.ttest_1samp(x, 0).confidence_interval()
+    assert (shown.lower, shown.upper) == approx(tuple(expected), abs=0.15)
