@@ -60,7 +60,7 @@ def test_the_robust_se_at_other_levels():
 def test_blocks_of_one_run_with_a_note():
     """Section 8.6."""
     assert row(f"{SERIES} scheme=block block=1").se == pytest.approx(0.139, abs=0.015)
-    assert "short_blocks" in codes(f"{SERIES} scheme=block block=1 B=99")
+    assert codes(f"{SERIES} scheme=block block=1 B=99") == {"short_blocks"}
     assert "short_blocks" in codes(
         'test ar(level, 2) data="luteinizing" scheme=circular block=2 B=99'
     )

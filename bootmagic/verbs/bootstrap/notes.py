@@ -146,7 +146,7 @@ class Diagnosis:
                     "does, and see robust_se in .details."
                 ),
             )
-        elif self._can.series:
+        elif self._can.series and not self._procedure.scheme.notes():  # else even the se is wrong
             yield (
                 usual & (abs(r.bias) > 0.25 * r.se),
                 "large_bias",
