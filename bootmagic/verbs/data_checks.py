@@ -23,7 +23,7 @@ from bootmagic.statistics.graph.traits import Traits
 from bootmagic.statistics.models.basis import Basis
 from bootmagic.statistics.models.declaration import ModelData
 from bootmagic.statistics.models.linear import LinearPredictor
-from bootmagic.verbs.design_notes import too_little_for_design
+from bootmagic.verbs.design_notes import effects_of_strata, too_little_for_design
 from bootmagic.verbs.remedies import PARAMETRIC, RESIDUAL
 
 FEW_CLUSTERS = 15
@@ -36,6 +36,8 @@ def too_little_data(problem: Problem, level: float, exact: Array | bool = False)
     """At most one note for each group. With a `level` of 0, only clusters are counted. The cells
     with an `exact` answer have enough.
     """
+    for note in effects_of_strata(problem):
+        return problem.in_each_group([note])
     if any(sample.design.reweighted for sample in problem.samples):
         return problem.in_each_group(too_little_for_design(problem, level))
     clustered = [sample.design.units for sample in problem.samples if sample.design.clustered]

@@ -9,12 +9,15 @@ from bootmagic.base.notes import Note
 from bootmagic.base.wording import counted, percent
 from bootmagic.design.crossed import CrossedDesign
 from bootmagic.design.design import Design
+from bootmagic.statistics.graph.model_matrix import ModelMatrix
 from bootmagic.statistics.graph.nodes import Aggregate, is_binary
 from bootmagic.statistics.graph.problem import Evaluation, Problem
 from bootmagic.statistics.graph.summary import Summary
+from bootmagic.statistics.graph.traits import Traits
 
 _FEW_DF = 8
 _FEW_EVENTS = 10
+_FEW_IN_STRATUM = 4
 
 
 def too_little_for_design(problem: Problem, level: float) -> list[Note]:
@@ -22,6 +25,29 @@ def too_little_for_design(problem: Problem, level: float) -> list[Note]:
     run = problem.original
     parts = (a for a in problem.aggregates if a.inputs and run.sample(a).design.reweighted)
     return [note for aggregate in parts for note in _too_little(run, aggregate, level)][:1]
+
+
+def effects_of_strata(problem: Problem) -> Iterator[Note]:
+    """Once a stratum's effect is fitted, its two clusters mirror each other, so that drawing or
+    deleting one of them shows next to nothing of how clusters vary.
+    """
+    run = problem.original
+    for fit in Traits.of(problem).fits:
+        design, matrix = run.sample(fit).design, fit.matrix
+        if design.strata is None or not design.clustered or not isinstance(matrix, ModelMatrix):
+            continue
+        strata = len(design.stratum_sizes)
+        for factor in [*matrix.factors, *matrix.absorbed_factors]:
+            codes = run.value(factor)[0]
+            pairs = np.unique(np.column_stack([codes, design.strata]), axis=0)
+            if len(np.unique(codes)) == len(pairs) == strata > design.units / _FEW_IN_STRATUM:
+                name = factor.span.text
+                yield Note(
+                    "few_clusters",
+                    f"The model has an effect for each stratum of {name}, and the strata hold so "
+                    "few clusters that the uncertainty is far understated. In place of strata=, "
+                    f"use cluster={name}, and absorb the effects as in ols(y ~ x | {name}).",
+                )
 
 
 def _too_little(run: Evaluation, aggregate: Aggregate, level: float) -> Iterator[Note]:

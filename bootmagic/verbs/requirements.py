@@ -42,11 +42,8 @@ def refuse_cluster_effects(problem: Problem) -> None:
         if s.statistic.categorical and s.statistic.upper_tail
         for a in s.args
     ]
-    for design in (fit.matrix for fit in traits.fits if isinstance(fit.matrix, ModelMatrix)):
-        named = zip(design.names, design.args, strict=False)
-        labels += [
-            arg for name, arg in named if name in design.labelled or arg.anchor.levels is not None
-        ]
+    for matrix in (fit.matrix for fit in traits.fits if isinstance(fit.matrix, ModelMatrix)):
+        labels += matrix.factors
     for column in (unfiltered(node) for node in labels):
         if (
             isinstance(column, Column)

@@ -4,7 +4,7 @@ import subprocess
 import sys
 
 import pytest
-from support import refusal
+from support import refusal, run
 
 from bootmagic.engine import memory
 
@@ -35,3 +35,9 @@ except bootmagic.BootError as error:
     print(len(bootmagic.run(f"bootstrap sd(x) B={int(0.95 * most)} jobs=1", x=x).replicates))
 """
     assert int(subprocess.check_output([sys.executable, "-c", script])) > 10**6
+
+
+def test_a_large_sample_without_influence_values_is_studentized_by_nesting(rng):
+    x, y = rng.normal(size=(2, 450))
+    result = run("bootstrap mean(predict(ols(y ~ x)) ** 2) ci=t B=39", x=x, y=y)
+    assert result.details.inner[0] == 50

@@ -88,6 +88,14 @@ class ModelMatrix(Predictors):
     absorbed: tuple[str, ...] = ()  # the factors after |; their codes are the last args and columns
     coded: Mapping[int, LabelColumn] = field(default_factory=dict)  # args that stay as codes
 
+    @property
+    def factors(self) -> list[Node]:
+        """The arguments that have a coefficient for each level."""
+        named = zip(self.names, self.args, strict=False)
+        return [
+            arg for name, arg in named if name in self.labelled or arg.anchor.levels is not None
+        ]
+
     def with_codes(self, dtypes: Mapping[int, Any]) -> ModelMatrix:
         """With codes for those of these arguments that are terms of their own, and no more."""
         terms = [":".join(factor.expr for factor in term.factors) for term in self.formula.terms]

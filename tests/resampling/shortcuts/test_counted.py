@@ -136,8 +136,8 @@ def test_nested_order_statistics_keep_the_distribution(monkeypatch):
 
     found, summarize = [], bootstrap._summarize_inner
 
-    def recorded(inner, problem):
-        found[-1].append(summary := summarize(inner, problem))
+    def recorded(*arguments):
+        found[-1].append(summary := summarize(*arguments))
         return summary
 
     monkeypatch.setattr(bootstrap, "_summarize_inner", recorded)

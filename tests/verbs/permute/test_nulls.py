@@ -207,9 +207,3 @@ def test_permuting_errors_of_unequal_spread_gets_a_note(statistic):
     noise, text = rng.normal(size=140), f"permute {statistic} B=199"
     assert "unequal_spread" in codes(text, y=noise * 3.0 ** (2 - g), g=g)
     assert "unequal_spread" not in codes(text, y=noise, g=g)
-
-
-def test_a_large_sample_without_influence_values_is_studentized_by_nesting(experiment):
-    d = experiment[experiment.g != "c"].sample(450, replace=True, random_state=0)
-    text = "mean(y - pooled(cov(x, y) / var(x)) * x) data=d compare=g B=99"
-    assert run(f"bootstrap {text} ci=t", d=d).details.inner[0] == 50

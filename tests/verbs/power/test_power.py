@@ -141,7 +141,7 @@ def test_the_search_does_not_depend_on_the_shape_of_the_curve(curve, answer):
 
 def test_trials_without_a_p_value_do_not_reject():
     text = "power mean(x) from=f n=30 B=99 trials=100"
-    failing = {"f": lambda n, rng: rng.uniform(1, 2, n) * (rng.random() < 0.5)}
+    failing = {"f": lambda n, rng: 3 + rng.uniform(1, 2, n) * (rng.random() < 0.5)}
     result = run(text, **failing)
     assert result.table.power[0] == pytest.approx(1 - result.details.failed[0] / 100)
     assert 30 < result.details.failed[0] < 70
