@@ -57,15 +57,19 @@ class Jackknife:
             ]
         )
 
+    def by_row(self, index: int) -> Array | None:
+        """The changes from deleting each row of a sample, if they have been found already."""
+        known = self.deletions[index] if self.found else None
+        return None if known is None or known.counts is not None or known.in_sets else known.changes
+
     def in_order(self, index: int) -> tuple[Array, float]:
         """The changes from deleting a sample's rows in turn, (steps, cells), and a step's rows.
 
         Where that is slow, each step deletes a stretch of neighbouring rows.
         """
         problem, rows = self.problem, self.problem.samples[index].rows
-        known = self.deletions[index] if self.found else None
-        if known is not None and known.counts is None and not known.in_sets:
-            return known.changes, 1
+        if (known := self.by_row(index)) is not None:
+            return known, 1
         if rows < 2 * _STRETCHES or Perturbations(problem, index).quick:
             return delete_each(problem, index, self.runner).changes, 1
         stride = rows // _STRETCHES

@@ -12,7 +12,7 @@ from bootmagic.inference.normal import norm_ppf
 from bootmagic.resampling.influence import Jackknife
 from bootmagic.statistics.graph.fits import Fit
 from bootmagic.statistics.graph.nodes import Aggregate, Frame, unfiltered
-from bootmagic.statistics.graph.problem import Problem
+from bootmagic.statistics.graph.problem import Evaluation, Problem
 from bootmagic.statistics.graph.sample import Sample
 
 SERIES_ROWS = 5000  # that are looked at
@@ -56,11 +56,12 @@ def spells(jackknife: Jackknife) -> Iterator[tuple[int, Sample, float]]:
         design = sample.design
         if not design.simple or design.sizes.max() < _FEWEST_FOR_SPELLS:
             continue
-        if sample.rows > SERIES_ROWS and len(problem.groups) == 1:
-            heads = [own.take(slice(SERIES_ROWS)) for own in problem.samples]
-            jackknife = Jackknife(problem.with_samples(heads), jackknife.runner)
+        long = sample.rows > SERIES_ROWS and len(problem.groups) == 1
+        own = jackknife
+        if long and jackknife.by_row(index) is None:
+            own = Jackknife(problem.prepared(_first_rows, _first_rows), jackknife.runner)
         try:
-            changes = jackknife.in_order(index)[0][:SERIES_ROWS].T
+            changes = own.in_order(index)[0][:SERIES_ROWS].T
         except BootError:  # the first rows need not determine the statistic
             return
         kept = np.isfinite(changes)
@@ -78,6 +79,11 @@ def spells(jackknife: Jackknife) -> Iterator[tuple[int, Sample, float]]:
                     yield cell, sample, factor
 
 
+def _first_rows(original: Evaluation) -> Problem:
+    problem = original.problem
+    return problem.with_samples([sample.take(slice(SERIES_ROWS)) for sample in problem.samples])
+
+
 def _lagged(series: Array) -> tuple[Array, Array]:
     """How strongly each value follows those just before it: as a normal deviate that bears unequal
     spreads, and as a factor on the variance of the sum.
@@ -86,7 +92,8 @@ def _lagged(series: Array) -> tuple[Array, Array]:
     tame = np.clip(series, -reach, reach)
     tame = _centred(tame, series != 0, None)
     lags = min(15, int(math.sqrt(series.shape[1]) / 1.5))
-    running = np.cumsum(np.pad(tame, ((0, 0), (lags + 1, 0))), axis=1)
+    running = np.zeros((len(tame), lags + 1 + tame.shape[1]))
+    np.cumsum(tame, axis=1, out=running[:, lags + 1 :])
     products = tame * (running[:, lags:-1] - running[:, : -lags - 1])
     total = products.sum(axis=1)
     return total / np.sqrt(np.sum(products**2, axis=1)), 1 + 2 * total / np.sum(tame**2, axis=1)
@@ -135,6 +142,8 @@ def _series(
 
 def _centred(values: Array, kept: Array, strata: Array | None) -> Array:
     """The kept values less the mean of their group or stratum, followed by zeros."""
+    if strata is None and kept.all():
+        return values - values.mean(axis=1, keepdims=True)
     values = np.where(kept, values, 0)
     if strata is None:
         means = values.sum(axis=1, keepdims=True) / kept.sum(axis=1, keepdims=True)
