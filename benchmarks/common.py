@@ -1,6 +1,9 @@
 """What the benchmarks share: timing, and Markdown tables."""
 
+import os
 import platform
+import subprocess
+import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
 from importlib.metadata import version
@@ -17,18 +20,37 @@ def seconds(work: Callable[[], object]) -> float:
 
 def best_of(work: Callable[[], object], repeats: int = 5, budget: float = 6.0) -> float:
     """The fastest of several runs, stopping early once they have taken `budget` seconds."""
-    times = [seconds(work)]
-    while len(times) < repeats and sum(times) < budget:
-        times.append(seconds(work))
-    return min(times)
+    taken = [seconds(work)]
+    while len(taken) < repeats and sum(taken) < budget:
+        taken.append(seconds(work))
+    return min(taken)
 
 
-def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Rows are printed as they come, since some take minutes."""
-    print("| " + " | ".join(header) + " |\n|" + "---|" * len(header), flush=True)
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """Rows are printed as they come, since some take minutes. It gives the whole table."""
+    lines = ["| " + " | ".join(header) + " |\n|" + "---|" * len(header)]
+    print(lines[0], flush=True)
     for row in rows:
-        print("| " + " | ".join(map(str, row)) + " |", flush=True)
+        lines.append("| " + " | ".join(map(str, row)) + " |")
+        print(lines[-1], flush=True)
     print()
+    return "\n".join(lines)
+
+
+def shown(time: float) -> str:
+    return f"{time:.2f} s" if time >= 0.9995 else f"{1000 * time:.3g} ms"
+
+
+def times(ratio: float) -> str:
+    return f"{ratio:,.0f}×" if ratio >= 10 else f"{ratio:.2g}×"
+
+
+def fresh(script: str, *arguments: str) -> list[float]:
+    """The numbers that a script prints, in a new process that may cache bytecode."""
+    environment = {k: v for k, v in os.environ.items() if k != "PYTHONDONTWRITEBYTECODE"}
+    command = [sys.executable, "-W", "ignore", "-c", script, *arguments]
+    printed = subprocess.check_output(command, env=environment, cwd=Path(__file__).parent)
+    return [float(word) for word in printed.split()]
 
 
 def machine(*packages: str) -> str:

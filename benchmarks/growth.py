@@ -1,12 +1,9 @@
-"""Growth, memory and start-up: python benchmarks/growth.py (on Linux, for its memory figures)"""
+"""The rows of run.py's tables of growth, memory (on Linux) and start-up."""
 
-import os
-import subprocess
-import sys
 from collections.abc import Iterator
 
 import numpy as np
-from common import best_of, machine, print_table
+from common import best_of, fresh, shown
 
 import bootmagic
 
@@ -34,36 +31,28 @@ print(loaded - started, time.perf_counter() - loaded)
 """
 
 
-def fresh(script: str, *arguments: str) -> list[float]:
-    """The numbers that a script prints, in a new process that may cache bytecode."""
-    environment = {k: v for k, v in os.environ.items() if k != "PYTHONDONTWRITEBYTECODE"}
-    printed = subprocess.check_output([sys.executable, "-c", script, *arguments], env=environment)
-    return [float(word) for word in printed.split()]
-
-
 def timed(statement: str, rows: int) -> float:
     rng = np.random.default_rng(0)
     names = {
         "x": rng.exponential(size=rows),
         "w": rng.normal(size=rows),
     }
-    return best_of(lambda: bootmagic.run(statement, names), repeats=3)
+    return best_of(lambda: bootmagic.run(statement, names), repeats=3, budget=1)
 
 
 def growth_rows() -> Iterator[list[str]]:
-    timed("bootstrap mean(x) B=9999", 10**5)  # loads Numba
     for statistic in ("mean(x)", "median(x)", "ols(x ~ w)", "trim_mean(x, 0.1)"):
         sizes = [(10**4, 1000), (10**5, 1000), (10**4, 10**4)]
         base, *larger = (timed(f"bootstrap {statistic} ci=bca B={b}", rows) for rows, b in sizes)
         yield [
             f"`{statistic}`",
-            f"{1000 * base:.0f} ms",
+            shown(base),
             *(f"{time / base:.1f}×" for time in larger),
         ]
 
 
 def other_rows() -> Iterator[list[str]]:
-    load, first = np.median([fresh(_START) for _ in range(7)], axis=0)
+    load, first = np.median([fresh(_START) for _ in range(3)], axis=0)
     yield ["`%load_ext bootmagic`, with pandas and Matplotlib imported", f"{load:.2f} s"]
     yield ["The first table and plot of the mouse example", f"{first:.2f} s"]
     for statistic in ("mean(x)", "sd(x)"):
@@ -78,9 +67,3 @@ def other_rows() -> Iterator[list[str]]:
         "`test modes(w) null=1 B=500`, 500 values",
         f"{timed('test modes(w) null=1 B=500', 500):.2f} s",
     ]
-
-
-if __name__ == "__main__":
-    print(machine("numpy", "numba"), end="\n\n")
-    print_table(["Work", "Time"], other_rows())
-    print_table(["BCa of", "10⁴ rows, B=1000", "10 × the rows", "10 × B"], growth_rows())

@@ -1,32 +1,41 @@
-"""The statements that speed.py times, each with the same work done by its peers.
+"""The statements that run.py times, and their data."""
 
-A peer is a list of variants, such as batch sizes, of which the fastest counts.
-"""
-
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import peers
 
-B = 9999
-Variant = Callable[[int], object]  # takes the number of resamples
-
-
-@dataclass
-class Peer:
-    name: str
-    target: float  # how many times faster bootmagic aims to be
-    variants: list[Variant]
+PLAIN_MEAN = "bootstrap mean(x) data=rows B=999"
+BESIDE_A_MEAN = {
+    "`mean(x)`": PLAIN_MEAN,
+    "`mean(x), median(x)`": "bootstrap mean(x), median(x) data=rows B=999",
+    "`mean(x)` in 10⁴ strata": f"{PLAIN_MEAN} strata=cell",
+}
+GROUPED = [
+    "bootstrap mean(x)",
+    "bootstrap median(x)",
+    "bootstrap mean(x) compare=odd B=999",
+    "jackknife mean(x)",
+    "bootstrap ols(x ~ a) B=999",
+]
+# Between them they call every compiled kernel.
+_WARMING = [
+    "bootstrap mean(x), auc(truth, score) data=frame B=99",
+    "bootstrap mean(x) data=frame strata=cell B=99",
+    "bootstrap mean(x) data=frame B=99",
+    "bootstrap mean(x) data=frame by=g B=99",
+    "permute mean(x) data=frame compare=odd by=g B=99",
+]
 
 
 @dataclass
 class Workload:
     name: str
     statement: str
-    peers: list[Peer]
-    resamples: int = B
+    peers: list[peers.Peer]
+    resamples: int = 9999
 
 
 def gini(values: np.ndarray, axis: int = -1) -> np.ndarray:
@@ -36,14 +45,42 @@ def gini(values: np.ndarray, axis: int = -1) -> np.ndarray:
     return (ordered * weights).sum(axis=axis) / (size * ordered.sum(axis=axis))
 
 
+def frame_of(size: int, rng: np.random.Generator) -> pd.DataFrame:
+    """Users have about 20 rows, cells 10, and the groups of g 100."""
+    frame = pd.DataFrame(rng.normal(size=(size, 5)), columns=list("abcde"))
+    signal, place = frame.sum(axis=1), np.arange(size)
+    user = rng.integers(size // 20, size=size)
+    return frame.assign(
+        x=rng.exponential(size=size),
+        response=signal + rng.normal(size=size),
+        truth=(signal / 2 + rng.logistic(size=size) > 0) * 1,
+        score=signal,
+        predicted=(signal > 0) * 1,
+        user=user,
+        arm=user % 2,
+        state=rng.integers(50, size=size),
+        cell=rng.permutation(size) // 10,
+        g=place // 100,
+        odd=place % 2,
+    )
+
+
+def warm_up() -> None:
+    """Load Numba, and fill its cache, as a process that has done much work has."""
+    import bootmagic
+    from bootmagic.engine import kernels
+
+    kernels.expect(1e12)
+    for statement in _WARMING:
+        bootmagic.run(statement, frame=frame_of(2000, np.random.default_rng(0)))
+
+
 def variables() -> dict[str, Any]:
     rng = np.random.default_rng(0)
     x, y = rng.exponential(size=(2, 10_000))
     series = rng.normal(size=10_000)
     for time in range(1, len(series)):
         series[time] += 0.5 * series[time - 1]
-    frame = pd.DataFrame(rng.normal(size=(2000, 5)), columns=list("abcde"))
-    frame["response"] = frame.sum(axis=1) + rng.normal(size=2000)
     return {
         "x": x,
         "y": y,
@@ -54,145 +91,124 @@ def variables() -> dict[str, Any]:
         "clicks_a": (rng.random(10**5) < 0.10) * 1.0,
         "clicks_b": (rng.random(10**5) < 0.11) * 1.0,
         "series": series,
-        "frame": frame,
+        "frame": frame_of(2000, rng),
+        "patients": frame_of(5000, rng),
+        "holdout": frame_of(10**4, rng),
+        "rows": frame_of(10**5, rng),
         "gini": gini,
         "z": np.array([94, 197, 16, 38, 99, 141, 23.0]),
         "control": np.array([52, 104, 146, 10, 50, 31, 40, 27, 46.0]),
     }
 
 
-def _difference(a: np.ndarray, b: np.ndarray, axis: int) -> np.ndarray:
-    return a.mean(axis=axis) - b.mean(axis=axis)
-
-
-def _correlation(a: np.ndarray, b: np.ndarray, axis: int) -> np.ndarray:
-    a, b = a - a.mean(axis=axis, keepdims=True), b - b.mean(axis=axis, keepdims=True)
-    products = [np.einsum("...i,...i", u, v) for u, v in ((a, b), (a, a), (b, b))]
-    return products[0] / np.sqrt(products[1] * products[2])
-
-
-def _scipy(
-    target: float,
-    data: tuple[np.ndarray, ...],
-    statistic: Any,
-    batches: tuple[int | None, ...] = (4, 16, 128),
-    **settings: Any,
-) -> Peer:
-    def variant(batch: int | None) -> Variant:
-        def work(count: int) -> object:
-            from scipy import stats
-
-            return stats.bootstrap(
-                data, statistic, n_resamples=count, batch=batch, vectorized=True, **settings
-            )
-
-        return work
-
-    return Peer("SciPy", target, [variant(batch) for batch in batches])
-
-
-def _scipy_permutation(target: float, data: tuple[np.ndarray, ...]) -> Peer:
-    def variant(batch: int) -> Variant:
-        def work(count: int) -> object:
-            from scipy import stats
-
-            return stats.permutation_test(
-                data, _difference, n_resamples=count, batch=batch, vectorized=True
-            )
-
-        return work
-
-    return Peer("SciPy", target, [variant(batch) for batch in (4, 16, 128)])
-
-
-def _foostrap(target: float, *data: np.ndarray, **settings: Any) -> Peer:
-    def work(count: int) -> object:
-        from foostrap import foostrap
-
-        return foostrap(*data, boot_samples=count, parallel=True, **settings)
-
-    return Peer("foostrap", target, [work])
-
-
-def _arch_stationary(target: float, series: np.ndarray) -> Peer:
-    def work(count: int) -> object:
-        from arch.bootstrap import StationaryBootstrap
-
-        return StationaryBootstrap(20, series).conf_int(np.mean, count, method="percentile")
-
-    return Peer("arch", target, [work])
-
-
-def _arch_pairs(target: float, frame: pd.DataFrame) -> Peer:
-    design = np.column_stack([np.ones(len(frame)), frame[list("abcde")]])
-
-    def fit(x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        return np.linalg.lstsq(x, y, rcond=None)[0]
-
-    def work(count: int) -> object:
-        from arch.bootstrap import IIDBootstrap
-
-        return IIDBootstrap(design, frame["response"].to_numpy()).conf_int(fit, count, method="bca")
-
-    return Peer("arch", target, [work])
-
-
 def workloads(v: dict[str, Any]) -> list[Workload]:
-    x, y = v["x"], v["y"]
+    x, y, rows, holdout = v["x"], v["y"], v["rows"], v["holdout"]
+    groups = rows.x.to_numpy().reshape(-1, 100)
     return [
         Workload(
             "Difference of means, 10⁴ each, BCa",
             "bootstrap mean(x) - mean(y) ci=bca",
-            [_scipy(20, (x, y), _difference), _foostrap(2, x, y)],
+            [peers.scipy_bootstrap((x, y), peers.difference), peers.foostrap(x, y)],
         ),
         Workload(
             "Median, 10⁴, BCa",
             "bootstrap median(x) ci=bca",
-            [_scipy(300, (x,), np.median), _foostrap(50, x, statistic="quantile")],
+            [peers.scipy_bootstrap((x,), np.median), peers.foostrap(x, statistic="quantile")],
         ),
         Workload(
             "Correlation, 10⁴, BCa",
             "bootstrap corr(x, near_x) ci=bca",
             [
-                _scipy(50, (x, v["near_x"]), _correlation, paired=True),
-                _foostrap(10, np.column_stack([x, v["near_x"]]), statistic="pearson"),
+                peers.scipy_bootstrap((x, v["near_x"]), peers.correlation, paired=True),
+                peers.foostrap(np.column_stack([x, v["near_x"]]), statistic="pearson"),
             ],
         ),
         Workload(
             "Mean, 10⁶, B=1000, BCa (SciPy: percentile)",
             "bootstrap mean(million) ci=bca",
-            [_scipy(15, (v["million"],), np.mean, (1, 4), method="percentile")],
+            [
+                replace(
+                    peers.scipy_bootstrap((v["million"],), np.mean, (1, 4), "percentile"),
+                    thinning=10,
+                )
+            ],
             1000,
         ),
         Workload(
             "Difference of proportions, 10⁵ each, BCa",
             "bootstrap mean(clicks_a) - mean(clicks_b) ci=bca",
-            [_foostrap(1, v["clicks_a"], v["clicks_b"])],
+            [peers.foostrap(v["clicks_a"], v["clicks_b"])],
         ),
         Workload(
             "Permutation of means, 5000 each",
             "permute mean(half_x) - mean(half_y)",
-            [_scipy_permutation(10, (v["half_x"], v["half_y"]))],
+            [peers.scipy_permutation((v["half_x"], v["half_y"]))],
         ),
         Workload(
             "Stationary bootstrap of a mean, 10⁴, block 20",
             "bootstrap mean(series) scheme=stationary block=20 ci=percentile",
-            [_arch_stationary(10, v["series"])],
+            [peers.arch_stationary(v["series"])],
         ),
         Workload(
             "OLS by pairs, 2000 rows, 5 predictors, BCa",
             "bootstrap ols(response ~ a + b + c + d + e) data=frame ci=bca",
-            [_arch_pairs(15, v["frame"])],
+            [peers.arch_pairs(v["frame"])],
         ),
         Workload(
             "A user's NumPy function (Gini), 10⁴, percentile",
             "bootstrap gini(x) ci=percentile",
-            [_scipy(2, (x,), gini, method="percentile")],
+            [peers.scipy_bootstrap((x,), gini, method="percentile")],
         ),
         Workload(
             "The mouse example, B=1400, BCa",
             "bootstrap mean(z) - mean(control) ci=bca",
-            [_scipy(0.5, (v["z"], v["control"]), _difference, (None,))],
+            [peers.scipy_bootstrap((v["z"], v["control"]), peers.difference, (None,))],
             1400,
+        ),
+        Workload(
+            "`auc`, 10⁵, B=1000",
+            "bootstrap auc(truth, score) data=rows",
+            [peers.sklearn_loop("roc_auc_score", rows.truth, rows.score, 50)],
+            1000,
+        ),
+        Workload(
+            "`f1`, 10⁴, B=1000",
+            "bootstrap f1(truth, predicted) data=holdout",
+            [peers.sklearn_loop("f1_score", holdout.truth, holdout.predicted, 10)],
+            1000,
+        ),
+        Workload(
+            "95th percentile, two arms, 10⁵ rows of 5,000 users, B=999",
+            "bootstrap quantile(x, 0.95) data=rows compare=arm cluster=user",
+            [peers.cluster_quantiles(rows, 0.95)],
+            999,
+        ),
+        Workload(
+            "`trim_mean`, 10⁴",
+            "bootstrap trim_mean(x, 0.1)",
+            [peers.scipy_bootstrap((x,), peers.trimmed_mean)],
+        ),
+        Workload(
+            "`test` of an `ols` coefficient, 10⁵ rows, 5 predictors, 50 clusters",
+            'test coef(ols(response ~ a + b + c + d + e), "a") data=rows cluster=state',
+            [peers.wild_cluster(rows)],
+        ),
+        Workload(
+            "`logit`, 5,000 rows, 5 predictors, B=999",
+            "bootstrap logit(truth ~ a + b + c + d + e) data=patients",
+            [peers.statsmodels_logit(v["patients"])],
+            999,
+        ),
+        Workload(
+            "Mean in 1,000 groups of 100, B=999, BCa",
+            "bootstrap mean(x) data=rows by=g ci=bca",
+            [peers.scipy_bootstrap((groups,), np.mean, axis=1)],
+            999,
+        ),
+        Workload(
+            "Permutation of means in the same groups, B=999",
+            "permute mean(x) data=rows by=g compare=odd",
+            [peers.scipy_permutation((groups[:, ::2].copy(), groups[:, 1::2].copy()), axis=1)],
+            999,
         ),
     ]
