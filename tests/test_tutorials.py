@@ -115,11 +115,12 @@ def test_the_saved_outputs_are_complete_and_clean(path):
         assert not re.search(r"/(tmp|home|Users)/|site-packages", text_of(output))
 
 
-@pytest.mark.parametrize("path", NOTEBOOKS[:9], ids=lambda path: path.stem)
+@each_notebook
 def test_each_exercise_has_a_solution_that_runs(path):
     cells = nbformat.read(path, as_version=4).cells
     (start,) = (place for place, cell in enumerate(cells) if "## Exercises" in cell.source)
-    questions = re.findall(r"^\d\. ", cells[start].source.split("## Exercises")[1], re.MULTILINE)
+    prose = "\n".join(cell.source for cell in cells[start:]).split("## Exercises")[1]
+    questions = re.findall(r"^(?:### )?\d\. ", prose, re.MULTILINE)
     assert len(questions) in (2, 3)
     assert [cell.cell_type for cell in cells[start + 1 :]] == ["code", "markdown"] * len(questions)
 

@@ -199,6 +199,8 @@ def _details(found: Evidence) -> Columns:
         "rmse": r.rmse,
         "mc_se": r.mc_of_se,
     }
+    if r.variance_scales is not None:  # replicate weights give no distribution
+        details |= dict.fromkeys(["z0", "median_bias", "robust_se"], np.nan)
     if r.ses is not None:
         details |= where_any("zero_se", found.needing(Ingredient.SE), r.zero_ses)
     return details
