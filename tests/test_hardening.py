@@ -31,13 +31,22 @@ VALUES = {
     **dict.fromkeys(
         ["by", "compare", "strata", "cluster", "shuffle", "breakdown", "folds"], COLUMNS
     ),
-    **dict.fromkeys(["weights", "freq", "scale"], ("k", "k", "x", "hit")),
+    **dict.fromkeys(["weights", "freq", "scale", "pweights"], ("k", "k", "x", "hit")),
     **dict.fromkeys(["d", "m", "k", "block", "repeats", "h", "inner"], ("2", "3", "5")),
+    **dict.fromkeys(["shift", "lift"], ("0.5", "0,1")),
     **dict.fromkeys(["paired", "jab"], ("true", "false")),
     **{
         "null": ["0", "1", "0.5"],
         "level": ["0.5", "99.9", "80,90"],
         "truth": ["1"],
+        "alpha": ["0.1"],
+        "arms": ["1", "2"],
+        "fpc": ["100", "0.5", "k"],
+        "positive": ["1", '"a"'],
+        "repweights": ["replicates repscale=0.5 pweights=k", "replicates"],
+        "repscale": ["0.5"],
+        "robust": ["0.9"],
+        "target": ["0.8"],
         "ref": ["a", "1", "all"],
     },
     **{"model": ["ols(x ~ w)", "ar(x, 1)"], "se": ["delta", "jackknife", "textbook", "sd(x)", "1"]},
@@ -66,6 +75,7 @@ def outcome(text, kind="ordinary"):
         "df": df,
         "own": lambda v: v.mean(),
         "whole": lambda d: d.x.mean(),
+        "replicates": np.arange(4 * len(df)).reshape(-1, 4) % 3 * df[["k"]].to_numpy(),
         "loose": df.x.to_numpy()[:7],
     }
     with warnings.catch_warnings(record=True) as caught:
@@ -98,9 +108,14 @@ def generated(chance, verb, most_options=3):
     options = [
         f"{name}={chance.choice(VALUES.get(name) or list(OPTIONS[name].words))}" for name in names
     ]
-    options += {"jackknife": [], "validate": [], "coverage": ["B=9", "trials=3", "n=8"]}.get(
-        verb, ["B=9"]
-    )
+    effect = [] if {"shift", "lift"} & set(names) else ["shift=0.5"]
+    own = {
+        "jackknife": [],
+        "validate": [],
+        "coverage": ["B=9", "trials=3", "n=8"],
+        "power": ["B=59", "trials=3", "n=8", *effect],
+    }
+    options += own.get(verb, ["B=9"])
     options += ["data=df"] * (statistic != "mean(loose)")
     return f"{'explain ' * (chance.random() < 0.1)}{verb} {statistic} {' '.join(options)} seed=1"
 

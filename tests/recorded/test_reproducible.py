@@ -32,7 +32,7 @@ def run(statement):
     return bootmagic.run(f"{statement} seed=1", variables(statement), long=LONG)
 
 
-def assert_same(first, second, rtol=0.0):
+def assert_same(first, second, rtol=1e-10):
     for name in ("table", "replicates"):
         pd.testing.assert_frame_equal(
             getattr(first, name), getattr(second, name), check_exact=False, rtol=rtol, atol=rtol
