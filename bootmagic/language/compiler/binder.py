@@ -87,6 +87,7 @@ class Binder:
         self.reserved: set[Hashable] = set()  # columns that `y ~ .` leaves out
         self.simulated: Callable[[tree.Name], Node] | None = None  # stands in for all data
         self.gives_rows: Callable[[UserCall], bool] = lambda _: False
+        self.keeps_calls = False  # even those that equal a built-in
         self.within_rows = False
         self._owner: tree.Expression | None = None  # what is being bound before a dot or a bracket
         self._lets: dict[Hashable, Node] = {}
@@ -218,7 +219,7 @@ class Binder:
 
     def built_in_element(self, owner: Node, key: Any, span: Span) -> Node | None:
         """The built-in that equals an element of a call, as in np.corrcoef(x, y)[0, 1]."""
-        if not isinstance(owner, UserCall):
+        if self.keeps_calls or not isinstance(owner, UserCall):
             return None
         return built_in_for(self.graph, owner.function, owner.args, owner.keywords, span, key)
 
@@ -397,7 +398,9 @@ class Binder:
             (),
         ):
             return self.graph.apply(_elementwise(function), operands, call.span)
-        if built_in := built_in_for(self.graph, function, nodes, keywords, call.span):
+        if not self.keeps_calls and (
+            built_in := built_in_for(self.graph, function, nodes, keywords, call.span)
+        ):
             return built_in
         node = self.graph.once(
             (id(function), *nodes, keywords),

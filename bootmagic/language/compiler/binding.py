@@ -44,6 +44,8 @@ class Binding:
         self._scope, self._binder, self._simulated = scope, Binder(data), None
         self.sources = self._binder.graph.sources
         self._binder.gives_rows = self._gives_rows
+        # A function is studentized by nested resamples, for which a built-in may have no use.
+        self._binder.keeps_calls = "inner" in settings
         if "from" in settings:
             self._simulated = Simulated(settings["from"].values, scope, self.sources)
             self._binder.simulated = self._simulated.column

@@ -43,7 +43,7 @@ def test_the_classical_test_stands_beside():
 )
 def test_any_statistic_can_be_tested(rng, text):
     a, b = rng.normal(10, 1, 50), rng.normal(10, 1, 60)
-    assert row(f"test {text}", a=a + 2, b=b, f=lambda v: v.mean()).p_value <= 0.02
+    assert row(f"test {text}", a=a + 2, b=b, f=np.mean).p_value <= 0.02
     assert row(f"test {text}", a=a - a.mean() + b.mean(), b=b, f=lambda v: v.mean()).p_value > 0.05
 
 
