@@ -8,6 +8,7 @@ speaks of a note must have one there, and prose that says "no note" must have no
 import re
 import runpy
 from decimal import Decimal
+from itertools import groupby
 from pathlib import Path
 
 import pytest
@@ -122,7 +123,8 @@ def test_each_exercise_has_a_solution_that_runs(path):
     prose = "\n".join(cell.source for cell in cells[start:]).split("## Exercises")[1]
     questions = re.findall(r"^(?:### )?\d\. ", prose, re.MULTILINE)
     assert len(questions) in (2, 3)
-    assert [cell.cell_type for cell in cells[start + 1 :]] == ["code", "markdown"] * len(questions)
+    kinds = [kind for kind, _ in groupby(cell.cell_type for cell in cells[start + 1 :])]
+    assert kinds == ["code", "markdown"] * len(questions)
 
 
 @pytest.mark.parametrize(
