@@ -132,7 +132,7 @@ class _CommandStep(Step):
         """The seed is written as a number, since a variable that held it may change."""
         command = self._command
         end = command.terms[-1].span.end
-        own = [s.span.text for s in command.settings if s.name.name.lower() != "seed"]
+        own = [s.span.text for name, s in self.statement.own.items() if name != "seed"]
         inherited = [
             s.span.text
             for name, s in self.statement.in_use.items()
@@ -140,8 +140,7 @@ class _CommandStep(Step):
         ]
         statement = [
             Span(command.span.source, command.span.start, end).text,
-            *own,
-            *inherited,
+            *dict.fromkeys([*own, *inherited]),  # ci=bca,90 sets two options
             f"seed={self._verb.seed}",
         ]
         return "\n".join([*(let.span.text for let in self._lets), " ".join(statement)])

@@ -49,7 +49,7 @@ class Draws(Output):
     ses: Array | None = None  # only of the cells that `Needs.se` is for
     inner_se: Array | None = None
     inner_mean: Array | None = None
-    inner_below: Array | None = None  # the share of nested replicates under the estimate
+    inner_below: Array | None = None  # the share of nested replicates under the true value
     log_probability: Array | None = None  # (resamples,), if they are enumerated
     held: list[Array] | None = summed()  # the total of the resamples' counts or sums
     absent: list[Array] | None = summed()  # see `_absences`

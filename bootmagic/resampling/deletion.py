@@ -101,10 +101,15 @@ def delete_each(
     if in_summary and not job.quick and design.units > _MOST_SLOW_DELETIONS:
         if Traits.of(problem).has_influence:  # among so many units, a deletion is a small step
             effects = unit_effects(problem.original, index)[0]
-            return Deleted(-effects, design.unit_strata, design.base_counts)
-        sets, strata = design.deletion_sets(FIXED_STREAM.generator(), _SETS)
-        output = runner.run(SetDeletions(problem, index, sets), FIXED_STREAM, len(strata))
-        return Deleted(output.changes, strata, None, in_sets=True)
+            strata = 0 if design.unit_strata is None else design.unit_strata
+            return Deleted(
+                -effects * design.shrinkage[strata, None], design.unit_strata, design.base_counts
+            )
+        sets, of_sets = design.deletion_sets(FIXED_STREAM.generator(), _SETS)
+        output = runner.run(SetDeletions(problem, index, sets), FIXED_STREAM, len(of_sets))
+        return Deleted(
+            output.changes * design.shrinkage[of_sets, None], of_sets, None, in_sets=True
+        )
     # Arithmetic on sums is not worth sending anywhere.
     output = (Runner(jobs=1) if job.quick and in_summary else runner).run(
         job, FIXED_STREAM, job.total

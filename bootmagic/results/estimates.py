@@ -29,7 +29,8 @@ _INTERVALS = {
 
 def interval_names(rows: Iterable[Record]) -> list[str]:
     """The rows' methods, as a paper names them."""
-    return list(dict.fromkeys(_INTERVALS.get(row.method, row.method) for row in rows))
+    parts = (row.method.rpartition("-scale ") for row in rows)
+    return list(dict.fromkeys(scale + on + _INTERVALS.get(name, name) for scale, on, name in parts))
 
 
 class EstimateView(View):

@@ -13,7 +13,7 @@ from bootmagic.base.wording import counted, listed
 from bootmagic.results import columns, rounding
 from bootmagic.results.columns import TableColumn
 from bootmagic.results.labels import one_line
-from bootmagic.results.records import Record, frame_records, records
+from bootmagic.results.records import Record, by_term, frame_records, records
 from bootmagic.results.result import Result
 from bootmagic.results.sheet import MOST_ROWS, Grid, Selection, Sheet, grid_of
 
@@ -239,6 +239,11 @@ class View:
     def interval_noun(self) -> str:
         noun = "credible interval" if self.data.get("credible") else "interval"
         return f"simultaneous {noun}" if self.data.get("adjustment") == "maxt" else noun
+
+    def interval_key(self, row: Record) -> str:
+        """For a legend that all terms share, which names a method only if they share that too."""
+        methods = {own[0].method for own in by_term(self.rows).values()}
+        return " ".join([row.level, *(methods if len(methods) == 1 else ()), self.interval_noun])
 
     def adjustment(self) -> Iterator[str]:
         """For a paper's methods."""

@@ -23,7 +23,7 @@ class Function:
 
 
 def _corners(apply: Callable[..., Array], left: Bounds, right: Bounds) -> Bounds:
-    corners = apply(np.array(left)[:, None], np.array(right))
+    corners = apply(np.array(left)[:, None] + 0.0, np.array(right) + 0.0)  # −0 becomes 0
     corners = corners[~np.isnan(corners)]
     return (float(corners.min()), float(corners.max())) if len(corners) else ANY_VALUE
 

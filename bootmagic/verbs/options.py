@@ -83,8 +83,8 @@ declare(
 )
 declare(
     "B",
-    "The number of resamples: 9999 by default, 999 under coverage and power, and 200 under "
-    "validate.",
+    "The number of resamples: 9999 by default, 999 under coverage, power and test modes, and 200 "
+    "under validate.",
     f"{_MOUSE} B=2000",
     check=parameters.whole(2),
     words={
@@ -181,7 +181,7 @@ declare(
         },
         "none": "The statistic's own scale.",
     },
-    applies="to ci=t, basic, standard, normal and student; the others are the same on any scale",
+    applies="to ci=t, basic, standard, normal, student, jackknife, satterthwaite and prewhitened; the others are the same on any scale",
 )
 declare(
     "null",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -52,6 +53,7 @@ if TYPE_CHECKING:
 
 _Bind = Callable[["Binder", tree.Call, Scope], Node]
 F = TypeVar("F", bound=_Bind)
+_SIGNIFICANT = re.compile(r"""`[^`]*`|"[^"]*"|'[^']*'|\S""")  # spaces count only within quotes
 
 
 def bind_model(binder: Binder, kind: type[Model], call: tree.Call, scope: Scope) -> Fit:
@@ -85,7 +87,7 @@ def bind_model(binder: Binder, kind: type[Model], call: tree.Call, scope: Scope)
         extended = _extended(kind, matrix, bool(weights), formula.predictors)
         return Fit(call.span, (response, matrix, *weights), extended, settings | own, classes)
 
-    spelling = "".join((call.span.text + formula.span.text).split())
+    spelling = "".join(_SIGNIFICANT.findall(call.span.text + formula.span.text))
     lets = [let for name, let in [*scope.lets.items(), *its_scope.lets.items()] if name in spelling]
     return binder.graph.once((Fit, spelling, *lets), build)
 
@@ -233,7 +235,7 @@ def _coefficient(binder: Binder, call: tree.Call, scope: Scope) -> Node:
         raise BootError(f"{usage} needs a model, such as ols(y ~ x).", model.span)
     if "name" not in given:
         return vector
-    named = given["name"]
+    named, scope = scope.followed(given["name"])
     variable = isinstance(named, tree.Name) and isinstance(scope.variable(named.name), str)
     key = (
         str(scope.constant(named))

@@ -76,7 +76,9 @@ class Arithmetic:
             raise
         node = self._binder.graph.numbers(bound, expression.span)
         if isinstance(node, Constant):
-            value = as_numbers(node.value, expression.span).reshape(-1)[:1, None]
+            value = as_numbers(node.value, expression.span).reshape(-1, 1)
+            if len(value) != 1:
+                raise BootError("A constant in a formula must be one number.", expression.span)
             return lambda *_: value
         if not node.per_row or condition_of(node) is not None:
             raise BootError("A formula takes whole columns.", expression.span)

@@ -159,6 +159,8 @@ class Scope:
             and call.function.name in FUNCTIONS
             and len(arguments) == 1
         ):
+            if call.keywords:
+                raise BootError(f"{call.function.name} takes no named arguments.", call.span)
             return folded(FUNCTIONS[call.function.name], arguments, call.span)
         keywords = {keyword.name.name: self.constant(keyword.value) for keyword in call.keywords}
         return called(self.constant(call.function), arguments, keywords, call)

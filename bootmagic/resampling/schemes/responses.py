@@ -107,7 +107,9 @@ class Regression(_Generator):
     @property
     def parameter_count(self) -> int:
         count = self.model.parameter_count
-        return count or round(np.sum(0 if self.leverage is None else self.leverage))
+        return count or (
+            0 if self.leverage is None else round(self.leverage @ self.cases.weights[0])
+        )
 
     @property
     def discrete(self) -> bool:

@@ -276,9 +276,8 @@ class RawSample:
             if len(free) > 1:
                 yield from cluster_notes.of_combined(free, self.clusters, values, rows)
 
-    def check_unbroken(self, rows: Array | None) -> list[Note]:
+    def check_unbroken(self, rows: Array) -> list[Note]:
         """A series must be in time order with nothing missing, except at its ends."""
-        rows = np.arange(self.length) if rows is None else rows
         present = np.ones(len(rows), bool) if self.missing is None else ~self.missing[rows]
         inside = np.maximum.accumulate(present) & np.maximum.accumulate(present[::-1])[::-1]
         span = self.columns[0].span

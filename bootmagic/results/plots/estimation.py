@@ -117,7 +117,7 @@ def _effects(ax: Axes, view: View, terms: list[PlottedTerm], base: str, no_effec
         shown = term.row.shown("estimate").replace("-", "−")
         note(ax, shown, (place, estimates[place]), (-5, 3), ha="right", color=colours.ink)
     if (row := terms[0].row).has_interval:
-        key = f"{row.level} {row.method} {view.interval_noun}"
+        key = view.interval_key(row)
         ax.vlines(places, lower, upper, color=colours.accent, linewidth=2, zorder=3, label=key)
     ax.plot(places, estimates, "o", color=colours.accent, ms=6, zorder=4)
     ax.axhline(no_effect, color=colours.grey, linewidth=0.8)

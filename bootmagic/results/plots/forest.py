@@ -38,7 +38,7 @@ def draw(view: View, canvas: Canvas) -> str:
     else:
         panels = canvas.grid(1, 1, (WIDTH, height_for(len(rows))))
         _panel(panels[0], view, rows, row_names(view, rows))
-        if len(by_term(rows)) > 1 or len(rows) > 1:
+        if len(rows) > 1:
             title(panels[0], shared_statistic(view, [row.term for row in rows]))
     panels[-1].set_xlabel(view.forest_label())
     legend(panels[0])

@@ -40,7 +40,7 @@ def mark(ax: Axes, view: View, term: PlottedTerm) -> tuple[float, float]:
     ax.axvline(
         value if math.isfinite(value) else math.nan, color=colours.ink, linewidth=1.4, label=name
     )
-    key = f"{row.level} {row.method} {view.interval_noun}"
+    key = view.interval_key(row)
     for limit in filter(math.isfinite, limits):
         ax.axvline(limit, color=colours.accent, linewidth=1.4, linestyle=(0, (4, 2)), label=key)
         key = ""

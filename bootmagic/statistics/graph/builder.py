@@ -252,13 +252,21 @@ class Graph:
     def _operation(self, function: Function, nodes: list[Node], span: Span) -> Node:
         return self.once((function, *nodes), lambda: Operation(span, tuple(nodes), function))
 
+    def _shared_order(self, left: Column, right: Column, labels: pd.Index) -> pd.Index:
+        """The categories of two columns of one ordered type; or else `labels`."""
+        origins = (self.sources.origins.get(column) for column in (left, right))
+        first, second = (getattr(getattr(o, "series", None), "dtype", None) for o in origins)
+        if isinstance(first, pd.CategoricalDtype) and first.ordered and first == second:
+            return first.categories
+        return labels
+
     def _compare_labels(self, symbol: str, left: Node, right: Node, span: Span) -> Node:
         if not has_labels(left):
             left, right, symbol = right, left, _MIRRORED.get(symbol, symbol)
         assert isinstance(left, Column)
         assert left.levels is not None
         if isinstance(right, Column) and right.levels is not None:
-            both = left.levels.union(right.levels)
+            both = self._shared_order(left, right, left.levels.union(right.levels))
             places = [Lookup(span, (c,), both.get_indexer(c.levels) * 1.0) for c in (left, right)]
             return self._operation(OPERATORS[symbol], [*places], span)
         if isinstance(right, Constant) and isinstance(right.value, int) and all_whole(left.levels):

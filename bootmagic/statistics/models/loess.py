@@ -40,7 +40,8 @@ class Loess(Model):
 
     def leverage(self, cases: ModelData) -> Array:
         rows = range(cases.x.shape[1])
-        return np.array([self._smoother(cases, cases.x[:, [row], 0])[0, row] for row in rows])
+        own = np.array([self._smoother(cases, cases.x[:, [row], 0])[0, row] for row in rows])
+        return own / np.where(cases.weights[0] > 0, cases.weights[0], 1)  # of each copy of a row
 
     def _smoother(self, cases: ModelData, target: Array) -> Array:
         """The weight of each response in the fit at `target`."""

@@ -1,6 +1,6 @@
 """What an expression and its data show about a statistic, for ci=auto and for the notes.
 
-Each function gives a value for each group.
+Each array has a value for each group.
 """
 
 import math

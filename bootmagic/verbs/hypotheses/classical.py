@@ -90,7 +90,8 @@ def _pivot(problem: Problem, term: int, null: float, equal_spread: bool) -> _Piv
             n for n, t in enumerate(problem.terms) if t.statistic is problem.terms[term].statistic
         )
         normal = vector.fit.kind.errors == "normal"
-        df = vector.fit.cases(run).weights.sum() - len(vector.labels(run)) if normal else np.inf
+        fitted = vector.fit.model(run).parameter_count
+        df = vector.fit.cases(run).weights.sum() - fitted if normal else np.inf
         return "t test" if normal else "Wald test", (estimate - null) / se[0, term - first], df
     return None
 

@@ -58,7 +58,7 @@ class _Restricted:
     def __init__(self, problem: Problem, fit: Fit, column: int, null: float) -> None:
         model, cases = fit.model(problem.original), fit.cases(problem.original)
         assert isinstance(model, LinearPredictor)
-        self.model, self.cases, self.column, self.null = model, cases, column, null
+        self.model, self.cases, self.column = model, cases, column
         self._q = model.basis.rotate(cases.x[0]) / np.sqrt(cases.y.shape[1])
         # The coefficient is the inner product of the response with `loadings`.
         self.loadings = self._q @ model.basis.to_coefficients[column] / np.sqrt(cases.y.shape[1])

@@ -56,7 +56,9 @@ class ModesTest(Verb[TestSpec]):
             "null hypothesis": "the density has at most null modes",
             "scheme": "smooth",
             "algorithm": "bin each resample and count the peaks of its density, by FFT",
-            "cost": explaining.cost_of(counting.resamples, self.study.first, len(counting.nulls)),
+            "cost": explaining.cost_of(
+                counting.resamples, self.study.first, len(counting.nulls) * len(self.study)
+            ),
         }
 
 
