@@ -181,7 +181,8 @@ declare(
         },
         "none": "The statistic's own scale.",
     },
-    applies="to ci=t, basic, standard, normal, student, jackknife, satterthwaite and prewhitened; the others are the same on any scale",
+    applies="to ci=t, basic, standard, normal, student, jackknife, satterthwaite and prewhitened; "
+    "the others are the same on any scale",
 )
 declare(
     "null",
