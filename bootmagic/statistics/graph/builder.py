@@ -252,13 +252,9 @@ class Graph:
     def _operation(self, function: Function, nodes: list[Node], span: Span) -> Node:
         return self.once((function, *nodes), lambda: Operation(span, tuple(nodes), function))
 
-    def _shared_order(self, left: Column, right: Column, labels: pd.Index) -> pd.Index:
-        """The categories of two columns of one ordered type; or else `labels`."""
-        origins = (self.sources.origins.get(column) for column in (left, right))
-        first, second = (getattr(getattr(o, "series", None), "dtype", None) for o in origins)
-        if isinstance(first, pd.CategoricalDtype) and first.ordered and first == second:
-            return first.categories
-        return labels
+    def _ordered_type(self, column: Column) -> pd.CategoricalDtype | None:
+        dtype = pd.Series(self.sources.origins[column].series).dtype
+        return dtype if isinstance(dtype, pd.CategoricalDtype) and dtype.ordered else None
 
     def _compare_labels(self, symbol: str, left: Node, right: Node, span: Span) -> Node:
         if not has_labels(left):
@@ -266,7 +262,9 @@ class Graph:
         assert isinstance(left, Column)
         assert left.levels is not None
         if isinstance(right, Column) and right.levels is not None:
-            both = self._shared_order(left, right, left.levels.union(right.levels))
+            both = left.levels.union(right.levels)
+            if (order := self._ordered_type(left)) and order == self._ordered_type(right):
+                both = order.categories
             places = [Lookup(span, (c,), both.get_indexer(c.levels) * 1.0) for c in (left, right)]
             return self._operation(OPERATORS[symbol], [*places], span)
         if isinstance(right, Constant) and isinstance(right.value, int) and all_whole(left.levels):
@@ -299,7 +297,7 @@ class Graph:
                 raise BootError(
                     f'Compare {column.name} with a date, such as "2024-01-31".', span
                 ) from None
-        ordered = isinstance(series.dtype, pd.CategoricalDtype) and series.dtype.ordered
+        ordered = self._ordered_type(column) is not None
         if (
             not isinstance(value, str)
             and (symbol in _MIRRORED or spoilt_numbers(series))
