@@ -32,7 +32,7 @@ def run(statement):
     return bootmagic.run(f"{statement} seed=1", variables(statement), long=LONG)
 
 
-def assert_same(first, second, rtol=1e-10):
+def assert_same(first, second, rtol=0.0):
     for name in ("table", "replicates"):
         pd.testing.assert_frame_equal(
             getattr(first, name), getattr(second, name), check_exact=False, rtol=rtol, atol=rtol
@@ -41,7 +41,8 @@ def assert_same(first, second, rtol=1e-10):
 
 @pytest.mark.parametrize("statement", STATEMENTS)
 def test_workers_change_nothing(statement):
-    assert_same(run(f"{statement} jobs=1"), run(f"{statement} jobs=2"))
+    # Sums can differ in the last bit between this process and its workers.
+    assert_same(run(f"{statement} jobs=1"), run(f"{statement} jobs=2"), rtol=1e-10)
 
 
 @pytest.mark.parametrize("statement", STATEMENTS)
