@@ -196,8 +196,15 @@ class Estimator(Learner):
         # Margins rank rows where there are no probabilities, or where those have rounded to 1.
         if len(labels) == 2 and hasattr(trained, "decision_function"):
             margins = np.ravel(trained.decision_function(inputs))
-            scores = margins if trained.classes_[-1] == labels[-1] else -margins
+            scores = -margins if self._prefers_first(trained) else margins
         return Classified(self.classes[chosen], probabilities, scores)
+
+    def _prefers_first(self, trained: Any) -> bool:
+        """Whether its margins rise towards the first of two classes. scikit-learn sorts labels,
+        whatever the order of their categories.
+        """
+        labels = self._labels
+        return labels is not None and len(labels) == 2 and trained.classes_[-1] != labels[-1]
 
     def read(self, trained: Any, attribute: Attribute) -> pd.Series:
         columns = self._frame(self._example()).columns
@@ -216,7 +223,8 @@ class Estimator(Learner):
         if attribute is Attribute.COEFFICIENTS and getattr(final, "fit_intercept", False):
             table.insert(0, "Intercept", np.ravel(final.intercept_))
         if len(table) == 1:
-            return table.iloc[0]
+            turned = attribute is Attribute.COEFFICIENTS and self._prefers_first(trained)
+            return 0 - table.iloc[0] if turned else table.iloc[0]
         if self._labels is None or len(table) != len(final.classes_) or hasattr(final, "support_"):
             raise BootError(f"{type(final).__name__} has several sets of {attribute.value}.")
         classes = pd.Index(self._labels).get_indexer(final.classes_)

@@ -208,3 +208,17 @@ def test_importances(d):
     assert own.sum() == approx(1)
     assert own[0] > 0.8
     assert "importance(m)" in refusal("bootstrap coef(fit(m, v ~ x)) data=d", d=d, m=m).message
+
+
+@pytest.mark.parametrize("categories", [["no", "yes"], ["yes", "no"]])
+@pytest.mark.parametrize("piped", [False, True])
+def test_coefficients_are_for_the_class_that_is_predicted(d, categories, piped):
+    d["answer"] = pd.Categorical(d.answer, categories)
+    m = linear_model.LogisticRegression(C=1e9, tol=1e-10)
+    m = make_pipeline(m) if piped else m
+    wanted = base.clone(m).fit(d[["x"]], d.answer == categories[1]).decision_function
+    at_0, at_1 = wanted(pd.DataFrame({"x": [0, 1]}))
+    for model in ("coef(fit(m, answer ~ x))", "logit(answer ~ x)"):
+        table = run(f"bootstrap {model} data=d B=20 ci=percentile", d=d, m=m).table
+        assert table.estimate.tolist() == approx([at_0, at_1 - at_0], rel=1e-4)
+        assert table.lower[1] * table.upper[1] > 0
