@@ -77,8 +77,14 @@ def dropped_missing(rows: str) -> Note:
 
 
 def keep_small_groups(stage: str) -> str:
-    """The remedy for the commonest cause of failed "resamples" or "training"."""
-    return f"If a small group drops out of {stage}, strata= keeps it in."
+    """The remedy for the commonest cause of failed "resamples" or "training".
+
+    Merging suits every design. Crossed clusters refuse strata=, and a survey's strata are given.
+    """
+    return (
+        f"If a small group drops out of {stage}, merge it with a similar one. Among independent "
+        "rows or clusters, strata= keeps it in."
+    )
 
 
 def condensed(notes: Iterable[Note]) -> list[Note]:

@@ -21,6 +21,8 @@ NAMES = {
         mended=df.x.mask(df.id == 5),
         level=np.where(df.w == df.w.max(), "z", "a"),
         small=np.where(df.id < 3, "z", "a"),
+        three=df.e.map({0: "no", 1: "yes"}).mask(df.id < 3, "z"),
+        lone=df.e.map({0: "no", 1: "yes"}).mask(df.id < 1, "z"),
         uneven=np.minimum(df.id, 20),
         few=df.x.where(df.id < 3, 0),
         grown=np.exp(df.y / 2),
@@ -123,6 +125,20 @@ NOTES = [
         "strata= keeps it in",
         "+strata=small",
         estimate=ols("y ~ small", MORE).params.iloc[1],
+    ),
+    *(
+        advice(
+            f"bootstrap ols(y ~ {groups}) data=more {design}",
+            "merge it with a similar one",
+            f"bootstrap ols(y ~ e) data=more {design}",
+            estimate=ols("y ~ e").params.e,
+        )
+        for groups, design in [
+            ("three", "cluster=firm+year"),
+            ("lone", "cluster=firm+year"),  # most resamples fail, which is an error
+            ("three", "cluster=firm"),
+            ("three", "scheme=poisson"),
+        ]
     ),
     advice(
         "bootstrap ols(y ~ coded) data=more",
