@@ -25,6 +25,7 @@ NAMES = {
         lone=df.e.map({0: "no", 1: "yes"}).mask(df.id < 1, "z"),
         uneven=np.minimum(df.id, 20),
         few=df.x.where(df.id < 3, 0),
+        apart=df.y + 5 * (df.g == "b"),
         grown=np.exp(df.y / 2),
         fanned=(df.x - 5) ** 3 * (df.y - df.x),
     ),
@@ -113,6 +114,13 @@ NOTES = [
         "+ci=auto",
         stays=True,
         method="satterthwaite",
+    ),
+    advice(
+        "permute ols(apart ~ x + g) data=more strata=g",
+        "constant within each stratum",
+        "test ols(apart ~ x + g) data=more strata=g",
+        estimate=ols("apart ~ x + g", MORE).params["g[T.b]"],
+        p_value=p_near(0),
     ),
     advice(
         "bootstrap median(x) ci=jackknife",

@@ -94,6 +94,14 @@ class _Restricted:
             len(self.loadings)
         )
 
+    def is_fixed_by(self, strata: Array | None) -> bool:
+        """Whether its predictor has one value in each stratum."""
+        if strata is None:
+            return False
+        predictor, by_stratum = self.cases.x[0, :, self.column], np.empty(strata.max() + 1)
+        by_stratum[strata] = predictor
+        return np.array_equal(by_stratum[strata], predictor)
+
 
 class _OfCoefficients(Null):
     def __init__(self, problem: Problem, parts: Sequence[_Restricted]) -> None:
@@ -141,6 +149,16 @@ class FreedmanLane(_OfCoefficients):
             )
             for n in self.terms
             if fans_out(parts[n].observed_errors[0], parts[n].loadings)
+        ]
+        self.notes += [
+            Note(
+                "other_null",
+                f"The predictor of {problem.terms[n].name} is constant within each stratum, so "
+                "permuting within strata cannot show its effect, however large. Ignore its "
+                "p-value, or use test.",
+            )
+            for n in self.terms
+            if parts[n].is_fixed_by(sample.design.strata)
         ]
         self.hypothesis = "each coefficient is 0, given the model's other terms"
         self.action = "with the reduced model's residuals permuted (Freedman and Lane)"
