@@ -45,6 +45,11 @@ def random_signs(rng: Generator, kind: str, shape: tuple[int, int]) -> Array:
     return rng.choice(values, shape, p=probabilities)
 
 
+def leverage_factors(one_minus_leverage: Array) -> Array:
+    """What gives residuals the spread of the errors; 0 for a row that is fitted exactly."""
+    return np.where(one_minus_leverage > 1e-10, 1 / np.sqrt(abs(one_minus_leverage)), 0)
+
+
 class _FromResiduals(Sampler):
     path = "rebuild responses in batches"
 
@@ -60,10 +65,7 @@ class _FromResiduals(Sampler):
         if by_leverage:
             if self.source.leverage is None:
                 raise BootError("residuals=leverage needs ols, nls or loess. Use residuals=raw.")
-            one_minus_leverage = 1 - self.source.leverage
-            self._inflation = np.where(
-                one_minus_leverage > 1e-10, 1 / np.sqrt(abs(one_minus_leverage)), 0
-            )
+            self._inflation = leverage_factors(1 - self.source.leverage)
         elif isinstance(self.source, Regression) and not self.sample.design.clustered:
             # Fixed effects can take up half of the rows' degrees of freedom.
             absorbed = self.source.model.parameter_count - len(self.source.model.names)

@@ -13,7 +13,7 @@ from bootmagic.design.design import Design
 from bootmagic.design.permutations import Arrangements
 from bootmagic.engine.chunks import Chunk, chunk_size_for
 from bootmagic.resampling.bootstrap import Draws
-from bootmagic.resampling.schemes.residuals import random_signs
+from bootmagic.resampling.schemes.residuals import leverage_factors, random_signs
 from bootmagic.statistics.graph.fits import Coefficients, Fit
 from bootmagic.statistics.graph.nodes import Element, condition_of
 from bootmagic.statistics.graph.problem import Problem
@@ -25,15 +25,13 @@ from bootmagic.verbs.hypotheses.spreads import fans_out
 
 def coefficients_of(problem: Problem) -> list[tuple[Fit, int]] | None:
     """Each term's model and column, if all are coefficients of one sample's linear models."""
+    if len(problem.samples) > 1 or problem.samples[0].design.base_counts is not None:
+        return None
     found = []
     for statistic in problem.statistics:
         node = statistic.node
         vector = node.args[0] if isinstance(node, Element) else node
-        if (
-            not isinstance(vector, Coefficients)
-            or len(problem.samples) > 1
-            or problem.samples[0].design.base_counts is not None
-        ):
+        if not isinstance(vector, Coefficients):
             return None
         fit = vector.fit
         if (
@@ -64,13 +62,19 @@ class _Restricted:
         self.loadings = self._q @ model.basis.to_coefficients[column] / np.sqrt(cases.y.shape[1])
         y = cases.y - cases.y.mean() * model.centred
         self.observed_errors = self.left_over(y)
-        self.gap = (cases.y @ self.loadings)[0] - null
-        self.residuals = self.observed_errors + self.gap * self.loadings / np.sum(self.loadings**2)
-        if abs(self.gap) < model.exact_to * abs(self.loadings).sum():
+        gap = (cases.y @ self.loadings)[0] - null
+        self.residuals = self.observed_errors + gap * self.loadings / np.sum(self.loadings**2)
+        if abs(gap) < model.exact_to * abs(self.loadings).sum():
             self.residuals = np.zeros_like(self.residuals)  # rounding is no evidence
 
     def left_over(self, y: Array) -> Array:
         return y - y @ self._q @ self._q.T
+
+    def adjusted_residuals(self) -> Array:
+        """For the leverage of the model without this coefficient."""
+        own = self.loadings**2 / np.sum(self.loadings**2)
+        leverage = np.asarray(self.model.leverage(self.cases))
+        return self.residuals * leverage_factors(1 - leverage + own)
 
     def signed_t(self, errors: Array, design: Design) -> Callable[[Array], Array]:
         """The cluster-robust t of these errors, as a function of the units' signs (batch, units).
@@ -90,9 +94,8 @@ class _Restricted:
     @property
     def is_level(self) -> bool:
         """Whether it measures the overall level, which no permutation of residuals changes."""
-        return abs(self.loadings.sum()) > 1e-8 * np.linalg.norm(self.loadings) * np.sqrt(
-            len(self.loadings)
-        )
+        loadings = self.loadings
+        return abs(loadings.sum()) > 1e-8 * np.linalg.norm(loadings) * np.sqrt(len(loadings))
 
     def is_fixed_by(self, strata: Array | None) -> bool:
         """Whether its predictor has one value in each stratum."""
@@ -166,9 +169,8 @@ class FreedmanLane(_OfCoefficients):
     def _statistic(self, part: _Restricted, errors: Array) -> Array:
         if not self.studentized:
             y = part.cases.y - part.residuals + errors
-            return np.asarray(
-                part.model.fit(ModelData(part.cases.x, y, part.cases.weights)).coefficients
-            )[:, part.column]
+            fitted = part.model.fit(ModelData(part.cases.x, y, part.cases.weights))
+            return np.asarray(fitted.coefficients)[:, part.column]
         df = errors.shape[1] - len(part.model.names)
         variance = np.sum(part.left_over(errors) ** 2, axis=1) / df * np.sum(part.loadings**2)
         return errors @ part.loadings / np.sqrt(variance)
@@ -200,21 +202,12 @@ class WildWithNull(_OfCoefficients):
         design = self._sample.design
         self.chunk_size = chunk_size_for(design.units)
         self._statistics = [
-            part.signed_t(part.residuals * (self._inflation(part) if by_leverage else 1), design)
+            part.signed_t(part.adjusted_residuals() if by_leverage else part.residuals, design)
             for part in parts
         ]
         self.hypothesis = "each coefficient equals its null value"
-        self.action = f"rebuilt with the null imposed and random {signs.title()} signs" + (
-            " for each cluster" if self._sample.design.clustered else ""
-        )
-
-    def _inflation(self, part: _Restricted) -> Array:
-        one_minus_leverage = (
-            1
-            - np.asarray(part.model.leverage(part.cases))
-            + part.loadings**2 / np.sum(part.loadings**2)
-        )
-        return np.where(one_minus_leverage > 1e-10, 1 / np.sqrt(abs(one_minus_leverage)), 0)
+        each = " for each cluster" if design.clustered else ""
+        self.action = f"rebuilt with the null imposed and random {signs.title()} signs{each}"
 
     def _statistic(self, part: _Restricted, errors: Array) -> Array:
         scores = self._sample.design.by_unit(part.left_over(errors) * part.loadings)

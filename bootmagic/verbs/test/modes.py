@@ -82,20 +82,15 @@ class _Counting:
         return PValue(p, np.sqrt(p * (1 - p) / size), np.array(size + 1), 1)
 
     def __call__(self, problem: Problem, runner: Runner, stream: Stream) -> Findings:
-        job, label, (group,) = (
-            self.planned(problem),
-            problem.statistics[0].label,
-            problem.groups.numbers,
-        )
+        job, label = self.planned(problem), problem.statistics[0].label
+        (group,) = problem.groups.numbers
         output = run_in_rounds(
             job, runner, stream, self.resamples, lambda o: self._p_values(o).decides(self.alpha)
         )
         p, size, nulls = self._p_values(output), len(output.replicates), np.array(self.nulls)
+        names = [f"{label} ≤ {null}" for null in nulls] if len(nulls) > 1 else [label]
         return Findings(
-            [
-                Cell(group, f"{label} ≤ {null}" if len(nulls) > 1 else label, label)
-                for null in nulls
-            ],
+            [Cell(group, name, label) for name in names],
             {
                 "estimate": job.bandwidths,
                 "null": nulls,

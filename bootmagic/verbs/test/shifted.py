@@ -10,9 +10,10 @@ import numpy as np
 from bootmagic.base.arrays import Array
 from bootmagic.base.errors import BootError
 from bootmagic.base.wording import listed
+from bootmagic.design.crossed import recoded
 from bootmagic.design.design import Design
 from bootmagic.engine.chunks import Chunk, chunk_size_for
-from bootmagic.resampling.bootstrap import Draws
+from bootmagic.resampling.bootstrap import Draws, Resampling
 from bootmagic.statistics.declaration import Rows
 from bootmagic.statistics.graph.problem import Problem
 from bootmagic.statistics.graph.summary import Summary
@@ -23,27 +24,33 @@ from bootmagic.verbs.hypotheses.welch import welch
 from bootmagic.verbs.test.counted import Counted
 
 
-class Studentized(Null):
-    """Compares (t − null)/se with (t* − t)/se*."""
+class ByScheme(Null):
+    """Its resamples are a bootstrap's, which `job` draws by the plan's scheme."""
 
-    studentized, equal_spread, by_scheme = True, False, True
+    by_scheme, equal_spread = True, False
 
-    def __init__(self, plan: Plan, nulls: Sequence[float]) -> None:
-        self._plan, job, problem = plan, plan.job, plan.problem
-        self._nulls, self.serial = np.resize(nulls, len(plan.estimate)), plan.can.series
-        self.terms, self.centres = list(range(len(nulls))), np.zeros(len(plan.estimate))
-        self.chunk_size, self.threadable, self.kernel_rows = (
-            job.chunk_size,
-            job.threadable,
-            job.kernel_rows,
-        )
-        pairs = zip(problem.terms, nulls, strict=True)
-        self.hypothesis = listed((f"{term.name} = {null:g}" for term, null in pairs), most=3)
+    def __init__(self, plan: Plan, job: Resampling) -> None:
+        self._job, self.terms = job, list(range(len(plan.problem.terms)))
+        self.chunk_size, self.threadable = job.chunk_size, job.threadable
+        self.kernel_rows = job.kernel_rows
         self.action = plan.procedure.scheme.describe(plan.samplers)
         self.path = listed(dict.fromkeys(sampler.path for sampler in job.samplers))
 
     def __call__(self, chunk: Chunk) -> Draws:
-        return self._plan.job(chunk)
+        return self._job(chunk)
+
+
+class Studentized(ByScheme):
+    """Compares (t − null)/se with (t* − t)/se*."""
+
+    studentized = True
+
+    def __init__(self, plan: Plan, nulls: Sequence[float]) -> None:
+        super().__init__(plan, plan.job)
+        self._plan, self._nulls = plan, np.resize(nulls, len(plan.estimate))
+        self.serial, self.centres = plan.can.series, np.zeros(len(plan.estimate))
+        pairs = zip(plan.problem.terms, nulls, strict=True)
+        self.hypothesis = listed((f"{term.name} = {null:g}" for term, null in pairs), most=3)
 
     def compared(self, output: Draws) -> tuple[Array, Array]:
         r, terms = replicates_of(self._plan, output).recentred(), self._plan.problem.terms
@@ -86,7 +93,7 @@ class EqualMeans(Null):
                 "cluster= or freq=. Use permute, or test ols(x ~ g)."
             )
         self._groups = inputs[0][1]
-        codes = np.unique(self._groups.values[0], return_inverse=True)[1]
+        codes = recoded(self._groups.values[0])
         self._within = Design(sample.rows, codes)
         self._centred = [
             x.values[0] - (np.bincount(codes, x.values[0]) / np.bincount(codes))[codes]

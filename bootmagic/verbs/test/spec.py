@@ -86,16 +86,14 @@ class TestSpec(HypothesisSpec):
             f.kind is LeastSquares and not condition_of(f.args[0]) and all(a.fixed for a in f.args)
             for f in fits
         )
-        other = self.procedure.se or any(
-            getattr(self.procedure.scheme, n, None) for n in ("model", "m")
-        )
-        other = other or self.structure.kind is not DesignKind.INDEPENDENT
-        simple = not (other or self.structure.given("compare", "strata", "freq", "weights"))
         return (
             len(fits) == len(self.statistics)
             and plain
-            and simple
             and self.named_scheme in (None, "wild")
+            and not any(getattr(self.procedure.scheme, name, None) for name in ("model", "m"))
+            and not self.procedure.se
+            and self.structure.kind is DesignKind.INDEPENDENT
+            and not self.structure.given("compare", "strata", "freq", "weights")
         )
 
     def check(self) -> None:
@@ -148,18 +146,16 @@ class TestSpec(HypothesisSpec):
             )
 
     def _check_shift(self) -> None:
-        self.procedure.check_scheme(self.structure)
-        scheme = self.procedure.scheme
+        procedure, scheme = self.procedure, self.procedure.scheme
+        procedure.check_scheme(self.structure)
         stated = isinstance(scheme, Parametric) and not scheme.family.fitted
-        if self.procedure.refusal("t") and (
-            not stated or self.procedure.se or self.procedure.inner
-        ):
+        if procedure.refusal("t") and (not stated or procedure.se or procedure.inner):
             raise option_error(
                 "scheme",
-                f"test studentizes each resample, which scheme={self.procedure.scheme.name} does "
-                "not allow here. Use bootstrap with null=.",
+                f"test studentizes each resample, which scheme={scheme.name} does not allow here. "
+                "Use bootstrap with null=.",
             )
-        self.procedure.check_se(self.structure)
+        procedure.check_se(self.structure)
 
     def _check_unweighted(self) -> None:
         if self.under == "shift" and self.imposed is Imposed.POOLED:
