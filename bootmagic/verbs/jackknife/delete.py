@@ -1,6 +1,6 @@
 """Jackknife a block of groups."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -53,41 +53,37 @@ class Delete:
             problem.require_one_group()
         require_two_units(problem)
         refuse_cluster_effects(problem)
-        for sample in problem.samples:
-            if self.d > 1 and self.d >= sample.design.stratum_sizes.min():
-                raise BootError(
-                    f"d= must be below {sample.design.stratum_sizes.min():.0f}, the size of the "
-                    "smallest sample or stratum."
-                )
         if self.d > 1:
+            for sample in problem.samples:
+                if self.d >= (least := sample.design.stratum_sizes.min()):
+                    raise BootError(
+                        f"d= must be below {least:.0f}, the size of the smallest sample or stratum."
+                    )
             require_memory(sum(total for _, total, _ in self.jobs(problem)) * len(problem.estimate))
         problem.estimate  # noqa: B018 (raises if it is undefined)
 
     def jobs(self, problem: Problem) -> Iterator[tuple[SubsetDeletions, int, float]]:
         """For each stratum: its job, the number of subsets, and its size."""
         for index, sample in enumerate(problem.samples):
-            for units, size in zip(
-                sample.design.stratum_units, sample.design.stratum_sizes, strict=True
-            ):
-                total = count_arrangements([int(size) - self.d, self.d])
-                if isinstance(self.subsets, int):
-                    exhaustive = total <= self.subsets and sample.design.base_counts is None
-                    total = total if exhaustive else self.subsets
-                    if exhaustive:
-                        require_enumerable(total, "subsets", f"B={self.subsets:,}")
-                elif exhaustive := sample.design.base_counts is None:
-                    require_enumerable(total, "subsets")
-                else:
-                    raise BootError(
-                        "Subsets of a table of counts are drawn at random. Give a number for B=."
-                    )
-                yield (
-                    SubsetDeletions(
-                        problem, index, units, self.d, exhaustive, _reweights(problem, index)
-                    ),
-                    total,
-                    size,
-                )
+            design, reweight = sample.design, _reweights(problem, index)
+            for units, size in zip(design.stratum_units, design.stratum_sizes, strict=True):
+                total, exhaustive = self._subsets_of(int(size), design.base_counts is not None)
+                job = SubsetDeletions(problem, index, units, self.d, exhaustive, reweight)
+                yield job, total, size
+
+    def _subsets_of(self, size: int, counted: bool) -> tuple[int, bool]:
+        """How many subsets of a stratum to delete, and whether that is all of them."""
+        total = count_arrangements([size - self.d, self.d])
+        if isinstance(self.subsets, int):
+            if counted or total > self.subsets:
+                return self.subsets, False
+            require_enumerable(total, "subsets", f"B={self.subsets:,}")
+        elif counted:
+            message = "Subsets of a table of counts are drawn at random. Give a number for B=."
+            raise BootError(message)
+        else:
+            require_enumerable(total, "subsets")
+        return total, True
 
     def __call__(self, problem: Problem, runner: Runner, stream: Stream) -> Findings:
         if is_crossed(problem):  # what is shown of single units is of the first factor
@@ -106,13 +102,9 @@ class Delete:
         deletions = [
             delete_each(problem, i, runner, reweight=_reweights(problem, i)) for i in samples
         ]
-        (labels, groups), changes = (
-            exhibits.units_of(problem),
-            exhibits.by_unit(problem, (d.changes for d in deletions)),
-        )
-        _require_defined(
-            changes, labels, next((d.cause for d in deletions if d.cause), "it is infinite")
-        )
+        labels, groups = exhibits.units_of(problem)
+        changes = exhibits.by_unit(problem, (d.changes for d in deletions))
+        _require_defined(changes, labels, (d.cause for d in deletions))
         summary = summary or summarized(deletions)
         if _of_survey(problem):
             df = max(sum(sample.design.df[0] for sample in problem.samples), 1)
@@ -120,10 +112,8 @@ class Delete:
         found = self._findings(problem, summary, changes, groups)
         influence = exhibits.by_unit(problem, (deleted.influence() for deleted in deletions))
         pseudovalues = exhibits.by_unit(problem, (_pseudovalues(problem, d) for d in deletions))
-        names, numbers = (
-            [term.name for term in problem.terms],
-            np.take(problem.groups.numbers, groups),
-        )
+        names = [term.name for term in problem.terms]
+        numbers = np.take(problem.groups.numbers, groups)
         for name, values in (("pseudovalues", pseudovalues), ("influence", influence)):
             found.frames[name] = GroupedFrame(pd.DataFrame(values, labels, header(names)), numbers)
         exhibits.add_influence(found.exhibits, problem, influence)
@@ -137,7 +127,7 @@ class Delete:
         for number, (job, total, size) in enumerate(self.jobs(problem)):
             output = runner.run(job, stream.child(number), total)
             changes, factor = output.changes, (size - self.d) / self.d
-            _require_defined(changes, None, next(iter(output.causes), "it is infinite"))
+            _require_defined(changes, None, output.causes)
             parts.append(changes)
             biases.append(factor * changes.mean(axis=0))
             variances.append(factor * changes.var(axis=0))
@@ -275,12 +265,11 @@ def _pseudovalues(problem: Problem, deleted: Deleted) -> Array:
     return values
 
 
-def _require_defined(changes: Array, labels: pd.Index | None, cause: str) -> None:
+def _require_defined(changes: Array, labels: pd.Index | None, causes: Iterable[str]) -> None:
     undefined = ~np.isfinite(changes).all(axis=1)
     if undefined.any():
-        without = (
-            "some subsets of the rows" if labels is None else f"{labels[int(np.argmax(undefined))]}"
-        )
+        cause = next(filter(None, causes), "it is infinite")
+        without = "some subsets of the rows" if labels is None else labels[undefined][0]
         raise BootError(
             "The jackknife needs the statistic after every deletion, but it fails without "
             f"{without}: {cause}. Use bootstrap, which can leave failures out."
