@@ -105,19 +105,10 @@ class _Scored(Output):
     replicates: Array
 
 
-@dataclass
 class _WithScores:
-    problem: Problem
-    samplers: list[Sampler]
-    blocks: list[_Block]
-
-    @property
-    def chunk_size(self) -> int:
-        return batch_size(self.problem, self.samplers)
-
-    @property
-    def threadable(self) -> bool:
-        return not self.problem.calls_singly
+    def __init__(self, problem: Problem, samplers: list[Sampler], blocks: list[_Block]) -> None:
+        self.problem, self.samplers, self.blocks = problem, samplers, blocks
+        self.chunk_size, self.threadable = batch_size(problem, samplers), not problem.calls_singly
 
     def __call__(self, chunk: Chunk) -> _Scored:
         draws = [sampler.draw(chunk) for sampler in self.samplers]
@@ -158,9 +149,9 @@ def sufficient_terms(problem: Problem, samplers: Sequence[Sampler]) -> Array:
                 continue
             if twin is None or not all(isinstance(node, Fit) for node in aggregates):
                 return sufficient & False
+        effects = unit_effects(problem.original, index)[0]
         if twin is not None:
             change = problem.changing(index, twin).terms()[0] - problem.estimate
-            effects = unit_effects(problem.original, index)[0]
             sufficient &= abs(change) <= 1e-6 * np.linalg.norm(effects, axis=0)
             continue
         constants = [
@@ -169,7 +160,6 @@ def sufficient_terms(problem: Problem, samplers: Sequence[Sampler]) -> Array:
         design = np.hstack(
             [*(s / abs(s).max(axis=0).clip(1e-300) for s in spans if s is not None), *constants]
         )
-        effects = unit_effects(problem.original, index)[0]
         rest = effects - design @ np.linalg.lstsq(design, effects, rcond=None)[0]
         sufficient &= np.linalg.norm(rest, axis=0) <= 1e-4 * np.linalg.norm(effects, axis=0)
     return sufficient

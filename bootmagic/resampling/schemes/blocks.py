@@ -118,9 +118,8 @@ class _BlockSums(Sampler):
 
     @property
     def batch(self) -> int:
-        return max(
-            1, min(int(BATCH_ELEMENTS * self._blocks.length / self.sample.rows), LARGEST_CHUNK)
-        )
+        fitting = int(BATCH_ELEMENTS * self._blocks.length / self.sample.rows)
+        return max(1, min(fitting, LARGEST_CHUNK))
 
     def draw(self, chunk: Chunk) -> Draw:
         starts, lengths = self._blocks.blocks(chunk.rng, chunk.size)
@@ -188,12 +187,12 @@ class MovingBlock(Scheme):
     def _automatic_length(self, problem: Problem, index: int) -> float:
         """The longest that any column, or any term's influence, asks for."""
         sample = problem.samples[index]
-        series = [
-            v for c, v in sample.columns.items() if c.levels is None and not isinstance(c, Frame)
-        ]
-        series += [
-            v for c in sample.columns if isinstance(c, Frame) for v in c.numbers(sample.columns[c])
-        ]
+        series: list[Array] = []
+        for column, values in sample.columns.items():
+            if isinstance(column, Frame):
+                series += column.numbers(values)
+            elif column.levels is None:
+                series.append(values)
         lengths = [best_block_length(values, self.geometric) for values in series]
         if self.traits.linearizable:
             influence, stride = unit_effects(problem.original, index)[0], 1.0

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import pairwise
 from typing import ClassVar
 
@@ -25,6 +26,9 @@ from bootmagic.statistics.graph.sample import Draw, Sample
 from bootmagic.statistics.graph.traits import Traits
 
 _FROM_REPLICATES = ("student", "standard", "normal", "basic", "percentile", "bc")
+_REPLICATES_ONLY = Abilities(
+    nests=False, studentizes=False, intervals=_FROM_REPLICATES, default_interval="student"
+)
 _HORMONE = 'bootstrap mean(amount) data="hormone"'
 
 
@@ -83,13 +87,12 @@ class Survey(_OfDesign):
     phrase = "reweighted by the Rao–Wu bootstrap"
     structure = ("strata", "cluster")
     kind, needs = DesignKind.SURVEY, "pweights= or fpc="
-    usual = Abilities(
+    # It cannot studentize: a resample may hold one PSU of each stratum, which shows no variance.
+    usual = replace(
+        _REPLICATES_ONLY,
         fractional=True,
         acceleration="jackknife",
-        nests=False,
-        studentizes=False,  # a resample may hold one PSU of each stratum, which shows no variance
         intervals=(*_FROM_REPLICATES, "bca"),
-        default_interval="student",
     )
 
 
@@ -107,12 +110,10 @@ class Replicate(_OfDesign):
     phrase = "evaluated under each set of replicate weights"
     structure = ()
     kind, needs = DesignKind.REPLICATED, "repweights="
-    usual = Abilities(
+    usual = replace(
+        _REPLICATES_ONLY,
         fractional=True,
-        nests=False,
-        studentizes=False,
         intervals=("student", "standard"),
-        default_interval="student",
         centred=False,
         random=False,
     )
@@ -138,9 +139,7 @@ class Pigeonhole(_OfDesign):
     phrase = "resampled by drawing each factor apart"
     structure = ("cluster", "freq")
     kind, needs = DesignKind.CROSSED, "cluster=a+b"
-    usual = Abilities(
-        nests=False, studentizes=False, intervals=_FROM_REPLICATES, default_interval="student"
-    )
+    usual = _REPLICATES_ONLY
 
 
 _BY_KIND = {own.kind: own for own in (Survey, Replicate, Pigeonhole)}
@@ -206,9 +205,7 @@ class Multistage(Scheme):
     example = f"{_HORMONE} cluster=lot scheme=multistage"
     phrase = "resampled at every level, down to rows"
     structure = ("strata", "cluster")
-    usual = Abilities(
-        nests=False, studentizes=False, intervals=_FROM_REPLICATES, default_interval="student"
-    )
+    usual = _REPLICATES_ONLY
 
     def check(self, structure: Structure) -> None:
         if not structure.cluster:

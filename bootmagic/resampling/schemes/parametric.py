@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -57,7 +57,7 @@ class FromFamily(Sampler):
         self._family = (
             Simulator(family.function, self._names) if isinstance(family, Simulator) else family
         )
-        self.threadable = not simulator
+        self.threadable, self.spreads_evenly = not simulator, family.has_quantiles
         self._data = values_in(sample, Draw(), self._columns)
         family.check(self._data, self._names)
         self._fits = self._fit(self._data)
@@ -69,35 +69,28 @@ class FromFamily(Sampler):
     def _fit(self, data: Array) -> list[Parameters]:
         return [self._family.fit(data[:, group]) for group in self.sample.design.stratum_units]
 
+    def _fits_to(self, parents: Draw) -> Iterator[tuple[Array, Parameters]]:
+        """The rows of each stratum, with its fit. An empty draw is the sample."""
+        fits = self._fits
+        if parents.values:
+            fits = self._fit(values_in(self.sample, parents, self._columns))
+        return zip(self.sample.design.stratum_units, fits, strict=True)
+
     @property
     def shown(self) -> list[dict[str, float]]:
         return [self._family.shown(fit, self._names) for fit in self._fits]
 
     def redraw(self, rng: Generator, parents: Draw) -> Draw:
-        fits = (
-            self._fit(values_in(self.sample, parents, self._columns))
-            if parents.values
-            else self._fits
-        )
         values = np.empty((parents.size, *self._data.shape[1:]))
-        for group, fit in zip(self.sample.design.stratum_units, fits, strict=True):
+        for group, fit in self._fits_to(parents):
             values[:, group] = self._family.simulate(rng, fit, parents.size, len(group))
         return with_values(parents.size, None, self._columns, values)
-
-    @property
-    def spreads_evenly(self) -> bool:  # type: ignore[override]
-        return self._family.has_quantiles
 
     def population(self, rng: Generator, parent: Draw, copies: int) -> Draw:
         if not self.spreads_evenly:
             return super().population(rng, parent, copies)
-        fits = (
-            self._fit(values_in(self.sample, parent, self._columns))
-            if parent.values
-            else self._fits
-        )
         values = np.empty((copies, *self._data.shape[1:]))
-        for units, fit in zip(self.sample.design.stratum_units, fits, strict=True):
+        for units, fit in self._fits_to(parent):
             points = even_uniforms(copies * len(units), len(self._columns))
             values[:, units] = self._family.quantiles(fit, points).reshape(copies, len(units), -1)
         rows = np.tile(np.arange(self.sample.rows), (1, copies))
@@ -110,10 +103,7 @@ class FromFamily(Sampler):
     def _all_scores(self) -> list[Scores] | None:
         if not self._family.regular:
             return None
-        scores = [
-            self._scores(*pair)
-            for pair in zip(self.sample.design.stratum_units, self._fits, strict=True)
-        ]
+        scores = (self._scores(group, fit) for group, fit in self._fits_to(Draw()))
         return [block for block in scores if block is not None]
 
     def _scores(self, group: Array, fit: Parameters) -> Scores | None:
@@ -216,12 +206,8 @@ class Parametric(Scheme):
         return FromFamily(problem.samples[index], self.family)
 
     def _fitted(self, samplers: list[Sampler]) -> list[dict[str, float]]:
-        return [
-            fit
-            for s in samplers
-            if isinstance(s, FromFamily | SimulatedResponses)
-            for fit in s.shown
-        ]
+        own = (s for s in samplers if isinstance(s, FromFamily | SimulatedResponses))
+        return [fit for sampler in own for fit in sampler.shown]
 
     def settings(self, samplers: list[Sampler]) -> Mapping[str, float]:
         fits = self._fitted(samplers)

@@ -49,11 +49,9 @@ def generating_model(problem: Problem, index: int) -> Regression | Autoregressio
     model = sample.roles.get(Role.MODEL)
     if model is None:
         raise BootError(f"The model does not describe {sample.name}. Use scheme=cases.")
-    return (
-        Regression(problem, index, model)
-        if isinstance(model, Fit)
-        else Autoregression(problem, index, model)
-    )
+    if isinstance(model, Fit):
+        return Regression(problem, index, model)
+    return Autoregression(problem, index, model)
 
 
 class _Generator:
@@ -62,6 +60,7 @@ class _Generator:
     def __init__(self, problem: Problem, index: int, model: Node) -> None:
         self.problem, self._index = problem, index
         self.response = model.args[0]
+        self._check_response_is_replaceable()
 
     def run(self, parents: Draw) -> Evaluation:
         if not parents.values:
@@ -76,7 +75,7 @@ class _Generator:
             values[node] = y
         return Draw(len(y), rows, values=values)
 
-    def check_response_is_replaceable(self) -> None:
+    def _check_response_is_replaceable(self) -> None:
         changed = self.with_response(np.ones((1, 1)), None).values
         behind = {n for n in self.response.below if isinstance(n, Column)} - set(changed)
         skip = self.response.below
@@ -95,7 +94,6 @@ class Regression(_Generator):
         super().__init__(problem, index, fit)
         self.fit, self.model = fit, fit.model(problem.original)
         self.cases: ModelData = fit.cases(problem.original)
-        self.check_response_is_replaceable()
         if not np.isfinite(self.split(Draw())[0]).all():
             cause = next(iter(problem.original.value(fit).failures), "it has no finite values")
             raise BootError(f"The generating model failed: {cause}.", fit.span)
@@ -193,7 +191,6 @@ class Autoregression(_Generator):
         super().__init__(problem, index, node)
         assert isinstance(node, Summary)
         self._node, self.parameter_count = node, node.parameters["p"]
-        self.check_response_is_replaceable()
 
     def split(self, parents: Draw) -> tuple[Array, Array]:
         run = self.run(parents)

@@ -54,9 +54,10 @@ class _Balanced(Sampler):
             middle = (low + high) // 2
             rng = chunk.stream.child(2, self._index, stratum, middle).generator()
             first = rng.multivariate_hypergeometric(pool, (middle - low) * chunk.stride * units)
-            pool, low, high = (
-                (first, low, middle) if chunk.index < middle else (pool - first, middle, high)
-            )
+            if chunk.index < middle:
+                pool, high = first, middle
+            else:
+                pool, low = pool - first, middle
         return pool
 
     def redraw(self, rng: Generator, parents: Draw) -> Draw:
@@ -129,15 +130,12 @@ class _Dirichlet(Sampler):
         return self._weights(chunk.rng, chunk.size)
 
     def _weights(self, rng: Generator, size: int) -> Array:
-        sample = self.sample
-        shape = (size, sample.design.units)
-        if sample.design.base_counts is None:
-            weights = rng.standard_exponential(shape)
+        design = self.sample.design
+        if design.base_counts is None:
+            weights = rng.standard_exponential((size, design.units))
         else:
-            weights = rng.standard_gamma(sample.design.base_counts, shape)
-        for group, total in zip(
-            sample.design.stratum_units, sample.design.stratum_sizes, strict=True
-        ):
+            weights = rng.standard_gamma(design.base_counts, (size, design.units))
+        for group, total in zip(design.stratum_units, design.stratum_sizes, strict=True):
             weights[:, group] *= total / weights[:, group].sum(axis=1, keepdims=True)
         return weights
 
