@@ -9,6 +9,7 @@ import numpy as np
 from bootmagic.base.arrays import Array
 from bootmagic.base.errors import BootError
 from bootmagic.base.wording import listed
+from bootmagic.design.crossed import recoded
 from bootmagic.resampling.permutations.arms import ExchangeArms
 from bootmagic.resampling.permutations.permutations import Permutation, Shuffle, SignFlip
 from bootmagic.resampling.permutations.reassign import Reassign
@@ -122,10 +123,8 @@ class Chooser:
         strata = self._sample.design.strata
         if not still.any():
             return strata
-        apart = np.where(still, 1 + np.unique(labels, return_inverse=True)[1], 0)
-        return np.unique(
-            apart if strata is None else apart + strata * len(labels) * 2, return_inverse=True
-        )[1]
+        apart = np.where(still, 1 + recoded(labels), 0)
+        return recoded(apart if strata is None else apart + strata * len(labels) * 2)
 
     def _no_swap(self) -> BootError:
         instead = "under=shift" if self._replace else "test"
@@ -139,13 +138,8 @@ class Chooser:
 
     def _ambiguous(self, why: str) -> BootError:
         columns = [c.name for c in self._sample.columns if not isinstance(c, Frame)]
-        filters = [
-            c.name
-            for r in self._all.aggregates
-            for a in r.inputs
-            if (f := condition_of(a))
-            for c in columns_of([f])
-        ]
+        conditions = (condition_of(arg) for own in self._all.aggregates for arg in own.inputs)
+        filters = [c.name for node in conditions if node for c in columns_of([node])]
         example = next(iter(filters or columns[::-1]), "group")
         return BootError(
             f"The null hypothesis is ambiguous: {why}. To test that one column is unrelated to "
@@ -227,10 +221,7 @@ class Chooser:
             raise self._ambiguous("the statistic combines models")
 
     def _flips_or_swaps(self) -> Permutation:
-        inputs, most = (
-            [summarised(t.aggregates) for t in self._each],
-            2 if self._sample.design.paired else 1,
-        )
+        most = 2 if self._sample.design.paired else 1
         whole_rows = any(isinstance(node, Frame) for node in self._all.nodes)
         unclear = (len(t.calls) == 1 and len(t.calls[0].inputs) > most for t in self._each)
         if whole_rows or any(unclear):
@@ -241,11 +232,10 @@ class Chooser:
         if len(conditions := _conditions(self._all)) > 1:
             # Filters on different columns, such as two predictions, have no one label to shuffle.
             labels = set.intersection(*(set(columns_of([node])) for node in conditions if node))
-            raise (
-                self._ambiguous("the statistic compares groups of rows")
-                if labels
-                else self._no_swap()
-            )
+            if labels:
+                raise self._ambiguous("the statistic compares groups of rows")
+            raise self._no_swap()
+        inputs = [summarised(traits.aggregates) for traits in self._each]
         if all(len(own) == 1 for own in inputs):
             return self._flips([node for own in inputs for node in own])
         return self._swap()
@@ -295,12 +285,10 @@ class Chooser:
                 )
         values = {node: run.value(node) for node in nodes}
         mirrored = {node: 2 * null - own for node, own in values.items()}
-        hypothesis = (
-            f"{listed(dict.fromkeys(node.span.text for node in nodes))} is symmetric about {null:g}"
-        )
-        flip = SignFlip(
-            self._sample, values, mirrored, hypothesis, f"with signs flipped about {null:g}"
-        )
+        names = listed(dict.fromkeys(node.span.text for node in nodes))
+        hypothesis = f"{names} is symmetric about {null:g}"
+        action = f"with signs flipped about {null:g}"
+        flip = SignFlip(self._sample, values, mirrored, hypothesis, action)
         flip.about = null
         return flip
 
@@ -315,9 +303,8 @@ def _sides(traits: Traits) -> list[tuple[Node, ...]]:
 
 
 def _unrelated(side: Node, traits: Traits, options: list[set[Node]]) -> str:
-    others = [node.span.text for own in options for node in own - {side}] + [
-        fit.matrix.span.text for fit in traits.fits
-    ]
+    others = [node.span.text for own in options for node in own - {side}]
+    others += [fit.matrix.span.text for fit in traits.fits]
     if not others:
         return f"the order of {side.span.text} is random"
     return f"{side.span.text} is unrelated to {listed(dict.fromkeys(others))}"
