@@ -75,12 +75,10 @@ class SurveyDesign(Design):
     def of_units(self, units: Array) -> tuple[Design, Array]:
         """The weights also make up for each stratum's new size."""
         design, rows = super().of_units(units)
-        strata = (
-            np.zeros(len(units), np.intp) if self.psu_strata is None else self.psu_strata[units]
-        )
+        own = None if self.psu_strata is None else self.psu_strata[units]
+        strata = np.zeros(len(units), np.intp) if own is None else own
         growth = (self.stratum_sizes / np.bincount(strata))[strata][design.clusters]
         assert isinstance(design, SurveyDesign)
-        own = None if self.psu_strata is None else strata
         return replace(design, psu_strata=own, weights=np.asarray(design.weights) * growth), rows
 
 

@@ -61,9 +61,8 @@ def _excerpt(sample: Sample) -> Sample:
             order = np.argpartition(values, [_UNUSUAL_ROWS, -_UNUSUAL_ROWS])
             kept[order[:_UNUSUAL_ROWS]] = kept[order[-_UNUSUAL_ROWS:]] = True
         else:
-            kept[np.concatenate([rows[:_UNUSUAL_ROWS] for rows in positions_by_code(values)])] = (
-                True
-            )
+            firsts = [rows[:_UNUSUAL_ROWS] for rows in positions_by_code(values)]
+            kept[np.concatenate(firsts)] = True
     return sample.take(np.flatnonzero(kept))
 
 
@@ -90,10 +89,8 @@ class _Part:
         # Under compare=, each level has its own copies of the columns.
         by_label = {column.label: values for column, values in rows.columns.items()}
         sample = replace(rows, columns={c: by_label[c.label] for c in self._columns})
-        run, aggregates = (
-            self._pilot.with_samples([sample], reference=True).original,
-            self.sums.aggregates,
-        )
+        run = self._pilot.with_samples([sample], reference=True).original
+        aggregates = self.sums.aggregates
         values = Sums(run, aggregates, bases=self.sums.bases).values
         kernels.expect(sample.rows * resamples)
         drawn = (
@@ -117,18 +114,17 @@ class OnePass:
     """The study is of the pilot rows, with a block for each group."""
 
     def __init__(self, study: Study, reader: PartitionReader, resamples: int) -> None:
-        self._reader, self._resamples = reader, resamples
-        self._keys = {
-            pilot.groups.numbers: [
-                study.keys[pilot.groups.numbers[0]] + (s.design.arm or ()) for s in pilot.samples
-            ]
-            for pilot in study.blocks
-        }
+        self._groups, self._reader, self._resamples = study.keys, reader, resamples
         self._parts = {
             key: _Part(pilot, index)
             for pilot in study.blocks
-            for index, key in enumerate(self._keys[pilot.groups.numbers])
+            for index, key in enumerate(self._keys(pilot))
         }
+
+    def _keys(self, pilot: Problem) -> list[Key]:
+        """The cell of each of its samples."""
+        group = self._groups[pilot.groups.numbers[0]]
+        return [group + (sample.design.arm or ()) for sample in pilot.samples]
 
     def run(self, table: PartitionedTable, stream: Stream, runner: Runner) -> Reduction:
         work, add = partial(self._reduce, stream), partial(reduce, operator.add)
@@ -144,8 +140,7 @@ class OnePass:
         return Reduction(totals, len(partition) - sum(map(len, cells.values())))
 
     def reduced(self, pilot: Problem, reduction: Reduction) -> Reduced:
-        keys = self._keys[pilot.groups.numbers]
-        parts = [(self._parts[key].sums, reduction.cells[key]) for key in keys]
+        parts = [(self._parts[key].sums, reduction.cells[key]) for key in self._keys(pilot)]
         _renew_references(pilot, parts)
 
         def evaluation(rows: slice) -> Evaluation:

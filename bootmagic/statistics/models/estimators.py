@@ -139,13 +139,11 @@ class Estimator(Learner):
 
     def _train(self, x: Array, y: Array, weights: Array, clusters: Array | None) -> Any:
         def train(inputs: _Inputs) -> Any:
-            target = y if self._labels is None else self._labels[self._positions(y)]
+            labels = self._labels
+            target = y if labels is None else labels[np.searchsorted(np.asarray(self.classes), y)]
             return self._splits.fit(inputs(x), target, weights.astype(np.intp), clusters)
 
         return self._settle(train) if self._inputs is None else train(self._inputs)
-
-    def _positions(self, y: Array) -> Array:
-        return np.searchsorted(np.asarray(self.classes), y)
 
     def _settle(self, train: Callable[[_Inputs], Any]) -> Any:
         """Find, on the original data, the first form of it that the estimator accepts."""
@@ -207,7 +205,7 @@ class Estimator(Learner):
         return labels is not None and len(labels) == 2 and trained.classes_[-1] != labels[-1]
 
     def read(self, trained: Any, attribute: Attribute) -> pd.Series:
-        columns = self._frame(self._example()).columns
+        columns = self._frame(np.zeros((1, len(self._frames.layout.columns)))).columns
         final, names, selects = _final_step(trained, np.array(columns, object))
         if not hasattr(final, attribute.value):
             other = next((a for a in Attribute if hasattr(final, a.value)), None)
@@ -230,9 +228,6 @@ class Estimator(Learner):
         classes = pd.Index(self._labels).get_indexer(final.classes_)
         keys = [f"{self._class_names[c]}: {name}" for c in classes for name in table]
         return pd.Series(table.to_numpy().ravel(), keys)
-
-    def _example(self) -> Array:
-        return np.zeros((1, len(self._frames.layout.columns)))
 
 
 def _final_step(estimator: Any, names: Array | None) -> tuple[Any, Array | None, Array | None]:

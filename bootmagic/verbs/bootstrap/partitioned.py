@@ -93,24 +93,19 @@ class InOnePass:
         return found
 
     def _evidence(self, pilot: Problem, group: Reduced) -> Evidence:
-        procedure, estimate, terms = (
-            self._procedure,
-            pilot.finite_terms(group.whole),
-            group.resampled.terms(),
-        )
+        procedure = self._procedure
+        estimate, terms = pilot.finite_terms(group.whole), group.resampled.terms()
         output = Draws(terms, causes=group.resampled.explain_failures(terms))
         require_most_defined(pilot.terms, output)
         # The rule of ci=auto, and Welch's degrees of freedom, would need further passes.
-        simple, sizes = (
-            "basic" if procedure.transform else "percentile",
-            [t.rows for t in group.totals],
-        )
+        simple = "basic" if procedure.transform else "percentile"
         choices = [
             [named(simple if n == "auto" else n, procedure)] * len(estimate)
             for n in procedure.methods
         ]
         for own in choices:
             require_on_scale(pilot, estimate, own)
+        sizes = [totals.rows for totals in group.totals]
         df = np.full(len(estimate), max(min(sizes) - 1, 1.0))
         replicates = Replicates(
             estimate, terms.T.copy(), pilot.per_cell(group.excerpt.rounding), df
