@@ -1,7 +1,9 @@
 """Operators and functions that act on each value, whether of rows or of statistics."""
 
+import operator
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -66,13 +68,13 @@ def _logical(name: str, test: Callable[..., Array]) -> Function:
     return Function(name, apply, lambda *_: SHARE, analytic=False, logical=True)
 
 
-COMPARISONS: dict[str, np.ufunc] = {
-    "==": np.equal,
-    "!=": np.not_equal,
-    "<": np.less,
-    "<=": np.less_equal,
-    ">": np.greater,
-    ">=": np.greater_equal,
+COMPARISONS: dict[str, Callable[[Any, Any], Any]] = {
+    "==": operator.eq,
+    "!=": operator.ne,
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
 }
 
 OPERATORS = {

@@ -30,7 +30,6 @@ from bootmagic.statistics.graph.calls import UserCall
 from bootmagic.statistics.graph.fits import Fit
 from bootmagic.statistics.graph.nodes import (
     Constant,
-    Element,
     Frame,
     Node,
     condition_of,
@@ -197,10 +196,7 @@ class Binder:
         if not isinstance(frame, Frame):
             if built_in := self.built_in_element(owner, key, span):
                 return built_in
-            vector = self.graph.numbers(owner, span)
-            return self.graph.once(
-                (Element, vector, str(key)), lambda: Element(span, (vector,), str(key))
-            )
+            return self.graph.element(self.graph.numbers(owner, span), str(key), span)
         table = sources.origins[frame].table
         assert table is not None
         if isinstance(key, list):

@@ -21,7 +21,7 @@ from bootmagic.statistics.data.sources import is_table
 from bootmagic.statistics.elementwise import FUNCTIONS
 from bootmagic.statistics.graph.formula import COUNT, REMEMBER, ROWS, ModelFormula, column_alias
 from bootmagic.statistics.graph.model_matrix import ModelMatrix
-from bootmagic.statistics.graph.nodes import Column, Constant, Frame, Node, condition_of
+from bootmagic.statistics.graph.nodes import Constant, Frame, Node, condition_of
 
 if TYPE_CHECKING:
     from bootmagic.language.compiler.binder import Binder
@@ -60,7 +60,7 @@ class Translator(ast.NodeTransformer):
 
     def model_matrix(self, terms: Any, response: Node, intercept: bool) -> ModelMatrix:
         translated = type(terms)([type(t)([self._factor(f) for f in t.factors]) for t in terms])
-        names = list(self._columns)
+        names, order = list(self._columns), self._binder.graph.sources.order
         alone = re.compile(rf"{_ALIAS.pattern}|C\({_ALIAS.pattern}(?:,.*)?\)")
         matches = [[alone.fullmatch(factor.expr) for factor in t.factors] for t in translated]
         formula = ModelFormula(
@@ -71,7 +71,9 @@ class Translator(ast.NodeTransformer):
             tuple(tuple(int(m[1] or m[2]) for m in term if m) for term in matches),
             self._calls_user_code,
             self._offsets(translated),
-            frozenset(place for place, name in enumerate(names) if self._is_ordered(name)),
+            frozenset(
+                place for place, name in enumerate(names) if order(self._columns[name]) is not None
+            ),
         )
         labelled = frozenset(n for n in names if self._uses[n] <= {_Use.LEVELS, _Use.WITHIN_LEVELS})
         # With no predictors, the response gives the design its rows.
@@ -89,11 +91,6 @@ class Translator(ast.NodeTransformer):
                     )
                 offsets.add(self._spellings[codes[0]])
         return frozenset(offsets)
-
-    def _is_ordered(self, name: str) -> bool:
-        column, origins = self._columns[name], self._binder.graph.sources.origins
-        dtype = origins[column].given.dtype if isinstance(column, Column) else None
-        return bool(getattr(dtype, "ordered", False))
 
     def _checked(self, name: str, labelled: bool) -> Node:
         graph, node = self._binder.graph, self._columns[name]

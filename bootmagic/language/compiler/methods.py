@@ -25,7 +25,6 @@ from bootmagic.statistics.graph.nodes import (
     Column,
     Constant,
     Frame,
-    Lookup,
     Node,
     condition_of,
     is_logical,
@@ -112,11 +111,8 @@ def by_level(binder: Binder, call: UserCall, written: tree.Expression) -> Node |
         return None
     if values.shape != (len(levels),) or values.dtype.kind not in "biuf":
         return None
-    table = np.append(values.astype(float), 0)
-    lookup = binder.graph.once(
-        (Lookup, column, table.tobytes(), values.dtype),
-        lambda: Lookup(call.span, (column,), table, values.dtype == bool),
-    )
+    key = (values.tobytes(), values.dtype)
+    lookup = binder.graph.lookup(key, column, values, call.span, values.dtype == bool)
     return binder.graph.filtered(lookup, condition_of(call.args[0]), call.span)
 
 

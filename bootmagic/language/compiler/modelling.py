@@ -31,8 +31,6 @@ from bootmagic.statistics.graph.new_observation import NewObservation
 from bootmagic.statistics.graph.nodes import (
     Column,
     Constant,
-    Element,
-    Lookup,
     Node,
     condition_of,
     is_logical,
@@ -95,7 +93,7 @@ def bind_model(binder: Binder, kind: type[Model], call: tree.Call, scope: Scope)
 def _label_types(binder: Binder, matrix: ModelMatrix) -> dict[int, Any]:
     """The user's own dtype, for each predictor that holds labels."""
     return {
-        place: pd.Series(binder.graph.sources.origins[arg].series).dtype
+        place: binder.graph.sources.series(arg).dtype
         for place, arg in enumerate(matrix.args)
         if isinstance(arg, Column) and arg.levels is not None
     }
@@ -163,9 +161,7 @@ def _response(
         graph.refuse_spoilt_numbers(column, span)
     labels = graph.sources.as_labels(column)
     classes = tuple(pd.Index(labels.levels))
-    codes = graph.once(
-        (Lookup, labels, "codes"), lambda: Lookup(span, (labels,), np.arange(len(classes) + 1.0))
-    )
+    codes = graph.lookup("codes", labels, range(len(classes)), span)
     return graph.filtered(codes, condition_of(node), span), classes
 
 
@@ -242,7 +238,7 @@ def _coefficient(binder: Binder, call: tree.Call, scope: Scope) -> Node:
         if variable or isinstance(named, tree.Literal)
         else named.span.text
     )
-    return binder.graph.once((Element, vector, key), lambda: Element(call.span, (vector,), key))
+    return binder.graph.element(vector, key, call.span)
 
 
 @_quantity(

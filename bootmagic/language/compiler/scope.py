@@ -5,7 +5,7 @@ from __future__ import annotations
 import builtins
 import operator
 import unicodedata
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -18,7 +18,7 @@ from bootmagic.base.wording import suggestion
 from bootmagic.language import tree
 from bootmagic.language.cleaning import MAX_LENGTH, MAX_NESTING
 from bootmagic.statistics.data.frames import library
-from bootmagic.statistics.elementwise import FUNCTIONS, OPERATORS
+from bootmagic.statistics.elementwise import COMPARISONS, FUNCTIONS, OPERATORS
 from bootmagic.statistics.graph.constants import folded
 
 MISSING: Any = object()
@@ -28,10 +28,11 @@ _IMPORTS = {
     "pd": "import pandas as pd",
     "stats": "from scipy import stats",
 }
-_OPERATOR_NAMES = {
-    **{"==": "eq", "!=": "ne", "<": "lt", "<=": "le", ">": "gt", ">=": "ge", "negative": "neg"},
-    **{"+": "add", "-": "sub", "*": "mul", "/": "truediv", "%": "mod", "^": "pow"},
-    **{"and": "and_", "or": "or_", "not": "invert"},
+_IN_PYTHON: dict[str, Callable[..., Any]] = {
+    **COMPARISONS,
+    **{"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv},
+    **{"%": operator.mod, "^": operator.pow, "negative": operator.neg},
+    **{"and": operator.and_, "or": operator.or_, "not": operator.invert},
 }
 _PYTHON_FUNCTIONS = ("len", "round", "float", "int", "list", "range", "dict", "slice")
 
@@ -179,7 +180,7 @@ def _more_items_than(items: list[Any], limit: int) -> bool:
 def _in_python(expression: tree.Operator, operands: list[Any]) -> Any:
     """An operator as the operands' own library applies it, as in data=df[df.x > 5]."""
     try:
-        return getattr(operator, _OPERATOR_NAMES[expression.symbol])(*operands)
+        return _IN_PYTHON[expression.symbol](*operands)
     except Exception as error:
         raise user_code_error(expression.span.text, error, expression.span) from error
 

@@ -21,7 +21,7 @@ from bootmagic.statistics.data.reading import (
     read_labels,
     read_plain,
 )
-from bootmagic.statistics.graph.nodes import Column, Frame
+from bootmagic.statistics.graph.nodes import Column, Frame, Node
 
 
 def is_dask(value: Any) -> bool:
@@ -118,10 +118,6 @@ class Origin:
     library: Library | None = None
 
     @property
-    def series(self) -> pd.Series | None:
-        return as_series(self.given)
-
-    @property
     def length(self) -> int:
         return len(self.values.values)
 
@@ -187,13 +183,25 @@ class Sources:
         own = None if table is None else table.library
         self.origins[column] = Origin(series, values, table, index, own)
 
+    def series(self, column: Column) -> pd.Series:
+        """The column as the user gave it."""
+        return pd.Series(as_series(self.origins[column].given))
+
+    def order(self, node: Node) -> pd.Index | None:
+        """The categories, if the node is a column of ordered ones."""
+        dtype: Any = self.origins[node].given.dtype if type(node) is Column else None
+        ordered = isinstance(dtype, pd.CategoricalDtype) and dtype.ordered
+        return dtype.categories if ordered else None
+
     def as_labels(self, column: Column) -> Column:
         """The same column, with its numbers taken as labels."""
         origin, key = self.origins[column], (column.source, column.label, "labels")
-        if column.levels is not None or origin.series is None:
+        if column.levels is not None or isinstance(column, Frame):
             return column
         if key not in self._columns:
-            self._add(key, origin.series, origin.table, origin.index, column.name, column.span)
+            self._add(
+                key, self.series(column), origin.table, origin.index, column.name, column.span
+            )
         return self._columns[key]
 
     def frame(self, table: Table, span: Span, labels: tuple[Hashable, ...] | None = None) -> Frame:

@@ -3,12 +3,14 @@
 Equal nodes are built once, so an expression that is used twice is computed once.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
+from bootmagic.base.arrays import Array
 from bootmagic.base.errors import BootError
 from bootmagic.base.source import Span
 from bootmagic.base.spelling import fold
@@ -26,6 +28,7 @@ from bootmagic.statistics.graph.nodes import (
     Codes,
     Column,
     Constant,
+    Element,
     Filter,
     Frame,
     Lookup,
@@ -34,8 +37,8 @@ from bootmagic.statistics.graph.nodes import (
     condition_of,
     is_binary,
     is_logical,
-    rewrite,
     unfiltered,
+    walk,
 )
 from bootmagic.statistics.graph.predictions import LearnerAttribute
 from bootmagic.statistics.graph.summary import Summary
@@ -68,6 +71,16 @@ class Graph:
             return self.once((type(value), value), lambda: Constant(span, (), value))
         return Constant(span, (), value)
 
+    def lookup(
+        self, key: Hashable, column: Node, values: Any, span: Span, logical: bool = False
+    ) -> Lookup:
+        """One of `values` for each of the column's levels. `key` tells it from its other ones."""
+        table = np.append(np.asarray(values, float), 0)  # a column may have no levels at all
+        return self.once((Lookup, column, key), lambda: Lookup(span, (column,), table, logical))
+
+    def element(self, vector: Node, key: str, span: Span) -> Node:
+        return self.once((Element, vector, key), lambda: Element(span, (vector,), key))
+
     def numbers(self, node: Node, span: Span) -> Node:
         """The node as numbers: a model gives its coefficients, and text is an error."""
         if isinstance(node, Filter):
@@ -79,13 +92,9 @@ class Graph:
         elif isinstance(node, Frame):
             return self.numbers(self._sole_column(node, span), span)
         elif isinstance(node, Column) and node.levels is not None:
-            series, levels = self.sources.origins[node].series, node.levels
-            if levels.dtype.kind not in "biuf" and not all_whole(levels):
-                raise BootError(not_numbers(pd.Series(series), node.name), span)
-            table = np.append(levels.to_numpy(float), 0)
-            return self.once(
-                (Lookup, node), lambda: Lookup(node.span, (node,), table, levels.dtype == bool)
-            )
+            if node.levels.dtype.kind not in "biuf" and not all_whole(node.levels):
+                raise BootError(not_numbers(self.sources.series(node), node.name), span)
+            return self.lookup("numbers", node, node.levels, node.span, node.levels.dtype == bool)
         return node
 
     def _sole_column(self, frame: Frame, span: Span) -> Column:
@@ -144,7 +153,7 @@ class Graph:
     def refuse_spoilt_numbers(self, node: Node, span: Span) -> None:
         column = unfiltered(node)
         if isinstance(column, Column) and column.levels is not None:
-            series = pd.Series(self.sources.origins[column].series)
+            series = self.sources.series(column)
             if spoilt_numbers(series):
                 raise BootError(
                     f"{not_numbers(series, column.name)}\nIf it holds labels, write "
@@ -183,11 +192,21 @@ class Graph:
                 "A slice takes rows of whole columns, in their order. Do this in Python first.",
                 span,
             )
+        return self.once((slice, node, repr(rows)), lambda: self._on_slice(node, rows, span))
 
-        def change(part: Node) -> Node:
-            return self.sources.sliced(part, rows, span) if isinstance(part, Column) else part
-
-        return self.once((slice, node, repr(rows)), lambda: rewrite([node], change)[node])
+    def _on_slice(self, node: Node, rows: slice, span: Span) -> Node:
+        copies: dict[Node, Node] = {}
+        for part in walk([node]):
+            args = tuple(copies[arg] for arg in part.args)
+            if isinstance(part, Column):
+                copies[part] = self.sources.sliced(part, rows, span)
+            elif isinstance(part, Lookup):  # a slice has only the levels that occur in it
+                whole, some = part.anchor, self.sources.as_labels(args[0].anchor)
+                kept = pd.Index(whole.levels).get_indexer(some.levels)
+                copies[part] = replace(part, args=(some,), table=np.append(part.table[kept], 0))
+            else:
+                copies[part] = replace(part, args=args) if args else part
+        return copies[node]
 
     def shared_condition(self, nodes: list[Node], span: Span) -> Node | None:
         conditions = {condition_of(node) for node in nodes if node.per_row}
@@ -201,10 +220,10 @@ class Graph:
         if function.name in COMPARISONS:
             nodes = self._as_stored(nodes)
             operands = [(node, place) for node, (_, place) in zip(nodes, operands, strict=True)]
-        if function.name in COMPARISONS and any(map(has_labels, nodes)):
-            left, right = map(unfiltered, nodes)
-            compared = self._compare_labels(function.name, left, right, span)
-            return self.filtered(compared, condition, span)
+            if any(map(has_labels, nodes)):
+                left, right = map(unfiltered, nodes)
+                compared = self._compare_labels(function.name, left, right, span)
+                return self.filtered(compared, condition, span)
         if function.name == "%" and (remainder := self._exact_remainder(*nodes, span=span)):
             return self.filtered(remainder, condition, span)
         check = self.condition if function.name in ("and", "or", "not") else self.numbers
@@ -231,15 +250,12 @@ class Graph:
             return None
         if not isinstance(divisor, int) or not divisor:
             return None
-        table = np.array([*(int(level) % divisor for level in ids.levels), 0], float)
-        return self.once(("%", ids, right), lambda: Lookup(span, (ids,), table))
+        return self.lookup(("%", right), ids, [int(level) % divisor for level in ids.levels], span)
 
     def _as_stored(self, sides: list[Node]) -> list[Node]:
         """The sides of a comparison in the column's own precision: 0.1 in float32 is not 0.1."""
-        origins = [self.sources.origins[c] for c in map(unfiltered, sides) if isinstance(c, Column)]
-        kinds = [
-            str(origin.series.dtype).lower() for origin in origins if origin.series is not None
-        ]
+        columns = [column for column in map(unfiltered, sides) if type(column) is Column]
+        kinds = [str(self.sources.series(column).dtype).lower() for column in columns]
         single = any(kind.startswith(("float32", "float[")) for kind in kinds)
 
         def stored(side: Node) -> Node:
@@ -252,62 +268,72 @@ class Graph:
     def _operation(self, function: Function, nodes: list[Node], span: Span) -> Node:
         return self.once((function, *nodes), lambda: Operation(span, tuple(nodes), function))
 
-    def _ordered_type(self, column: Column) -> pd.CategoricalDtype | None:
-        dtype = pd.Series(self.sources.origins[column].series).dtype
-        return dtype if isinstance(dtype, pd.CategoricalDtype) and dtype.ordered else None
-
     def _compare_labels(self, symbol: str, left: Node, right: Node, span: Span) -> Node:
         if not has_labels(left):
             left, right, symbol = right, left, _MIRRORED.get(symbol, symbol)
         assert isinstance(left, Column)
         assert left.levels is not None
         if isinstance(right, Column) and right.levels is not None:
-            both = left.levels.union(right.levels)
-            if (order := self._ordered_type(left)) and order == self._ordered_type(right):
-                both = order.categories
-            places = [Lookup(span, (c,), both.get_indexer(c.levels) * 1.0) for c in (left, right)]
-            return self._operation(OPERATORS[symbol], [*places], span)
-        if isinstance(right, Constant) and isinstance(right.value, int) and all_whole(left.levels):
-            table = np.array(
-                [getattr(int(v), f"__{_METHODS[symbol]}__")(right.value) for v in left.levels],
-                float,
-            )
-            return self.once(
-                (symbol, left, right), lambda: Lookup(span, (left,), np.append(table, 0), True)
-            )
-        if not isinstance(right, Constant) or (
-            left.levels.dtype.kind in "iuf" and not isinstance(right.value, str)
+            places = self._places(left, right, symbol in _MIRRORED, span)
+            sides = [Lookup(span, (left,), places[0]), Lookup(span, (right,), places[1])]
+            return self._operation(OPERATORS[symbol], [*sides], span)
+        value = getattr(right, "value", None)
+        if isinstance(value, int) and all_whole(left.levels):
+            answers = [COMPARISONS[symbol](int(level), value) for level in left.levels]
+        elif isinstance(right, Constant) and (
+            isinstance(value, str) or left.levels.dtype.kind not in "iuf"
         ):
-            return self.apply(
-                OPERATORS[symbol], [(self.numbers(left, span), span), (right, span)], span
-            )
-        table = self._levels_against(symbol, left, right.value, span)
-        return self.once(
-            (symbol, left, right), lambda: Lookup(span, (left,), np.append(table, 0), True)
+            answers = self._levels_against(symbol, left, value, span)
+        else:
+            operands = [(self.numbers(left, span), span), (right, span)]
+            return self.apply(OPERATORS[symbol], operands, span)
+        return self.lookup((symbol, right), left, answers, span, logical=True)
+
+    def _places(self, left: Column, right: Column, ranked: bool, span: Span) -> list[Array]:
+        """Where each column's levels stand among those of both; if `ranked`, in their order."""
+        sides = [pd.Index(left.levels), pd.Index(right.levels)]
+        dated = any(map(_holds_dates, sides))
+        try:
+            if {side.inferred_type for side in sides} == {"date", "datetime64"}:
+                sides = [pd.to_datetime(side) for side in sides]
+            both = sides[0].union(sides[1])
+            if (ranked or dated) and both.inferred_type != "string":
+                both = both.sort_values()
+        except (TypeError, ValueError):
+            raise BootError(
+                f"{left.name} and {right.name} hold different kinds of value, which cannot be "
+                "compared. Give them the same type in Python first.",
+                span,
+            ) from None
+        orders = [self.sources.order(column) if ranked else None for column in (left, right)]
+        for scale in (scale for scale in (*orders, both) if scale is not None):
+            places = [scale.get_indexer(side) * 1.0 for side in sides]
+            ordered = (own for own, order in zip(places, orders, strict=True) if order is not None)
+            if all((own >= 0).all() for own in places) and all(map(_increases, ordered)):
+                return places
+        raise BootError(
+            f"The labels of {left.name} and {right.name} have no one order. Give them the same "
+            "ordered categories.",
+            span,
         )
 
-    def _levels_against(self, symbol: str, column: Column, value: Any, span: Span) -> np.ndarray:
-        series, levels = pd.Series(self.sources.origins[column].series), pd.Index(column.levels)
-        dated = pd.api.types.infer_dtype(levels) in ("datetime64", "datetime", "date", "period")
-        if dated:
+    def _levels_against(self, symbol: str, column: Column, value: Any, span: Span) -> Any:
+        series, levels = self.sources.series(column), pd.Index(column.levels)
+        compare = COMPARISONS[symbol]
+        if _holds_dates(levels):
             try:
                 dates = levels if isinstance(levels, pd.PeriodIndex) else pd.to_datetime(levels)
-                return np.asarray(getattr(dates, f"__{_METHODS[symbol]}__")(value), float)
+                return compare(dates, value)
             except (TypeError, ValueError):
                 raise BootError(
                     f'Compare {column.name} with a date, such as "2024-01-31".', span
                 ) from None
-        ordered = self._ordered_type(column) is not None
-        if (
-            not isinstance(value, str)
-            and (symbol in _MIRRORED or spoilt_numbers(series))
-            and not ordered
-        ):
-            raise BootError(not_numbers(series, column.name), span)
-        if symbol in _MIRRORED and not ordered:
-            return np.array([COMPARISONS[symbol](str(level), value) for level in levels], float)
-        position = find_level(levels, value, column.name, span)
-        return COMPARISONS[symbol](np.arange(len(levels)), position).astype(float)
+        if self.sources.order(column) is None:
+            if not isinstance(value, str) and (symbol in _MIRRORED or spoilt_numbers(series)):
+                raise BootError(not_numbers(series, column.name), span)
+            if symbol in _MIRRORED:
+                return [compare(str(level), value) for level in levels]
+        return compare(np.arange(len(levels)), find_level(levels, value, column.name, span))
 
     def summary(
         self,
@@ -353,7 +379,12 @@ class Graph:
         return call
 
 
-_METHODS = {"==": "eq", "!=": "ne", "<": "lt", "<=": "le", ">": "gt", ">=": "ge"}
+def _holds_dates(levels: pd.Index) -> bool:
+    return levels.inferred_type in ("datetime64", "datetime", "date", "period")
+
+
+def _increases(values: Array) -> bool:
+    return bool((np.diff(values) > 0).all())
 
 
 def find_level(levels: pd.Index, value: Any, name: str, span: Span) -> int:

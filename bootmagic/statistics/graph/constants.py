@@ -11,8 +11,8 @@ from bootmagic.statistics.elementwise import Function
 
 def as_numbers(value: Any, span: Span) -> np.ndarray:
     try:
-        if not isinstance(value, str | bytes) and value is not None and np.size(value):
-            return np.array(value, float) if np.ndim(value) < 2 else np.array([[]], float)[1]
+        if not isinstance(value, str | bytes | None) and np.size(value) and np.ndim(value) < 2:
+            return np.array(value, float)
     except (TypeError, ValueError, IndexError, OverflowError):
         pass
     kind = "text" if isinstance(value, str) else f"a {type(value).__name__}"
@@ -28,4 +28,6 @@ def folded(function: Function, operands: list[Any], span: Span) -> Any:
     if not np.isfinite(value).all():
         raise BootError(f"{span.text} has no finite value.", span)
     whole = all(isinstance(operand, int) for operand in operands) and function.name != "/"
+    if whole and function.name == "negative":  # a long id keeps its last digits
+        return -operands[0]
     return int(value) if whole and value % 1 == 0 and abs(value) < 2**53 else value.tolist()

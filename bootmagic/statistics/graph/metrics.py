@@ -20,7 +20,6 @@ from bootmagic.statistics.elementwise import Function
 from bootmagic.statistics.graph.fits import Fit
 from bootmagic.statistics.graph.nodes import (
     Column,
-    Lookup,
     Node,
     Operation,
     condition_of,
@@ -118,10 +117,7 @@ def metric(
     parameters, assumed = dict(given), None
     positive, kind = parameters.pop("positive", None), statistic.scores
     labelled = {Predicted.CLASS: 2, Predicted.NUMBER: 0}.get(kind, 1)  # type: ignore[arg-type]
-    args = [
-        graph.numbers(node, place)
-        for node, (_, place) in list(zip(nodes, columns, strict=True))[labelled:]
-    ]
+    args = [graph.numbers(nodes[i], columns[i][1]) for i in range(labelled, len(nodes))]
     if kind is Predicted.PROBABILITY:
         args = [_probability(graph, args[0])]
     if labelled:
@@ -197,8 +193,8 @@ class _Labels:
             positive = sorted(codes.values()) == [0, 1]
             codes = {0: 0.0, 1: 1.0} if positive else {k: codes[v] for k, v in self.true_is.items()}
         if self._levels is not None:
-            table = np.array([*(codes.get(level, np.nan) for level in self._levels), 0])
-            coded: Node = graph.once((node, table.tobytes()), lambda: Lookup(span, (node,), table))
+            table = np.array([codes.get(level, np.nan) for level in self._levels])
+            coded: Node = graph.lookup(table.tobytes(), node, table, span)
         elif codes == {0: 0, 1: 1} and is_logical(node):
             coded = node
         else:

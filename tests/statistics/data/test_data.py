@@ -125,3 +125,63 @@ def test_bundled_data_comes_with_credit():
     for name in bootmagic.datasets.names():
         assert len(bootmagic.datasets.load(name)) > 7
         assert "Source:" in bootmagic.datasets.describe(name)
+
+
+@pytest.mark.parametrize(
+    ("expression", "expected"),
+    [
+        ('(g == "b")[3:]', 1 / 3),
+        ('(g != "c").tail(3)', 1 / 3),
+        ("(dose * 2)[3:]", 46 / 3),
+        ("day.dt.day[3:]", 5),
+        ("(id % 4)[3:]", 4 / 3),
+        ("(g == h)[3:]", 1),
+    ],
+)
+def test_a_slice_of_what_was_made_from_labels_keeps_each_rows_value(expression, expected):
+    d = pd.DataFrame({"g": list("aabbcc"), "h": list("zzzbcc"), "id": 2**60 + np.arange(6)})
+    d["dose"], d["day"] = pd.Categorical([1, 1, 5, 5, 9, 9]), pd.date_range("2024", periods=6)
+    assert row(f"jackknife mean({expression}) data=d", d=d).estimate == pytest.approx(expected)
+
+
+GRADES = ["low", "mid", "high"]
+BEFORE = pd.Categorical(["low", "mid", "mid", "high", "mid"], GRADES, ordered=True)
+AFTER = ["high", "high", "mid", "high", "high"]
+STARTS = pd.to_datetime([f"2024-01-{day}" for day in (10, 11, 12, 13, 14)])
+ENDS = pd.to_datetime([f"2024-01-{day}" for day in (11, 20, 12, 13, 15)])
+
+
+@pytest.mark.parametrize(
+    ("a", "b"),
+    [
+        (BEFORE, AFTER),
+        (BEFORE, pd.Categorical(AFTER)),
+        (BEFORE, pd.Categorical(AFTER, ["mid", "high", "top"], ordered=True)),
+        (pd.Categorical([2, 2, 2, 9, 5], [9, 2, 5]), pd.Categorical([9, 5, 2, 9, 9], [9, 2, 5])),
+        (STARTS, ENDS.date),
+        (STARTS.date, ENDS),
+    ],
+)
+def test_two_columns_of_different_types_compare_by_what_they_mean(a, b):
+    table = run("jackknife mean(a < b), mean(b > a), mean(a == b)", a=a, b=b).table
+    assert list(table.estimate) == pytest.approx([0.6, 0.6, 0.4])
+
+
+@pytest.mark.parametrize(
+    ("a", "b", "why"),
+    [
+        (STARTS, ENDS.astype(str), "different kinds"),
+        (STARTS, ENDS.tz_localize("UTC"), "different kinds"),
+        (STARTS, ENDS.to_period("D"), "different kinds"),
+        (pd.Categorical(range(5)), list("01234"), "different kinds"),
+        (BEFORE, pd.Categorical(AFTER, GRADES[::-1], ordered=True), "no one order"),
+        (BEFORE, [*AFTER[1:], "top"], "no one order"),
+    ],
+)
+def test_two_columns_without_a_common_order_are_refused(a, b, why):
+    assert why in refusal("jackknife mean(a < b)", a=a, b=b).message
+
+
+def test_a_long_negative_id_matches_only_itself():
+    ids = -(2**60) - np.arange(5)
+    assert row(f"jackknife mean(ids == {ids[1]})", ids=ids).estimate == pytest.approx(0.2)
