@@ -23,21 +23,10 @@ class Parameter:
     default: Any = REQUIRED
 
 
-def _finite(value: Any, wanted: str) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal):
-        raise ValueError(wanted)
-    if not math.isfinite(value):
-        raise ValueError(wanted)
-    return float(value)
-
-
-def number(value: Any) -> float:
-    return _finite(value, "a number")
-
-
 def number_where(holds: Callable[[float], bool], wanted: str) -> Check:
     def check(value: Any) -> float:
-        if not holds(_finite(value, wanted)):
+        numeric = isinstance(value, numbers.Real | Decimal) and not isinstance(value, bool)
+        if not (numeric and math.isfinite(value) and holds(float(value))):
             raise ValueError(wanted)
         return float(value)
 
@@ -48,10 +37,10 @@ def whole(least: int, most: float = math.inf) -> Check:
     wanted = f"a whole number, at least {least}"
     if most < math.inf:
         wanted = f"a whole number from {least} to {most:,.0f}"
+    in_range = number_where(lambda value: value.is_integer() and least <= value <= most, wanted)
 
     def check(value: Any) -> int:
-        if not (_finite(value, wanted).is_integer() and least <= value <= most):
-            raise ValueError(wanted)
+        in_range(value)
         return int(value)
 
     return check
@@ -105,6 +94,7 @@ def cost_matrix(value: Any) -> np.ndarray:
     return costs
 
 
+number = number_where(lambda _: True, "a number")
 positive = number_where(lambda value: value > 0, "a number above 0")
 probability = number_where(lambda value: 0 <= value <= 1, "a number from 0 to 1")
 inner_probability = number_where(lambda value: 0 < value < 1, "a number between 0 and 1")

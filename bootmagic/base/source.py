@@ -33,7 +33,7 @@ class Span:
     @classmethod
     def in_typed(cls, text: str, offset: int) -> "Span":
         """One character of text that could not be cleaned."""
-        return cls(Source(text, text, range(len(text))), offset, offset + 1)
+        return cls.of(text).part(offset, offset + 1)
 
     @classmethod
     def of(cls, text: str) -> "Span":

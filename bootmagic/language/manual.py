@@ -22,6 +22,7 @@ from bootmagic.statistics import STATISTICS
 from bootmagic.statistics.elementwise import FUNCTIONS
 from bootmagic.statistics.models import MODELS
 from bootmagic.verbs import VERBS
+from bootmagic.verbs.declaration import Verb
 from bootmagic.verbs.validate.methods import METHODS
 
 STATEMENT = "[name =] verb statistic [as label], … option=value … [;]"
@@ -69,6 +70,11 @@ _KEYWORDS = [
 ]
 
 
+def _verb_entry(verb: type[Verb[Any]]) -> Entry:
+    text = f"{verb.help} Options: {', '.join(verb.options)}."
+    return Entry(verb.name, "verb", f"{verb.name} statistic, … option=value …", text, verb.example)
+
+
 def _option_entry(option: Option) -> Entry:
     takers = [verb.name for verb in VERBS.values() if option.name in verb.options]
     text = option.help + (f" Words: {', '.join(option.words)}." if option.words else "")
@@ -90,16 +96,7 @@ def _word_entry(option: Option, word: str) -> Entry:
 def entries() -> tuple[Entry, ...]:
     words = [_word_entry(option, word) for option in OPTIONS.values() for word in option.words]
     return (
-        *(
-            Entry(
-                v.name,
-                "verb",
-                f"{v.name} statistic, … option=value …",
-                f"{v.help} Options: {', '.join(v.options)}.",
-                v.example,
-            )
-            for v in VERBS.values()
-        ),
+        *map(_verb_entry, VERBS.values()),
         *_KEYWORDS,
         *(Entry(s.name, "statistic", s.signature, s.help, s.example) for s in STATISTICS.values()),
         *(Entry(m.name, "model", m.signature(), m.help, m.example) for m in MODELS.values()),
@@ -145,11 +142,8 @@ def _entries_on(topic: str) -> list[Entry]:
     ]
     found += [e for e in _overview() if e.kind == "list" and e.name == wanted]
     if wanted in datasets.names():
-        found.append(
-            Entry(
-                wanted, "data set", f'data="{wanted}"', datasets.describe(wanted).replace("\n", " ")
-            )
-        )
+        text = datasets.describe(wanted).replace("\n", " ")
+        found.append(Entry(wanted, "data set", f'data="{wanted}"', text))
     if not found:
         advice = suggestion(
             wanted, [*(e.name for e in entries()), *datasets.names()], "For the list, run: help"

@@ -69,6 +69,15 @@ class Call(Expression):
     arguments: tuple[Expression, ...]
     keywords: tuple[Keyword, ...]
 
+    @property
+    def named(self) -> dict[str, Expression]:
+        return {keyword.name.name: keyword.value for keyword in self.keywords}
+
+    @property
+    def given(self) -> list[Expression]:
+        """The arguments, and then the keywords' values."""
+        return [*self.arguments, *self.named.values()]
+
 
 @dataclass(frozen=True)
 class Formula(Expression):

@@ -15,6 +15,7 @@ from bootmagic.base import parameters
 from bootmagic.base.options import OPTIONS, Option
 from bootmagic.language import manual
 from bootmagic.notebook.cursor import Cursor, locate
+from bootmagic.statistics.data.frames import library
 from bootmagic.verbs import VERBS
 
 _Offers = dict[str, str]  # each text, with the type that the front end shows beside it
@@ -76,16 +77,14 @@ def _values(option: Option, cursor: Cursor, variables: _Variables) -> _Offers:
         return _offer(map(_literal, _levels(cursor, variables)), "text") | {"all": "keyword"}
     if option.columns:
         return _data_columns(cursor, variables) | _variables(variables)
-    words = _offer(["true", "false"] if _is_flag(option) else option.words, "keyword")
+    words = _offer(
+        ["true", "false"] if option.check is parameters.flag else option.words, "keyword"
+    )
     if option.name in ("se", "model"):
         return words | _names(cursor, variables)
     # Variables are valid too, but would bury the words.
     matched = any(word.startswith(cursor.fragment.casefold()) for word in words)
     return words if matched else _offer(cursor.lets, "instance") | _variables(variables)
-
-
-def _is_flag(option: Option) -> bool:
-    return option.check is parameters.flag
 
 
 def _quoted(cursor: Cursor, variables: _Variables) -> _Offers:
@@ -109,8 +108,11 @@ def _levels(cursor: Cursor, variables: _Variables) -> list[Any]:
         owner, name = "", cursor.compare.strip("`")
     frame = _look_up(owner, variables) if owner else _data(cursor, variables)
     column = frame[name] if name in _columns(frame) else _look_up(cursor.compare, variables)
-    library = type(column).__module__.partition(".")[0]
-    if not isinstance(column, list | tuple) and library not in ("numpy", "pandas", "polars"):
+    if not isinstance(column, list | tuple) and library(column) not in (
+        "numpy",
+        "pandas",
+        "polars",
+    ):
         return []
     try:
         levels = pd.Series(np.asarray(column, object)).dropna().unique().tolist()

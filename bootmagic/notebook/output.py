@@ -38,7 +38,9 @@ class Page:
 def show_plots(shell: Any, result: Result) -> None:
     for kind in result._evidence.get("plots", []) if is_rich(shell) else []:
         try:
-            data, metadata = _picture(result, kind)
+            from bootmagic.results import plots
+
+            data, metadata = plots.picture(result, kind)._repr_mimebundle_()
         except Exception as error:  # whatever the cause, the result and later statements stand
             cause = f"{type(error).__name__}: {error}"
             print(f"The {kind} plot could not be drawn ({cause}).", file=sys.stderr)
@@ -54,9 +56,3 @@ def show_plots_after_cell(shell: Any, result: Result) -> None:
         show_plots(shell, result)
 
     shell.events.register("post_run_cell", once)
-
-
-def _picture(result: Result, kind: str) -> tuple[dict[str, Any], dict[str, Any]]:
-    from bootmagic.results import plots
-
-    return plots.picture(result, kind)._repr_mimebundle_()

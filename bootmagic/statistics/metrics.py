@@ -58,7 +58,7 @@ class Confusion(NamedTuple):
     @classmethod
     def from_sums(cls, sums: Array) -> "Confusion":
         """From the count of cases, followed by the totals of `_cells`."""
-        shares = sums[:, 1:] / sums[:, :1]
+        shares = _mean(sums)
         # Subtracting a deleted unit's fractional weight can leave a residue for an empty class.
         return cls(*np.hsplit(np.where(abs(shares) < 1e-14, 0, shares), 3))
 
@@ -94,14 +94,10 @@ def by_tally(metric: BuiltIn) -> BuiltIn:
     def compute(truth: Rows, prediction: Rows, classes: tuple[Any, ...], **rest: Any) -> Array:
         actual, predicted = truth.values.astype(np.intp), prediction.values.astype(np.intp)
         weights, size = truth.weights_or_ones, len(classes)
-        parts = (
-            tally(actual, size, np.where(actual == predicted, weights, 0)),
-            tally(actual, size, weights),
-            tally(np.minimum(predicted, size), size + 1, weights)[
-                :, :size
-            ],  # swapped in by permute
-        )
-        correct, *margins = np.broadcast_arrays(*parts)
+        right = tally(actual, size, np.where(actual == predicted, weights, 0))
+        # permute may swap in a prediction that is none of the classes.
+        called = tally(np.minimum(predicted, size), size + 1, weights)[:, :size]
+        correct, *margins = np.broadcast_arrays(right, tally(actual, size, weights), called)
         count = margins[0].sum(axis=1, keepdims=True)
         return metric.compute(np.hstack([count, correct, *margins]), classes, **rest)
 
@@ -218,10 +214,8 @@ def _auc_influence(truth: Rows, score: Rows) -> Array:
     beats = ties.midranks(negatives) / _total(negatives)
     beaten = 1 - ties.midranks(positives) / _total(positives)
     area = weighted_sum(beats, positives) / _total(positives)
-    of_positive, of_negative = (
-        (beats - area) / _total(positives),
-        (beaten - area) / _total(negatives),
-    )
+    of_positive = (beats - area) / _total(positives)
+    of_negative = (beaten - area) / _total(negatives)
     return np.where(truth.values == 1, of_positive, of_negative)[:, :, None]
 
 

@@ -312,7 +312,7 @@ declare(
     "The factor that makes a variance of the squared deviations under repweights=, such as 4/80; "
     "or one for each replicate.",
     _REPLICATED,
-    check=parameters.number_where(lambda scale: scale > 0, "a number above 0"),
+    check=parameters.positive,
     several=True,
     applies="with repweights=",
     mistaken_as=("rscales",),

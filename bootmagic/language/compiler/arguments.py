@@ -39,6 +39,11 @@ def required(
     return given[name]
 
 
+def sole(call: tree.Call, name: str, usage: str) -> tree.Expression:
+    """The argument of a call that takes only one."""
+    return required(match(call, [name], usage), name, call, usage)
+
+
 def fixed_values(
     parameters: Sequence[Parameter],
     given: dict[str, tree.Expression],

@@ -81,7 +81,6 @@ class Binder:
     def __init__(self, data: Table | None) -> None:
         self.graph = Graph()
         self.data = data
-        self.data_used = False
         self.frames: list[Table] = []  # those named in expressions, where options may look too
         self.reserved: set[Hashable] = set()  # columns that `y ~ .` leaves out
         self.simulated: Callable[[tree.Name], Node] | None = None  # stands in for all data
@@ -113,6 +112,9 @@ class Binder:
     def _each(self, expressions: Any, scope: Scope) -> list[tuple[Node, Span]]:
         return [(self.bind(expression, scope), expression.span) for expression in expressions]
 
+    def bind_numbers(self, expression: tree.Expression, scope: Scope) -> Node:
+        return self.graph.numbers(self.bind(expression, scope), expression.span)
+
     def bind_in_rows(self, expression: tree.Expression, scope: Scope) -> Node:
         """Bind where a column is expected, so that a user's function may return one."""
         return self._bind_where(True, expression, scope)
@@ -132,10 +134,8 @@ class Binder:
         finally:
             self.within_rows = outer
 
-    def knows(self, name: str, scope: Scope) -> bool:
-        """Whether the name is a let, a column of data= or a variable."""
-        in_data = self.data is not None and self.data.find(name) is not None
-        return in_data or name in scope.lets or scope.variable(name) is not MISSING
+    def in_data(self, name: str) -> bool:
+        return self.data is not None and self.data.find(name) is not None
 
     def _name(self, name: tree.Name, scope: Scope) -> Node:
         if name.name in scope.lets:
@@ -145,13 +145,11 @@ class Binder:
                 self._lets[key] = self.bind(expression, earlier)
             return self._lets[key]
         if self.data is not None and (label := self.data.find(name.name)) is not None:
-            self.data_used = True
             return self.graph.sources.column(self.data, label, name.name, name.span)
         value = scope.variable(name.name)
         if self.simulated and (value is MISSING or as_series(value) is not None or is_table(value)):
             return self.simulated(name)
         if value is MISSING and name.name in ("data", "df") and self.data is not None:
-            self.data_used = True
             return self.graph.sources.frame(self.data, name.span)
         if value is MISSING and name.name != "None":
             raise self._unknown(name, scope)
@@ -159,10 +157,8 @@ class Binder:
 
     def _unknown(self, name: tree.Name, scope: Scope) -> BootError:
         if self.data is None:
-            message, otherwise = (
-                f"There is no variable {name.name}.",
-                "For a column, give its frame with data=.",
-            )
+            message = f"There is no variable {name.name}."
+            otherwise = "For a column, give its frame with data=."
         else:
             message = f"{name.name} is neither a column of {self.data.name} nor a variable."
             otherwise = f"The columns are {listed(self.data.labels)}."
@@ -180,9 +176,9 @@ class Binder:
                 f"Give a Dask DataFrame as data={name}, and name its columns alone.", span
             )
         if is_table(value):
-            shared = self.data is not None and value is self.data.native
-            table = self.data if shared and self.data else self.graph.sources.table(value, name)
-            self.data_used |= shared
+            table = self.data
+            if table is None or value is not table.native:
+                table = self.graph.sources.table(value, name)
             self.frames.append(table)
             return self.graph.sources.frame(table, span)
         if column := self.graph.sources.vector(value, name, span):
@@ -226,7 +222,7 @@ class Binder:
             words, owner = [owner.name.name, *words], owner.owner
         if isinstance(owner, tree.Name) and owner.name not in scope.lets:
             whole = ".".join([owner.name, *words])
-            if self.data is not None and self.data.find(whole) is not None:
+            if self.in_data(whole):
                 return self._name(tree.Name(expression.span, whole), scope)
         if len(words) < 2 or not isinstance(owner, tree.Name | tree.Subscript):
             return None
@@ -238,20 +234,15 @@ class Binder:
         return self.part(frame, ".".join(words), expression.span, expression.span)
 
     def _attribute(self, expression: tree.Attribute, scope: Scope) -> Node:
-        column = self._dotted_column(expression, scope)
-        return column or self._attribute_of(
-            self.bind_owner(expression.owner, scope), expression, scope
-        )
-
-    def _attribute_of(self, owner: Node, expression: tree.Attribute, scope: Scope) -> Node:
+        if column := self._dotted_column(expression, scope):
+            return column
+        owner = self.bind_owner(expression.owner, scope)
         name, span = expression.name.name, expression.span
         if isinstance(owner, Constant):
             return self.lift(attribute_of(owner.value, expression), span, span.text)
         if methods.in_python(owner) or (isinstance(owner, UserCall) and name == "values"):
             python = methods.then(self, owner, attrgetter(name), span)
-            return methods.by_level(self, python, expression.owner) or self.as_rows_if_wanted(
-                python
-            )
+            return methods.as_column(self, python, expression.owner)
         is_frame = isinstance(unfiltered(owner), Frame)
         if is_frame and name in ("shape", "values") and name not in _labels_of(owner):
             return methods.then(self, owner, attrgetter(name), span)
@@ -297,33 +288,24 @@ class Binder:
 
     def _call(self, call: tree.Call, scope: Scope) -> Node:
         if isinstance(call.function, tree.Attribute):
-            owner = self._method_owner(call.function.owner, scope)
-            if owner is not None:
+            owner = self.bind_owner(call.function.owner, scope)
+            if not isinstance(owner, Constant):  # as a module is, whose functions are no methods
                 return methods.bind_method(self, owner, call, scope, call is self._owner)
         name = call.function.name if isinstance(call.function, tree.Name) else ""
         if name not in _RESERVED and callable(scope.variable(name)):
-            return self._user_call(self.function(call.function, scope), call, scope)
-        if name in FUNCTIONS or name == "I":
-            usage = f"{name}(x)"
-            argument = arguments.required(arguments.match(call, ["x"], usage), "x", call, usage)
-            operands = self._each([argument], scope)
-            return (
-                operands[0][0]
-                if name == "I"
-                else self.graph.apply(FUNCTIONS[name], operands, call.span)
-            )
+            return self._user_call(call, scope)
+        if name == "I":
+            return self.bind(arguments.sole(call, "x", "I(x)"), scope)
+        if name in FUNCTIONS:
+            operands = self._each([arguments.sole(call, "x", f"{name}(x)")], scope)
+            return self.graph.apply(FUNCTIONS[name], operands, call.span)
         if name in STATISTICS:
             return self._statistic(STATISTICS[name], call, scope)
         if name in MODELS:
             return modelling.bind_model(self, MODELS[name], call, scope)
         if name in modelling.QUANTITIES:
             return modelling.QUANTITIES[name].bind(self, call, scope)
-        return self._user_call(self.function(call.function, scope), call, scope)
-
-    def _method_owner(self, expression: tree.Expression, scope: Scope) -> Node | None:
-        """The data before `.name(…)`; None for a module or another object that has functions."""
-        owner = self.bind_owner(expression, scope)
-        return None if isinstance(owner, Constant) else owner
+        return self._user_call(call, scope)
 
     def _statistic(self, statistic: BuiltIn, call: tree.Call, scope: Scope) -> Node:
         names, usage = [name for name in statistic.columns if name != "..."], statistic.signature
@@ -340,14 +322,10 @@ class Binder:
         columns = [
             (self.bind_in_rows(expression, scope), expression.span) for expression in expressions
         ]
-        if (
-            statistic.name == "count"
-            and is_logical(columns[0][0])
-            and unfiltered(columns[0][0]).args
-        ):
-            condition = columns[0][1].text
+        first, place = columns[0]
+        if statistic.name == "count" and is_logical(first) and unfiltered(first).args:
             raise BootError(
-                f"count counts every row, true or false. Write sum({condition}).", call.span
+                f"count counts every row, true or false. Write sum({place.text}).", call.span
             )
         parameters = arguments.fixed_values(statistic.parameters, given, call, usage, scope)
         return self.graph.summary(statistic, columns, parameters, call.span)
@@ -367,32 +345,24 @@ class Binder:
         return TwoSample(call.span, (between(column, column),), statistic.name, mean, between)
 
     def function(self, expression: tree.Expression, scope: Scope) -> Any:
-        if isinstance(expression, tree.Name) and expression.name not in scope.lets:
-            if scope.variable(expression.name) is MISSING:
-                raise _no_function(expression, scope)
-            function = scope.variable(expression.name)
+        if name := scope.bare_name(expression):
+            if (function := scope.variable(name)) is MISSING:
+                raise _no_function(name, expression.span, scope)
         else:
             function = getattr(self.bind(expression, scope), "value", None)
         if not callable(function):
             raise BootError(f"{expression.span.text} is not a function.", expression.span)
         return function
 
-    def _user_call(self, function: Any, call: tree.Call, scope: Scope) -> Node:
-        operands = self._each(
-            [*call.arguments, *(keyword.value for keyword in call.keywords)], scope
-        )
-        keywords = tuple(keyword.name.name for keyword in call.keywords)
+    def _user_call(self, call: tree.Call, scope: Scope) -> Node:
+        function = self.function(call.function, scope)
+        operands, keywords = self._each(call.given, scope), tuple(call.named)
         nodes = [self.argument(node, place) for node, place in operands]
-        if all(isinstance(node, Constant) for node in nodes):
-            values = [node.value for node in nodes if isinstance(node, Constant)]
-            named = dict(zip(keywords, values[len(call.arguments) :], strict=True))
-            made = called(function, values[: len(call.arguments)], named, call)
-            return self.lift(made, call.span, call.span.text)
-        if isinstance(function, np.ufunc) and (function.nin, function.nout, keywords) == (
-            len(nodes),
-            1,
-            (),
-        ):
+        values = [node.value for node in nodes if isinstance(node, Constant)]
+        if len(values) == len(nodes):
+            return self.lift(called(function, values, call), call.span, call.span.text)
+        is_ufunc = isinstance(function, np.ufunc) and not keywords
+        if is_ufunc and function.nin == len(nodes) and function.nout == 1:
             return self.graph.apply(_elementwise(function), operands, call.span)
         if not self.keeps_calls and (
             built_in := built_in_for(self.graph, function, nodes, keywords, call.span)
@@ -423,12 +393,12 @@ def _labels_of(node: Node) -> list[Hashable]:
     return column_labels(frame.table) if isinstance(frame, Frame) else []
 
 
-def _no_function(name: tree.Name, scope: Scope) -> BootError:
-    built_in = [] if name.name in _OTHER_STATISTICS else built_in_names()
+def _no_function(name: str, span: Span, scope: Scope) -> BootError:
+    built_in = [] if name in _OTHER_STATISTICS else built_in_names()
     callables = [own for own in scope.names() if callable(scope.variable(own))]
-    match = _OTHER_SPELLINGS.get(name.name) or nearest(name.name, [*built_in, *callables])
+    match = _OTHER_SPELLINGS.get(name) or nearest(name, [*built_in, *callables])
     advice = f"Did you mean {match}?" if match else "Define it in the notebook, or see: help"
-    return BootError(f"There is no function {name.name}. {advice}", name.span)
+    return BootError(f"There is no function {name}. {advice}", span)
 
 
 def _elementwise(ufunc: np.ufunc) -> Function:

@@ -1,7 +1,7 @@
 """Bind one statement's statistics, and the options that refer to its data."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 from numbers import Real
@@ -16,7 +16,7 @@ from bootmagic.language import tree
 from bootmagic.language.compiler.binder import Binder
 from bootmagic.language.compiler.distributions import Simulated
 from bootmagic.language.compiler.options import checked, expressions, read_value
-from bootmagic.language.compiler.scope import MISSING, Scope
+from bootmagic.language.compiler.scope import Scope
 from bootmagic.resampling.partitioned.table import PartitionedTable
 from bootmagic.resampling.study.assembly import RawSample
 from bootmagic.resampling.study.pairing import Pairing, columns_of
@@ -50,9 +50,8 @@ class Binding:
             self._simulated = Simulated(settings["from"].values, scope, self.sources)
             self._binder.simulated = self._simulated.column
         if data is not None:
-            named = (e for name in COLUMN_FIELDS if name in settings for e in settings[name].values)
-            parts = (part for expression in named for part in _operands(expression))
-            self._binder.reserved = {data.find(e.span.text.strip("`\"'")) for e in parts}
+            named = [e for name in COLUMN_FIELDS if name in settings for e in settings[name].values]
+            self._binder.reserved = set(_labels_named(named, data, scope))
         written = self._models(command) if models else self._statistics(command)
         self.statistics = _for_each_quantile(written)
         if self._simulated:
@@ -115,10 +114,9 @@ class Binding:
         graph, span = self._binder.graph, expression.span
         if option.reads is Reads.LEVEL:
             return self._level(expression)
-        if option.columns and option.check:  # it also takes an object in place of a column
-            bound = (
-                self._binder.bind(expression, self._scope) if self._is_object(expression) else None
-            )
+        # Such an option also takes an object in place of a column.
+        if option.columns and option.check and not self._scope.is_unknown(expression):
+            bound = self._binder.bind(expression, self._scope)
             if isinstance(bound, Constant) and not isinstance(bound.value, str | list):
                 return checked(option, bound.value, expression)
         if option.reads is Reads.CLUSTERS and (factors := self._factors(expression)):
@@ -143,10 +141,6 @@ class Binding:
                 f"{option.name}= takes a statistic, such as sd(x)/sqrt(count(x)).", span
             )
         return node
-
-    def _is_object(self, expression: tree.Expression) -> bool:
-        bare = isinstance(expression, tree.Name) and expression.name not in self._scope.lets
-        return not bare or self._scope.variable(expression.span.text) is not MISSING
 
     def _number(self, expression: tree.Expression) -> Node | None:
         try:
@@ -173,39 +167,26 @@ class Binding:
         return Factors(expression.span, columns, crossed=expression.symbol == "+")
 
     def _level(self, expression: tree.Expression) -> Level:
-        scope = self._scope
-        if not isinstance(expression, tree.Name) or expression.name in scope.lets:
-            return Level(scope.constant(expression), expression.span)
-        unknown = scope.variable(expression.name) is MISSING
-        value = expression.name if unknown else scope.constant(expression)
-        return Level(value, expression.span, expression.name)
+        word = self._scope.bare_name(expression)
+        value = word if self._scope.is_unknown(expression) else self._scope.constant(expression)
+        return Level(value, expression.span, word)
 
     def _column(self, expression: tree.Expression, option: str) -> Node:
         """A column named in an option: perhaps in quotes, or of a frame that the statistic uses."""
+        binder, scope, span = self._binder, self._scope, expression.span
         quoted = isinstance(expression, tree.Literal) and isinstance(expression.value, str)
-        if isinstance(expression, tree.Name) and isinstance(
-            self._scope.variable(expression.name), str
-        ):
-            quoted = not (self._binder.data and self._binder.data.find(expression.name) is not None)
+        if isinstance(expression, tree.Name) and isinstance(scope.variable(expression.name), str):
+            quoted = not binder.in_data(expression.name)
         if quoted:
-            expression = tree.Name(expression.span, self._scope.constant(expression))
-        if isinstance(expression, tree.Name) and expression.name not in self._scope.lets:
-            unknown = self._scope.variable(expression.name) is MISSING and self._binder.data is None
-            holders = {
-                t for t in self._binder.frames if unknown and t.find(expression.name) is not None
-            }
-            if len(holders) == 1:
+            expression = tree.Name(span, scope.constant(expression))
+        if (name := scope.bare_name(expression)) and scope.is_unknown(expression):
+            holders = {table for table in binder.frames if table.find(name) is not None}
+            if binder.data is None and len(holders) == 1:
                 table = holders.pop()
-                return self.sources.column(
-                    table, table.find(expression.name), expression.name, expression.span
-                )
-        node = self._binder.graph.rows(
-            self._binder.bind(expression, self._scope), expression.span, f"{option}="
-        )
+                return self.sources.column(table, table.find(name), name, span)
+        node = binder.graph.rows(binder.bind(expression, scope), span, f"{option}=")
         if isinstance(node, Frame) or condition_of(node) is not None or not node.fixed:
-            raise BootError(
-                f"{option}= takes a whole column, or arithmetic on columns.", expression.span
-            )
+            raise BootError(f"{option}= takes a whole column, or arithmetic on columns.", span)
         return node
 
     def _gives_rows(self, call: UserCall) -> bool:
@@ -231,6 +212,22 @@ def _operands(
             yield from _operands(operand, symbols)
     else:
         yield expression
+
+
+def _labels_named(
+    written: Sequence[tree.Expression], data: Table, scope: Scope
+) -> Iterator[Hashable]:
+    """The columns of data= that options name, in any of the ways to name one."""
+    for expression in (part for whole in written for part in _operands(whole)):
+        match expression:
+            case _ if (label := data.find(expression.span.text.strip("`\"'"))) is not None:
+                yield label
+            case tree.Name(name=name) if isinstance(held := scope.variable(name), str):
+                yield data.find(held)
+            case tree.Items(items=(tree.Name() | tree.Attribute(), *_)):
+                yield from _labels_named(expression.items, data, scope)
+            case tree.Attribute(_, tree.Name(), key) | tree.Subscript(_, tree.Name(), key):
+                yield from _labels_named([key], data, scope)
 
 
 def _for_each_quantile(statistics: tuple[Statistic, ...]) -> tuple[Statistic, ...]:
@@ -269,7 +266,7 @@ def _label(term: tree.Labelled) -> str:
 def read_table(written: tree.Expression, scope: Scope) -> Table:
     """The value of data=."""
     name = written.span.text
-    if name in datasets.names() and scope.variable(name) is MISSING and name not in scope.lets:
+    if name in datasets.names() and scope.is_unknown(written):
         message = f'There is no variable {name}. For the bundled data, write data="{name}".'
         raise BootError(message, written.span)
     value = scope.constant(written)

@@ -1,6 +1,6 @@
 """from=: read distributions, and give the statistic's names their columns."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from bootmagic.language import tree
 from bootmagic.language.compiler.scope import MISSING, Scope
 from bootmagic.resampling.populations import Population, Simulation, even_points
 from bootmagic.statistics.data.sources import Sources, Table
+from bootmagic.statistics.graph.calls import call_with
 from bootmagic.statistics.graph.nodes import Column
 
 _ROWS = 1 << 10  # of the sample that the statement is checked on
@@ -48,10 +49,9 @@ def _distribution(expression: tree.Expression, scope: Scope) -> Any:
     name, named = call.function.span.text, _named_distributions()
     variable = scope.variable(name) if isinstance(call.function, tree.Name) else None
     if name.lower() in named and (call is expression or variable is MISSING):
-        arguments = [scope.constant(argument) for argument in call.arguments]
-        keywords = {keyword.name.name: scope.constant(keyword.value) for keyword in call.keywords}
+        values = [scope.constant(argument) for argument in call.given]
         try:
-            frozen = named[name.lower()](*arguments, **keywords)
+            frozen = call_with(named[name.lower()], values, call.named)
             if np.ndim(frozen.rvs(random_state=0)) == hasattr(frozen, "cov"):
                 return frozen
         except (TypeError, ValueError, OverflowError, np.linalg.LinAlgError):
@@ -81,9 +81,9 @@ class Simulated:
     def __init__(self, written: Sequence[tree.Expression], scope: Scope, sources: Sources) -> None:
         self.simulation = Simulation(listed(expression.span.text for expression in written))
         self._populations = [Population(_distribution(e, scope), e.span.text) for e in written]
-        self._columns, self._points = sources, even_points(_ROWS)
+        self._sources, self._points = sources, even_points(_ROWS)
         self._names: dict[str, Column] = {}
-        self._table: tuple[Population, Table] | None = None
+        self._shared: tuple[Population, Table] | None = None
 
     def column(self, name: tree.Name) -> Column:
         if name.name not in self._names:
@@ -92,31 +92,31 @@ class Simulated:
         return self._names[name.name]
 
     def _new_column(self, name: tree.Name) -> Column:
-        number = len(self._names)
-        if self._table is None:
-            if number >= len(self._populations) > 1:
-                raise BootError(
-                    f"from= lists {len(self._populations)} distributions, and none is left for "
-                    f"{name.name}."
-                )
-            source = self._populations[number % len(self._populations)]
-            values = source.stand_in(self._points, _ROWS)
-            table = Table(pd.DataFrame(values, columns=source.labels), source.name)
-            if values.shape[1] > 1 and len(self._populations) > 1:
-                raise BootError("A distribution of several columns stands alone in from=.")
-            self._table = (source, table) if values.shape[1] > 1 or source.labels else None
-        else:
-            source, table = self._table
-        if source.labels is None and self._table and number >= len(table.labels):
+        source, table = self._shared or self._next_table(name)
+        label: Hashable = len(self._names) if self._shared else 0
+        if source.labels:
+            label = table.require(name.name, name.span)
+        elif label not in table.labels:
             raise BootError(
                 f"{source.name} has {len(table.labels)} columns, and none is left for {name.name}."
             )
-        label = (
-            table.require(name.name, name.span) if source.labels else number if self._table else 0
-        )
-        column = self._columns.column(table, label, name.name, name.span)
+        column = self._sources.column(table, label, name.name, name.span)
         self.simulation.populations[column.source] = source
         return column
+
+    def _next_table(self, name: tree.Name) -> tuple[Population, Table]:
+        """A sample for this name. If it has several columns, or named ones, all names share it."""
+        number, count = len(self._names), len(self._populations)
+        if number >= count > 1:
+            raise BootError(f"from= lists {count} distributions, and none is left for {name.name}.")
+        source = self._populations[number % count]
+        values = source.stand_in(self._points, _ROWS)
+        table = Table(pd.DataFrame(values, columns=source.labels), source.name)
+        if values.shape[1] > 1 and count > 1:
+            raise BootError("A distribution of several columns stands alone in from=.")
+        if values.shape[1] > 1 or source.labels:
+            self._shared = source, table
+        return source, table
 
     def check_all_used(self) -> None:
         if len(self._names) < len(self._populations):

@@ -46,10 +46,6 @@ class _Equivalent:
     zero_if_undefined: bool = False
 
 
-def _spread(name: str) -> _Equivalent:
-    return _Equivalent(name, defaults={"ddof": 0})
-
-
 def _quantile(whole: float) -> _Equivalent:
     # A list of levels stays with NumPy, as its terms are named by position.
     return _Equivalent(
@@ -63,15 +59,13 @@ def _quantile(whole: float) -> _Equivalent:
 
 _NUMPY = {
     **{name: _Equivalent(name) for name in ("mean", "sum", "median", "min", "max")},
-    **{"var": _spread("var"), "std": _spread("sd")},
+    "var": _Equivalent("var", defaults={"ddof": 0}),
+    "std": _Equivalent("sd", defaults={"ddof": 0}),
     **{"quantile": _quantile(1), "percentile": _quantile(100)},
 }
 _FUNCTIONS: dict[tuple[str, str], list[_Equivalent]] = {
     **{("numpy", name): [own] for name, own in _NUMPY.items()},
-    **{
-        ("numpy", f"nan{name}"): [_Equivalent(**{**vars(own), "skips_nan": True})]
-        for name, own in _NUMPY.items()
-    },
+    **{("numpy", f"nan{name}"): [replace(own, skips_nan=True)] for name, own in _NUMPY.items()},
     ("numpy", "amin"): [_NUMPY["min"]],
     ("numpy", "amax"): [_NUMPY["max"]],
     ("numpy", "average"): [_NUMPY["mean"], _Equivalent("wmean", columns=("a", "weights"))],

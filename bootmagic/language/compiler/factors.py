@@ -119,13 +119,10 @@ class Translator(ast.NodeTransformer):
         found = re.search(rf"(?<![\w.]){re.escape(name)}(?!\w)", self._span.text)
         return self._span.part(found.start(), found.end()) if found else self._span
 
-    def _in_data(self, name: str) -> bool:
-        return self._binder.data is not None and self._binder.data.find(name) is not None
-
     def _named(self, word: str, use: _Use | None = None) -> ast.expr:
         """The code for a name, which may be dotted: a column's alias, or a constant as it is."""
         name = self._quoted.get(word, word)
-        whole = word in self._quoted or self._in_data(name) or name in self._scope.lets
+        whole = word in self._quoted or self._binder.in_data(name) or name in self._scope.lets
         root, *attributes = [name] if whole else name.split(".")
         place = self._place(name)
         if root in self._provided and not whole and self._scope.variables.get(root) is None:
@@ -248,10 +245,10 @@ class Translator(ast.NodeTransformer):
 
     def _holds_data(self, root: str, owner: str) -> bool:
         """Whether `owner.method(…)` is a method of a column, and not a module's function."""
-        if root in self._quoted or root in self._scope.lets or self._in_data(owner):
+        if root in self._quoted or root in self._scope.lets or self._binder.in_data(owner):
             return True
         value = self._scope.variable(root)
-        return self._in_data(root) or is_table(value) or as_series(value) is not None
+        return self._binder.in_data(root) or is_table(value) or as_series(value) is not None
 
 
 def _dotted_name(node: ast.expr) -> str | None:

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import reduce
+from functools import partial, reduce
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -20,7 +20,7 @@ from bootmagic.language.compiler.equivalents import holds_numbers, summarised
 from bootmagic.language.compiler.scope import Scope
 from bootmagic.statistics.data.frames import Library
 from bootmagic.statistics.elementwise import FUNCTIONS, OPERATORS
-from bootmagic.statistics.graph.calls import UserCall
+from bootmagic.statistics.graph.calls import UserCall, call_with
 from bootmagic.statistics.graph.nodes import (
     Column,
     Constant,
@@ -44,14 +44,8 @@ _OF_MISSING = {
 _CORRELATIONS = {"pearson": "corr", "spearman": "spearman"}
 
 
-class Steps:
+class Steps(partial[Any]):
     """Python that is run on each resample: a value, then attributes, calls and subscripts."""
-
-    def __init__(self, run: Callable[..., Any]) -> None:
-        self._run = run
-
-    def __call__(self, *values: Any) -> Any:
-        return self._run(*values)
 
 
 def in_python(node: Node) -> bool:
@@ -94,16 +88,18 @@ def in_row_order(call: UserCall) -> UserCall:
     return replace(call, function=Steps(run), keywords=()) if pandas else call
 
 
-def by_level(binder: Binder, call: UserCall, written: tree.Expression) -> Node | None:
-    """`t.dt.month` or `g.str.startswith("a")` as a look-up, worked out once for each label.
+def as_column(binder: Binder, call: UserCall, written: tree.Expression) -> Node:
+    """The call as a column, if it is one. `written` is what stands before the last dot."""
+    accessor = isinstance(written, tree.Attribute) and written.name.name in ("dt", "str")
+    return (_by_level(binder, call) if accessor else None) or binder.as_rows_if_wanted(call)
 
-    `written` is what stands before the last dot.
-    """
+
+def _by_level(binder: Binder, call: UserCall) -> Node | None:
+    """`t.dt.month` or `g.str.startswith("a")` as a look-up, worked out once for each label."""
     column, others = unfiltered(call.args[0]), call.args[1:]
     constants = [other.value for other in others if isinstance(other, Constant)]
-    accessor = isinstance(written, tree.Attribute) and written.name.name in ("dt", "str")
     levels = getattr(column, "levels", None)
-    if not accessor or levels is None or len(constants) < len(others) or not call.series_of:
+    if levels is None or len(constants) < len(others) or not call.series_of:
         return None
     try:
         values = np.asarray(call.apply(call.series_of.column(np.asarray(levels), None), *constants))
@@ -131,16 +127,13 @@ def bind_method(
         return node
     if owner.per_row and not isinstance(unfiltered(owner), Frame):
         _check_method(binder, owner, call.function, library)
-    given = [*call.arguments, *(keyword.value for keyword in call.keywords)]
-    more = [binder.argument(binder.bind(own, scope), own.span) for own in given]
-    keywords, count = [keyword.name.name for keyword in call.keywords], len(call.arguments)
+    more = [binder.argument(binder.bind(own, scope), own.span) for own in call.given]
+    keywords = tuple(call.named)
 
     def step(value: Any, *values: Any) -> Any:
-        named = dict(zip(keywords, values[count:], strict=True))
-        return getattr(value, name)(*values[:count], **named)
+        return call_with(getattr(value, name), values, keywords)
 
-    python = then(binder, owner, step, call.span, more, library)
-    return by_level(binder, python, written) or binder.as_rows_if_wanted(python)
+    return as_column(binder, then(binder, owner, step, call.span, more, library), written)
 
 
 def _check_method(
@@ -168,8 +161,7 @@ class _Native:
     ) -> None:
         self._binder, self._graph, self._scope = binder, binder.graph, scope
         self._owner, self._call, self._library = owner, call, library
-        self._keywords = {keyword.name.name: keyword.value for keyword in call.keywords}
-        self._shape = (len(call.arguments), *self._keywords)
+        self._shape = (len(call.arguments), *call.named)
 
     def bind(self, name: str) -> Node | None:
         if name in ("head", "tail") and self._shape in ((0,), (1,), (0, "n")):
@@ -195,11 +187,9 @@ class _Native:
         if name in _SAME_EVERYWHERE and shape == (0,):
             return self._summary(name)
         if name == "abs" and shape == (0,):
-            return self._graph.apply(
-                FUNCTIONS["abs"], [(self._owner, self._owner.span)], self._call.span
-            )
+            return self._apply("abs", self._owner)
         if name in ("std", "var") and (shape == (0, "ddof") or (shape == (0,) and library)):
-            ddof = self._constant() if self._keywords else 0 if library is Library.NUMPY else 1
+            ddof = self._constant() if self._call.keywords else 0 if library is Library.NUMPY else 1
             return self._summary("sd" if name == "std" else "var", ddof=ddof)
         if name == "quantile" and shape in ((1,), (0, "q")) and library is not Library.POLARS:
             return self._summary("quantile", p=self._constant())  # Polars takes the nearest value
@@ -222,9 +212,9 @@ class _Native:
         return None
 
     def _association(self, name: str) -> str | None:
-        if name == "corr" and list(self._keywords) == ["method"]:
-            return _CORRELATIONS.get(str(self._scope.constant(self._keywords["method"])))
-        return None if self._keywords else name
+        if name == "corr" and list(self._call.named) == ["method"]:
+            return _CORRELATIONS.get(str(self._scope.constant(self._call.named["method"])))
+        return None if self._call.keywords else name
 
     def _end(self, name: str) -> Node | None:
         polars_column = self._library is Library.POLARS and not isinstance(self._owner, Frame)
@@ -243,11 +233,11 @@ class _Native:
 
     def _constant(self) -> Any:
         """The value of the call's one argument."""
-        return self._scope.constant([*self._call.arguments, *self._keywords.values()][0])
+        return self._scope.constant(self._call.given[0])
 
     def _apply(self, symbol: str, *operands: Node) -> Node:
-        placed = [(operand, operand.span) for operand in operands]
-        return self._graph.apply(OPERATORS[symbol], placed, self._call.span)
+        function = OPERATORS.get(symbol) or FUNCTIONS[symbol]
+        return self._graph.apply(function, [(own, own.span) for own in operands], self._call.span)
 
     def _summary(self, name: str, *others: Node, **parameters: Any) -> Node:
         return summarised(self._graph, name, [self._owner, *others], parameters, self._call.span)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
@@ -24,7 +24,7 @@ from bootmagic.language.compiler.nonlinear import Arithmetic
 from bootmagic.language.compiler.scope import Scope
 from bootmagic.resampling.partitioned.table import COLLECT
 from bootmagic.statistics.graph.arms import Pooled
-from bootmagic.statistics.graph.builder import find_level
+from bootmagic.statistics.graph.builder import find_level, has_labels
 from bootmagic.statistics.graph.fits import Fit, FittedValues, SumOfSquares
 from bootmagic.statistics.graph.model_matrix import ModelMatrix, Predictors
 from bootmagic.statistics.graph.new_observation import NewObservation
@@ -51,13 +51,14 @@ if TYPE_CHECKING:
 
 _Bind = Callable[["Binder", tree.Call, Scope], Node]
 F = TypeVar("F", bound=_Bind)
+_POINTS = Parameter("points", parameters.whole(2, 1000))
 _SIGNIFICANT = re.compile(r"""`[^`]*`|"[^"]*"|'[^']*'|\S""")  # spaces count only within quotes
 
 
 def bind_model(binder: Binder, kind: type[Model], call: tree.Call, scope: Scope) -> Fit:
     usage, nonlinear = kind.signature(), kind is NonlinearLeastSquares
     names = [*(p.name for p in kind.leading), "formula", *(p.name for p in kind.parameters)]
-    if any(keyword.name.name == "data" for keyword in call.keywords):
+    if "data" in call.named:
         raise BootError("data= goes after the model, as an option: ols(y ~ x) data=df", call.span)
     given = arguments.match(call, [*names, "weights"], usage, open_ended=nonlinear)
     if len(call.arguments) > len(names):
@@ -149,9 +150,7 @@ def _response(
     graph, span = binder.graph, expression.span
     as_labels = isinstance(expression, tree.Call) and expression.function.span.text == "C"
     if isinstance(expression, tree.Call) and as_labels:
-        expression = arguments.required(
-            arguments.match(expression, ["x"], "C(x)"), "x", expression, "C(x)"
-        )
+        expression = arguments.sole(expression, "x", "C(x)")
     node = graph.rows(binder.bind_in_rows(expression, scope), span, "A model")
     column = unfiltered(node)
     classifies = kind.errors == "bernoulli" or (not kind.parametric and kind.costly)
@@ -212,8 +211,7 @@ def _quantity(signature: str, example: str) -> Callable[[F], F]:
 
 def _fit_of(binder: Binder, call: tree.Call, scope: Scope, open_ended: bool = False) -> Fit:
     usage = QUANTITIES[call.function.span.text].signature
-    bare = tree.Call(call.span, call.function, call.arguments, () if open_ended else call.keywords)
-    expression = arguments.required(arguments.match(bare, ["m"], usage), "m", call, usage)
+    expression = arguments.sole(replace(call, keywords=()) if open_ended else call, "m", usage)
     fit = binder.bind(expression, scope)
     if not isinstance(fit, Fit):
         raise BootError(f"{usage} needs a regression model, such as ols(y ~ x).", expression.span)
@@ -226,7 +224,7 @@ def _coefficient(binder: Binder, call: tree.Call, scope: Scope) -> Node:
     usage = 'coef(m, "name")'
     given = arguments.match(call, ["m", "name"], usage)
     model = arguments.required(given, "m", call, usage)
-    vector = binder.graph.numbers(binder.bind(model, scope), model.span)
+    vector = binder.bind_numbers(model, scope)
     if vector.per_row:
         raise BootError(f"{usage} needs a model, such as ols(y ~ x).", model.span)
     if "name" not in given:
@@ -255,15 +253,10 @@ def _prediction(binder: Binder, call: tree.Call, scope: Scope) -> Node:
         return _row_predictions(binder, fit, values, call.span)
     if lacking:
         name = call.function.span.text
-        raise BootError(
-            f"{name} needs a value for {listed(lacking)}, as in {lacking[0]}=…."
-            + (
-                f" To average over the rows' own: mean({call.span.text})."
-                if name == "predict"
-                else ""
-            ),
-            call.span,
-        )
+        message = f"{name} needs a value for {listed(lacking)}, as in {lacking[0]}=…."
+        if name == "predict":
+            message += f" To average over the rows' own: mean({call.span.text})."
+        raise BootError(message, call.span)
     varied = {name: texts for name, texts in shown.items() if len(texts) > 1}
     if len({len(texts) for texts in varied.values()}) > 1:
         raise BootError("The lists of values must have the same length.", call.span)
@@ -320,23 +313,14 @@ def _curve(binder: Binder, call: tree.Call, scope: Scope) -> Node:
         if isinstance(inner, Survival) and inner.along:
             return inner
     fit = _fit_of(binder, call, scope, open_ended=True)
-    own = [k for k in call.keywords if k.name.name == "points" and "points" not in fit.matrix.names]
-    points = (
-        arguments.checked(Parameter("points", parameters.whole(2, 1000)), own[0].value, scope)
-        if own
-        else 50
-    )
-    values, _ = _given_predictors(fit, tuple(k for k in call.keywords if k not in own), scope)
-    free = [
-        (name, node)
-        for name, node in zip(fit.matrix.names, fit.matrix.args, strict=False)
-        if name not in values
-    ]
-    if (
-        len(free) != 1
-        or getattr(free[0][1], "levels", None) is not None
-        or any(len(v) > 1 for v in values.values())
-    ):
+    keywords, points = call.keywords, 50
+    if "points" in call.named and "points" not in fit.matrix.names:
+        points = arguments.checked(_POINTS, call.named["points"], scope)
+        keywords = tuple(keyword for keyword in keywords if keyword.name.name != "points")
+    values, _ = _given_predictors(fit, keywords, scope)
+    columns = zip(fit.matrix.names, fit.matrix.args, strict=False)
+    free = [column for name, column in columns if name not in values]
+    if len(free) != 1 or has_labels(free[0]) or any(len(own) > 1 for own in values.values()):
         raise BootError(
             "curve runs along one numeric predictor. Give one value for each other of "
             f'{listed(fit.matrix.names) or "them"}, as in curve(m, lot="A").',
@@ -367,25 +351,22 @@ def _given_predictors(
                 f"The model has no predictor {keyword.name.name}. {advice}", keyword.name.span
             )
         name = short[keyword.name.name]
-        levels = getattr(columns[name], "levels", None)
-        check = (
-            (lambda item: item)
-            if levels is not None
-            else _number_or_flag
-            if is_logical(columns[name])
-            else parameters.number
-        )
-        items = arguments.checked(Parameter(name, parameters.several(check)), keyword.value, scope)
-        shown[name] = [
-            f"{name}={item if levels is not None else format(item, 'g')}" for item in items
-        ]
-        codes = (
-            items
-            if levels is None
-            else [find_level(levels, item, name, keyword.value.span) for item in items]
-        )
-        values[name] = np.array(codes, float)
+        values[name], shown[name] = _predictor_values(name, columns[name], keyword.value, scope)
     return values, shown
+
+
+def _predictor_values(
+    name: str, column: Node, written: tree.Expression, scope: Scope
+) -> tuple[Array, list[str]]:
+    def read(check: parameters.Check) -> tuple[Any, ...]:
+        return arguments.checked(Parameter(name, parameters.several(check)), written, scope)
+
+    if isinstance(column, Column) and column.levels is not None:
+        labels = read(lambda label: label)
+        codes = [find_level(column.levels, label, name, written.span) for label in labels]
+        return np.array(codes, float), [f"{name}={label}" for label in labels]
+    numbers = read(_number_or_flag if is_logical(column) else parameters.number)
+    return np.array(numbers), [f"{name}={number:g}" for number in numbers]
 
 
 def _number_or_flag(value: Any) -> float:
@@ -412,12 +393,10 @@ def _pooled(binder: Binder, call: tree.Call, scope: Scope) -> Node:
     """Under compare=, a statistic or a model's coefficients over all the levels together, afresh on
     each resample. Without it, an inner statistic is taken within each level.
     """
-    usage = "pooled(statistic)"
     if hasattr(binder.data, "partitions"):
         raise BootError(f"pooled needs the rows in memory: {COLLECT}.", call.span)
-    given = arguments.match(call, ["statistic"], usage)
-    expression = arguments.required(given, "statistic", call, usage)
-    node = binder.graph.numbers(binder.bind(expression, scope), expression.span)
+    expression = arguments.sole(call, "statistic", "pooled(statistic)")
+    node = binder.bind_numbers(expression, scope)
     if node.per_row or isinstance(node, Constant):
         raise BootError("pooled takes a statistic, as in pooled(mean(x)).", expression.span)
     return binder.graph.once((Pooled, node), lambda: Pooled(call.span, (node,)))

@@ -68,10 +68,9 @@ class Arithmetic:
         try:
             bound = self._binder.bind(expression, self._scope)
         except BootError as error:
-            if isinstance(expression, tree.Name) and not self._binder.knows(
-                expression.name, self._scope
-            ):
-                advice = f"If it is a parameter, give its start value, as in {expression.name}=1."
+            name = self._scope.bare_name(expression)
+            if name and self._scope.is_unknown(expression) and not self._binder.in_data(name):
+                advice = f"If it is a parameter, give its start value, as in {name}=1."
                 raise BootError(f"{error.message} {advice}", expression.span) from None
             raise
         node = self._binder.graph.numbers(bound, expression.span)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import builtins
 import operator
 import unicodedata
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -19,6 +19,7 @@ from bootmagic.language import tree
 from bootmagic.language.cleaning import MAX_LENGTH, MAX_NESTING
 from bootmagic.statistics.data.frames import library
 from bootmagic.statistics.elementwise import COMPARISONS, FUNCTIONS, OPERATORS
+from bootmagic.statistics.graph.calls import call_with
 from bootmagic.statistics.graph.constants import folded
 
 MISSING: Any = object()
@@ -28,11 +29,10 @@ _IMPORTS = {
     "pd": "import pandas as pd",
     "stats": "from scipy import stats",
 }
-_IN_PYTHON: dict[str, Callable[..., Any]] = {
-    **COMPARISONS,
-    **{"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv},
-    **{"%": operator.mod, "^": operator.pow, "negative": operator.neg},
-    **{"and": operator.and_, "or": operator.or_, "not": operator.invert},
+_OPERATOR_NAMES = {
+    **{symbol: compare.__name__ for symbol, compare in COMPARISONS.items()},
+    **{"+": "add", "-": "sub", "*": "mul", "/": "truediv", "%": "mod", "^": "pow"},
+    **{"negative": "neg", "and": "and_", "or": "or_", "not": "invert"},
 }
 _PYTHON_FUNCTIONS = ("len", "round", "float", "int", "list", "range", "dict", "slice")
 
@@ -67,6 +67,16 @@ class Scope:
             if spelling in self.variables:
                 return self.variables[spelling]
         return getattr(builtins, name) if name in _PYTHON_FUNCTIONS else MISSING
+
+    def bare_name(self, expression: tree.Expression) -> str | None:
+        """The name, if the expression is only a name and no let defines it."""
+        name = expression.name if isinstance(expression, tree.Name) else None
+        return None if name in self.lets else name
+
+    def is_unknown(self, expression: tree.Expression) -> bool:
+        """Whether it is a name of neither a let nor a variable: a column, say, or a word."""
+        name = self.bare_name(expression)
+        return name is not None and self.variable(name) is MISSING
 
     def names(self) -> Iterator[str]:
         yield from self.lets
@@ -154,17 +164,14 @@ class Scope:
         )
 
     def _called(self, call: tree.Call) -> Any:
-        arguments = [self.constant(argument) for argument in call.arguments]
-        if (
-            isinstance(call.function, tree.Name)
-            and call.function.name in FUNCTIONS
-            and len(arguments) == 1
-        ):
+        name = call.function.name if isinstance(call.function, tree.Name) else ""
+        if name in FUNCTIONS and len(call.arguments) == 1:
+            operand = self.constant(call.arguments[0])
             if call.keywords:
-                raise BootError(f"{call.function.name} takes no named arguments.", call.span)
-            return folded(FUNCTIONS[call.function.name], arguments, call.span)
-        keywords = {keyword.name.name: self.constant(keyword.value) for keyword in call.keywords}
-        return called(self.constant(call.function), arguments, keywords, call)
+                raise BootError(f"{name} takes no named arguments.", call.span)
+            return folded(FUNCTIONS[name], [operand], call.span)
+        values = [self.constant(argument) for argument in call.given]
+        return called(self.constant(call.function), values, call)
 
 
 def _more_items_than(items: list[Any], limit: int) -> bool:
@@ -180,7 +187,7 @@ def _more_items_than(items: list[Any], limit: int) -> bool:
 def _in_python(expression: tree.Operator, operands: list[Any]) -> Any:
     """An operator as the operands' own library applies it, as in data=df[df.x > 5]."""
     try:
-        return _IN_PYTHON[expression.symbol](*operands)
+        return getattr(operator, _OPERATOR_NAMES[expression.symbol])(*operands)
     except Exception as error:
         raise user_code_error(expression.span.text, error, expression.span) from error
 
@@ -213,10 +220,10 @@ def item_of(owner: Any, key: Any, expression: tree.Subscript) -> Any:
         raise BootError(message, expression.index.span) from None
 
 
-def called(function: Any, arguments: list[Any], keywords: dict[str, Any], call: tree.Call) -> Any:
+def called(function: Any, values: list[Any], call: tree.Call) -> Any:
     if not callable(function):
         raise BootError(f"{call.function.span.text} is not a function.", call.function.span)
     try:
-        return function(*arguments, **keywords)
+        return call_with(function, values, call.named)
     except Exception as error:
         raise user_code_error(call.function.span.text, error, call.span) from error

@@ -175,9 +175,8 @@ class Sources:
         name: str,
         span: Span,
     ) -> None:
-        values = (read_labels if len(key) > 2 else read_plain if is_plain_vector(series) else read)(
-            series, name
-        )
+        reader = read_labels if len(key) > 2 else read_plain if is_plain_vector(series) else read
+        values = reader(series, name)
         column = Column(span, (), name, key[0], key[1], values.levels, values.dtype)
         self._columns[key] = column
         own = None if table is None else table.library

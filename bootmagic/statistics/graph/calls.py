@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -31,6 +31,12 @@ from bootmagic.statistics.graph.user_values import (
 )
 
 _WEIGHT_PARAMETERS = ("weights", "sample_weight")
+
+
+def call_with(function: Any, values: Sequence[Any], keywords: Collection[str], **more: Any) -> Any:
+    """Call the function with the last of the values under these `keywords`."""
+    split = len(values) - len(keywords)
+    return function(*values[:split], **dict(zip(keywords, values[split:], strict=True)), **more)
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,14 +102,9 @@ class UserCall(Aggregate):
         arrays = all(simple(arg) or isinstance(arg, Constant) for arg in self.args)
         return arrays and not self.gives_rows and "axis" in self._open_parameters
 
-    def _call(self, given: list[Any], **more: Any) -> Any:
-        split = len(given) - len(self.keywords)
-        named = dict(zip(self.keywords, given[split:], strict=True))
-        return self.function(*given[:split], **named, **more)
-
-    def apply(self, *values: Any) -> Any:
+    def apply(self, *values: Any, **more: Any) -> Any:
         """The function's own return value for these values of the arguments."""
-        return self._call(list(values))
+        return call_with(self.function, values, self.keywords, **more)
 
     def _first_call(self, original: Evaluation) -> tuple[Any, Library | None]:
         """What it returns on the data, and the kind of column that it accepted."""
@@ -141,7 +142,8 @@ class UserCall(Aggregate):
             return first.values[None]
         if self._can_batch(run):
             try:
-                return self._call_batch([self._whole(run, arg) for arg in self.args], run)
+                output = self.apply(*(self._whole(run, arg) for arg in self.args), axis=-1)
+                return _batch_values(output, run.size, self.batch_layout(run) == "last")
             except Exception:  # one resample may be at fault; the loop finds it
                 pass
         width = run.value(self.inputs[0]).shape[1] if self.gives_rows else len(first.values)
@@ -151,31 +153,29 @@ class UserCall(Aggregate):
             try:
                 output = read_output(self._call_one(run, resample, first.given))
                 if self.gives_rows:
-                    values[resample, self._positions(run, resample)] = output.values
+                    positions, _ = positions_drawn(run, self.inputs[0], resample)
+                    values[resample, positions] = output.values
                 else:
                     values[resample] = output.aligned_with(first)
             except Exception as error:
                 run.causes[f"{self.name} raised {type(error).__name__}: {error}"] += 1
         return values
 
-    def _positions(self, run: Evaluation, resample: int) -> Array | slice:
-        return positions_drawn(run, self.inputs[0], resample)[0]
-
     def _call_one(self, run: Evaluation, resample: int, library: Library | None) -> Any:
         weights = self._weights_to_pass(run, resample)
+        present = None if weights is None else np.flatnonzero(weights)
         given = []
         for arg in self.args:
             if isinstance(arg, Constant):
                 given.append(arg.value)
             elif arg.per_row:
-                present = None if weights is None else np.flatnonzero(weights)
                 given.append(as_user_sees(run, arg, resample, present, library))
             else:
                 value = run.value(arg)[resample % len(run.value(arg))]
                 given.append(float(value[0]) if len(value) == 1 else value.copy())
         if weights is None:
-            return self._call(given)
-        return self._call(given, **{str(self._weight_parameter): weights[weights != 0]})
+            return self.apply(*given)
+        return self.apply(*given, **{str(self._weight_parameter): weights[present]})
 
     def _weights_to_pass(self, run: Evaluation, resample: int) -> Array | None:
         """Weights go to the function only where rows cannot simply be repeated."""
@@ -207,10 +207,6 @@ class UserCall(Aggregate):
         batch = as_user_sees(run, arg, None, None)
         return batch if len(batch) == run.size else np.repeat(batch, run.size, axis=0)
 
-    def _call_batch(self, given: list[Any], run: Evaluation) -> Array:
-        output = self._call(given, axis=-1)
-        return _batch_values(output, run.size, self.batch_layout(run) == "last")
-
     def batch_layout(self, run: Evaluation) -> str | None:
         """Whether resamples run along the "first" or "last" axis of a batch's output.
 
@@ -224,16 +220,16 @@ class UserCall(Aggregate):
         def trial(arg: Node) -> Any:
             if isinstance(arg, Constant):
                 return arg.value
-            values = as_user_sees(original, unfiltered(arg), None, None)[0]
+            values = as_user_sees(original, arg, None, None)[0]
             return values[np.random.default_rng(0).integers(len(values), size=(size, len(values)))]
 
         def single(index: int) -> Array:
             given = [trial(arg)[index] if arg.per_row else trial(arg) for arg in self.args]
-            return read_output(self._call(given)).values
+            return read_output(self.apply(*given)).values
 
         try:
             expected = np.array([single(index) for index in range(size)])
-            output = self._call([trial(arg) for arg in self.args], axis=-1)
+            output = self.apply(*map(trial, self.args), axis=-1)
             for layout in ("last", "first"):
                 got = _batch_values(output, size, layout == "last")
                 if got.shape == expected.shape and np.allclose(got, expected, 1e-9, 0, True):

@@ -168,3 +168,12 @@ def test_no_term_is_recomputed_on_each_partition(term, d):
 def test_validation_does_not_take_an_unseen_level_for_the_reference(d):
     text = "validate ols(y ~ center(x) + C(k)) data=d folds=k"
     assert "failed in 3 of 3" in refusal(text, d=d).message
+
+
+@pytest.mark.parametrize("written", ["k", '"k"', "[k]", "d.k", 'd["k"]', "name", "d[name]"])
+def test_the_dot_leaves_out_an_options_column_however_it_is_named(d, written):
+    text = f"jackknife ols(y ~ .) data=d cluster={written}"
+    table = run(text, d=d[["y", "x", "k"]], name="k").table
+    assert dict(zip(table.term, table.estimate, strict=True)) == approx(
+        dict(smf.ols("y ~ x", d).fit().params)
+    )
