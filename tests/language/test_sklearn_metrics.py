@@ -57,3 +57,10 @@ def test_the_replicates_are_scikit_learns(monkeypatch, call):
 )
 def test_other_arguments_go_to_scikit_learn(call):
     assert not _is_quick(call)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_true_prediction_is_class_one_whatever_the_true_classes_are():
+    text = 'bootstrap m.f1_score(y + 1, p > 0.5, average="macro") data=D B=5 ci=none'
+    expected = metrics.f1_score(D.y + 1, D.p > 0.5, average="macro")
+    assert run(text, D=D, m=metrics).table.estimate[0] == pytest.approx(expected)

@@ -27,6 +27,7 @@ from bootmagic.statistics.graph.nodes import (
     Node,
     condition_of,
     is_binary,
+    is_logical,
     unfiltered,
 )
 
@@ -166,7 +167,8 @@ def _applied(graph: Graph, own: _Equivalent, given: dict[str, Node], span: Span)
         return None
     read = {name: values.pop(name, default) for name, default in own.defaults.items()}
     allowed = {name: (value,) for name, value in own.fixed.items()} | {"axis": (None, 0, -1)}
-    averaged = read.get("average", "binary") != "binary"
+    # To a built-in, a true prediction means the later of two classes; to scikit-learn, 1.
+    averaged = read.get("average", "binary") != "binary" and not is_logical(columns[-1])
     if not all(_holds_classes(graph, column, averaged) for column in columns[: own.classes]):
         return None
     try:

@@ -277,11 +277,12 @@ class Graph:
             places = self._places(left, right, symbol in _MIRRORED, span)
             sides = [Lookup(span, (left,), places[0]), Lookup(span, (right,), places[1])]
             return self._operation(OPERATORS[symbol], [*sides], span)
-        value = getattr(right, "value", None)
-        if isinstance(value, int) and all_whole(left.levels):
+        value, order = getattr(right, "value", None), self.sources.order(left)
+        by_size = order is None or order.is_monotonic_increasing or symbol not in _MIRRORED
+        if by_size and isinstance(value, int) and all_whole(left.levels):
             answers = [COMPARISONS[symbol](int(level), value) for level in left.levels]
         elif isinstance(right, Constant) and (
-            isinstance(value, str) or left.levels.dtype.kind not in "iuf"
+            not by_size or isinstance(value, str) or left.levels.dtype.kind not in "iuf"
         ):
             answers = self._levels_against(symbol, left, value, span)
         else:

@@ -185,3 +185,9 @@ def test_two_columns_without_a_common_order_are_refused(a, b, why):
 def test_a_long_negative_id_matches_only_itself():
     ids = -(2**60) - np.arange(5)
     assert row(f"jackknife mean(ids == {ids[1]})", ids=ids).estimate == pytest.approx(0.2)
+
+
+@pytest.mark.parametrize("ranks", [[4, 3, 2, 1], [4.5, 3.0, 2.0, 1.5]])
+def test_ordered_categories_that_are_numbers_compare_in_their_own_order(ranks):
+    rank = pd.Series(pd.Categorical(ranks, ranks, ordered=True))
+    assert row("jackknife mean(rank > 2)", rank=rank).estimate == (rank > 2).mean() == 0.25
