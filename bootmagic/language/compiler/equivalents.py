@@ -27,6 +27,7 @@ from bootmagic.statistics.graph.nodes import (
     Node,
     condition_of,
     is_binary,
+    is_logical,
     unfiltered,
 )
 
@@ -46,10 +47,6 @@ class _Equivalent:
     zero_if_undefined: bool = False
 
 
-def _spread(name: str) -> _Equivalent:
-    return _Equivalent(name, defaults={"ddof": 0})
-
-
 def _quantile(whole: float) -> _Equivalent:
     # A list of levels stays with NumPy, as its terms are named by position.
     return _Equivalent(
@@ -63,15 +60,13 @@ def _quantile(whole: float) -> _Equivalent:
 
 _NUMPY = {
     **{name: _Equivalent(name) for name in ("mean", "sum", "median", "min", "max")},
-    **{"var": _spread("var"), "std": _spread("sd")},
+    "var": _Equivalent("var", defaults={"ddof": 0}),
+    "std": _Equivalent("sd", defaults={"ddof": 0}),
     **{"quantile": _quantile(1), "percentile": _quantile(100)},
 }
 _FUNCTIONS: dict[tuple[str, str], list[_Equivalent]] = {
     **{("numpy", name): [own] for name, own in _NUMPY.items()},
-    **{
-        ("numpy", f"nan{name}"): [_Equivalent(**{**vars(own), "skips_nan": True})]
-        for name, own in _NUMPY.items()
-    },
+    **{("numpy", f"nan{name}"): [replace(own, skips_nan=True)] for name, own in _NUMPY.items()},
     ("numpy", "amin"): [_NUMPY["min"]],
     ("numpy", "amax"): [_NUMPY["max"]],
     ("numpy", "average"): [_NUMPY["mean"], _Equivalent("wmean", columns=("a", "weights"))],
@@ -172,7 +167,8 @@ def _applied(graph: Graph, own: _Equivalent, given: dict[str, Node], span: Span)
         return None
     read = {name: values.pop(name, default) for name, default in own.defaults.items()}
     allowed = {name: (value,) for name, value in own.fixed.items()} | {"axis": (None, 0, -1)}
-    averaged = read.get("average", "binary") != "binary"
+    # To a built-in, a true prediction means the later of two classes; to scikit-learn, 1.
+    averaged = read.get("average", "binary") != "binary" and not is_logical(columns[-1])
     if not all(_holds_classes(graph, column, averaged) for column in columns[: own.classes]):
         return None
     try:

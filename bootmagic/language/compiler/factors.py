@@ -21,7 +21,7 @@ from bootmagic.statistics.data.sources import is_table
 from bootmagic.statistics.elementwise import FUNCTIONS
 from bootmagic.statistics.graph.formula import COUNT, REMEMBER, ROWS, ModelFormula, column_alias
 from bootmagic.statistics.graph.model_matrix import ModelMatrix
-from bootmagic.statistics.graph.nodes import Column, Constant, Frame, Node, condition_of
+from bootmagic.statistics.graph.nodes import Constant, Frame, Node, condition_of
 
 if TYPE_CHECKING:
     from bootmagic.language.compiler.binder import Binder
@@ -60,7 +60,7 @@ class Translator(ast.NodeTransformer):
 
     def model_matrix(self, terms: Any, response: Node, intercept: bool) -> ModelMatrix:
         translated = type(terms)([type(t)([self._factor(f) for f in t.factors]) for t in terms])
-        names = list(self._columns)
+        names, order = list(self._columns), self._binder.graph.sources.order
         alone = re.compile(rf"{_ALIAS.pattern}|C\({_ALIAS.pattern}(?:,.*)?\)")
         matches = [[alone.fullmatch(factor.expr) for factor in t.factors] for t in translated]
         formula = ModelFormula(
@@ -71,7 +71,9 @@ class Translator(ast.NodeTransformer):
             tuple(tuple(int(m[1] or m[2]) for m in term if m) for term in matches),
             self._calls_user_code,
             self._offsets(translated),
-            frozenset(place for place, name in enumerate(names) if self._is_ordered(name)),
+            frozenset(
+                place for place, name in enumerate(names) if order(self._columns[name]) is not None
+            ),
         )
         labelled = frozenset(n for n in names if self._uses[n] <= {_Use.LEVELS, _Use.WITHIN_LEVELS})
         # With no predictors, the response gives the design its rows.
@@ -89,11 +91,6 @@ class Translator(ast.NodeTransformer):
                     )
                 offsets.add(self._spellings[codes[0]])
         return frozenset(offsets)
-
-    def _is_ordered(self, name: str) -> bool:
-        column, origins = self._columns[name], self._binder.graph.sources.origins
-        dtype = origins[column].given.dtype if isinstance(column, Column) else None
-        return bool(getattr(dtype, "ordered", False))
 
     def _checked(self, name: str, labelled: bool) -> Node:
         graph, node = self._binder.graph, self._columns[name]
@@ -122,13 +119,10 @@ class Translator(ast.NodeTransformer):
         found = re.search(rf"(?<![\w.]){re.escape(name)}(?!\w)", self._span.text)
         return self._span.part(found.start(), found.end()) if found else self._span
 
-    def _in_data(self, name: str) -> bool:
-        return self._binder.data is not None and self._binder.data.find(name) is not None
-
     def _named(self, word: str, use: _Use | None = None) -> ast.expr:
         """The code for a name, which may be dotted: a column's alias, or a constant as it is."""
         name = self._quoted.get(word, word)
-        whole = word in self._quoted or self._in_data(name) or name in self._scope.lets
+        whole = word in self._quoted or self._binder.in_data(name) or name in self._scope.lets
         root, *attributes = [name] if whole else name.split(".")
         place = self._place(name)
         if root in self._provided and not whole and self._scope.variables.get(root) is None:
@@ -251,10 +245,10 @@ class Translator(ast.NodeTransformer):
 
     def _holds_data(self, root: str, owner: str) -> bool:
         """Whether `owner.method(…)` is a method of a column, and not a module's function."""
-        if root in self._quoted or root in self._scope.lets or self._in_data(owner):
+        if root in self._quoted or root in self._scope.lets or self._binder.in_data(owner):
             return True
         value = self._scope.variable(root)
-        return self._in_data(root) or is_table(value) or as_series(value) is not None
+        return self._binder.in_data(root) or is_table(value) or as_series(value) is not None
 
 
 def _dotted_name(node: ast.expr) -> str | None:
