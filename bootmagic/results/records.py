@@ -11,6 +11,8 @@ import numpy as np
 import pandas as pd
 
 from bootmagic.base.wording import listed, percent
+from bootmagic.inference.intervals import INTERVALS
+from bootmagic.inference.limits import SMALLEST_TAIL
 from bootmagic.results import rounding
 
 if TYPE_CHECKING:
@@ -24,6 +26,15 @@ _METHOD_NAMES = {
     "student": "Student",
     "satterthwaite": "Satterthwaite",
 }
+
+
+def smallest_tail(method: str, draws: float) -> float:
+    """The floor of a one-sided p-value, by this interval or else by counting these replicates."""
+    # A multiple of the se reaches as far as it likes, however few the replicates are.
+    by_se = method in ("student", "standard", "normal")
+    if by_se or (method in INTERVALS and not INTERVALS[method].resamples):
+        return SMALLEST_TAIL
+    return max(1 / (draws + 1), SMALLEST_TAIL)
 
 
 @dataclass
@@ -57,12 +68,16 @@ class Record:
         return self.shown(name) if self.fixed else text
 
     def p_value(self, name: str = "p_value") -> str:
-        """A bound where no replicate was as extreme; an adjusted p-value is then one too."""
+        """A bound where it is at its floor; an adjusted p-value is then one too."""
         one_sided = self.values.get("alternative", "two_sided") != "two_sided"
         sides = 1 if one_sided or math.isinf(self.number("upper") - self.number("lower")) else 2
-        draws = self.number("B") - np.nan_to_num(self.number("failed"))
-        at_floor = self.number("p_value") * (draws + 1) <= sides * (1 + 1e-9)
-        return rounding.p_value(self.number(name), at_floor and not self.values.get("exact"))
+        tail, draws = self.number("p_value") / sides, math.inf
+        if self.number("mc_p") != 0:  # an exact test has no Monte Carlo error
+            draws = self.number("B") - np.nan_to_num(self.number("failed"))
+        at_floor = tail <= smallest_tail(self.word("method"), draws) * (1 + 1e-9)
+        # In a stored result, a multiple of the se may have stopped where the percentiles do.
+        stopped = math.isclose(tail, smallest_tail("percentile", draws))
+        return rounding.p_value(self.number(name), at_floor or stopped)
 
     def limit(self, name: str) -> str:
         return rounding.rounded(self.number(name), self.limit_place)

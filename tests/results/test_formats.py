@@ -2,7 +2,9 @@ import re
 from dataclasses import replace
 from xml.etree import ElementTree
 
+import numpy as np
 import pytest
+from scipy import stats
 
 from bootmagic import BootError, run
 from bootmagic.base.source import display_width
@@ -162,11 +164,37 @@ def test_limits_with_thousands_are_not_joined_by_a_comma(result_of):
         ("test mean(noise) null=9 B=999", "≤ 0.002"),
         ("bootstrap mean(noise) null=9 B=999 ci=percentile", "≤ 0.002"),
         ("permute mean([1, 2, 3, 4, 5])", "= 0.062"),  # exact: 2 of 32
+        ("bootstrap mean(noise) null=9 B=999 ci=student", "≤ 2e-12"),
+        ("bootstrap mean(noise) null=9 B=999 ci=normal", "≤ 2e-12"),
     ],
 )
 def test_a_p_value_at_its_floor_is_a_bound(result_of, statement, shown):
     assert f"p {shown}" in result_of(statement).describe()
     assert shown.removeprefix("= ") in repr(result_of(statement))
+
+
+RARE = np.arange(30) < 1
+
+
+@pytest.mark.parametrize(
+    ("statement", "p"),
+    [
+        ("bootstrap mean(rare) null=0.3 ci=exact", 2 * stats.binom.cdf(1, 30, 0.3)),
+        ("test mean(rare) null=0.3", 2 * stats.binom.cdf(1, 30, 0.3)),
+        ("bootstrap mean(x) null=8 ci=jackknife", stats.ttest_1samp(np.arange(30), 8).pvalue),
+    ],
+)
+def test_a_p_value_that_counts_no_replicates_is_no_bound(statement, p):
+    result = run(f"{statement} B=99 seed=1", {"rare": RARE, "x": np.arange(30)})
+    assert f"p = {p:.2g}" in result.describe()
+    assert "≤" not in repr(result)
+
+
+def test_students_p_value_is_a_bound_only_where_a_stored_result_stopped_it():
+    result = run("bootstrap mean(x) null=8 ci=student B=99 seed=1", {"x": np.arange(30)})
+    assert result.table["p_value"][0] < 0.002
+    assert "≤" not in repr(result)
+    assert "≤ 0.02" in repr(replace(result, table=result.table.assign(p_value=2 / 100)))
 
 
 @pytest.mark.parametrize(

@@ -10,12 +10,13 @@ import numpy as np
 from bootmagic.base.arrays import Array, slices
 from bootmagic.inference.distribution import Distribution
 from bootmagic.inference.intervals import Ingredient
-from bootmagic.inference.limits import SMALLEST_TAIL, Choice, Intervals, infer
+from bootmagic.inference.limits import Choice, Intervals, infer
 from bootmagic.inference.multiplicity import pointwise_levels
 from bootmagic.inference.normal import norm_ppf
 from bootmagic.inference.pvalues import inverted
 from bootmagic.inference.replicates import Replicates
 from bootmagic.inference.scales import Scale
+from bootmagic.results.records import smallest_tail
 from bootmagic.verbs.adjusting import adjust_p_values
 from bootmagic.verbs.bootstrap.evidence import Evidence
 from bootmagic.verbs.bootstrap.families import families_of
@@ -132,17 +133,14 @@ def _limits(intervals: Sequence[Intervals], levels: tuple[float, ...]) -> Column
 def _p_values(
     found: Evidence, intervals: Sequence[Intervals], procedure: Procedure, nulls: tuple[float, ...]
 ) -> Columns:
-    # Beyond every limit, p is as small as B can show, and below every level that is shown.
-    floor = np.minimum(
-        1 / (found.replicates.distribution.size + 1), (1 - max(procedure.levels)) / 4
-    )
     null = np.resize(np.array(nulls, float), len(found.cells))
-    # A multiple of the se reaches as far as it likes, however few the replicates are.
-    by_se = ([c.method in ("student", "standard") for c in own.choices] for own in intervals)
-    floors = (
-        np.where(own.resampled & ~np.array(free), floor, SMALLEST_TAIL)
-        for own, free in zip(intervals, by_se, strict=True)
-    )
+    sizes = found.replicates.distribution.size.tolist()
+    tails = [
+        [smallest_tail(c.method, size) for c, size in zip(own.choices, sizes, strict=True)]
+        for own in intervals
+    ]
+    # Beyond every limit, p is as small as its method can show, and below every level that is shown.
+    floors = np.minimum(tails, (1 - max(procedure.levels)) / 4)
     p = [
         inverted(own.at, null, procedure.alternative, least)
         for own, least in zip(intervals, floors, strict=True)
