@@ -46,19 +46,25 @@ class Population:
         if type(given).__name__ == "multivariate_normal_frozen":
             variances, axes = np.linalg.eigh(given.cov)
             return given.mean + ndtri(points(len(variances))) * np.sqrt(abs(variances)) @ axes.T
-        return self.draw(np.random.default_rng(0), size)
+        # An axis of its own seeds each column, as columns with one seed would be alike.
+        return self.draw(np.random.default_rng((size * points(1)[:8, 0]).astype(int)), size)
 
 
 def even_points(size: int) -> Callable[[int], Array]:
     """Gives the next axes of a Sobol sequence, each with the midpoints of equal slices of 0–1."""
     from scipy.stats import qmc
 
+    # The sequence's own order is serially correlated. Shuffled between successive powers of 2, it
+    # is not, and its first 2ᵏ points are still evenly spread.
+    rng, powers = np.random.default_rng(0), 2 ** np.arange(size.bit_length() - 1)
+    order = np.concatenate([[0], *(start + rng.permutation(start) for start in powers)])
     axes = 0
 
     def points(count: int) -> Array:
         nonlocal axes
         axes += count
-        return (np.floor(qmc.Sobol(axes, seed=0).random(size)[:, -count:] * size) + 0.5) / size
+        uniforms = qmc.Sobol(axes, seed=0).random(size)[order, -count:]
+        return (np.floor(uniforms * size) + 0.5) / size
 
     return points
 

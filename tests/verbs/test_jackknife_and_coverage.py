@@ -134,3 +134,26 @@ def test_coverage_names_what_auto_chose():
     result = run("coverage mean(x) from=normal(0, 1) n=25 trials=20")
     assert result.details.auto[0] == "bootstrap-t"
     assert "ci=auto chose bootstrap-t." in repr(result)
+
+
+@pytest.mark.parametrize("populations", ["noise", "noise,noise"])
+def test_columns_from_functions_are_independent_in_the_truth(populations):
+    def noise(n, rng):
+        return rng.normal(size=n)
+
+    text = f"from={populations} n=20 trials=2 B=19 ci=percentile"
+    found = run(f"coverage corr(x, y), mean(x > y) {text}", noise=noise)
+    assert list(found.table["truth"]) == pytest.approx([0, 0.5], abs=0.01)
+    assert len(run(f"coverage ols(y ~ x + z) {text.replace(',noise', '')}", noise=noise).table) == 3
+
+
+def test_draws_from_a_distribution_have_no_true_autocorrelation():
+    text = "coverage acf(x, 1), acf(x, 2) from=normal n=50 scheme=stationary trials=2 B=19"
+    assert list(run(f"{text} ci=percentile").table["truth"]) == pytest.approx([0, 0], abs=0.01)
+
+
+@pytest.mark.parametrize("resamples", ["auto", "exact"])
+def test_coverage_prints_where_each_trial_has_its_own_count(resamples):
+    result = run(f"coverage mean(x) from=normal n=4 trials=2 ci=percentile B={resamples}")
+    assert f"B={resamples} in each trial" in result.describe()
+    assert "coverage" in repr(result)

@@ -38,7 +38,9 @@ class CoverageView(View, verb="coverage"):
         )
 
     def amount(self) -> str:
-        return f"{each} in each trial" if (each := super().amount()) else ""
+        resamples = self.result.details["B"].iloc[0]  # auto and exact give each trial its own count
+        each = f"B={resamples}" if isinstance(resamples, str) else super().amount()
+        return f"{each} in each trial" if each else ""
 
     def action(self) -> str:
         levels = listed(dict.fromkeys(row.level for row in self.rows))
