@@ -66,11 +66,11 @@ class Truth:
     number: Array
     codes: Array | None = None  # the class of each row, numbered from 0
     labels: Array | None = None  # of the classes
+    classes: Array | None = None  # as the numbers that stand for them
 
     def take(self, rows: Array) -> Truth:
-        return Truth(
-            self.number[rows], None if self.codes is None else self.codes[rows], self.labels
-        )
+        codes = None if self.codes is None else self.codes[rows]
+        return Truth(self.number[rows], codes, self.labels, self.classes)
 
 
 @dataclass(frozen=True)

@@ -68,8 +68,11 @@ class Measure:
 
     def no_information(self, predictions: list[Prediction]) -> Array:
         """Each model's value when every response meets every prediction."""
+        # Shuffled first, or the shifts could keep step with a pattern in the rows' order.
+        order = FIXED_STREAM.generator().permutation(self.design.rows)
+        shuffled = [prediction.take(0, order) for prediction in predictions]
         shifts = thinned(np.arange(self.design.rows), 1000 if self.built_in else 200)
-        return np.nanmean([[self._overall(p.rolled(s)) for s in shifts] for p in predictions], 1)
+        return np.nanmean([[self._overall(p.rolled(s)) for s in shifts] for p in shuffled], 1)
 
 
 def _usable(predictions: list[Prediction]) -> Array:

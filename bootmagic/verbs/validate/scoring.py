@@ -68,7 +68,7 @@ class Scorer:
             return Truth(values[0])
         named = next((fit.classes for fit in self.fits if fit.classes), None)
         labels = classes if named is None else np.array(named)[classes.astype(np.intp)]
-        return Truth(values[0], np.searchsorted(classes, values[0]), labels)
+        return Truth(values[0], np.searchsorted(classes, values[0]), labels, classes)
 
     def _apparent(self, fit: Fit) -> Prediction:
         run = self.problem.original
@@ -117,9 +117,10 @@ class Scorer:
         for invert in _own_scale(fit.response)[1]:
             predicted = invert(predicted)
         predicted = np.where(np.isfinite(predicted), predicted, np.nan)
-        if self.truth.labels is None or len(self.truth.labels) != 2:
+        if self.truth.classes is None or len(self.truth.classes) != 2:
             return Prediction(predicted)
-        p = np.clip(predicted, 0, 1)
+        low, high = self.truth.classes
+        p = np.clip((predicted - low) / (high - low), 0, 1)
         chosen = np.where(np.isnan(p), np.nan, p > 0.5 + 1e-9)
         return Prediction(predicted, chosen, np.stack([1 - p, p], axis=2), predicted)
 

@@ -157,7 +157,8 @@ class Validating:
         if self.resamples:
             details["B"] = self.resamples
         if folds := trial.runs.get("kfold") or trial.runs.get("forward"):
-            repeats = self.splitting.repeats if "kfold" in trial.runs else 1
+            at_random = "kfold" in trial.runs and self.splitting.folds is None
+            repeats = self.splitting.repeats if at_random else 1
             details |= {"k": len(folds.failed) // repeats, "repeats": repeats}
         return details | where_any("parameters", trial.parameters > 0, trial.parameters)
 

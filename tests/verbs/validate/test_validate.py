@@ -143,3 +143,24 @@ def test_folds_balance_the_strata(rng):
 )
 def test_refusals(df, text, words):
     assert words in refusal(f"validate {text} data=df", df=df).message
+
+
+def test_b632plus_is_not_fooled_by_classes_that_alternate(rng):
+    pairs = pd.DataFrame({"y": np.arange(1200) % 2, "x": rng.normal(size=1200)})
+    text = "validate fit(nearest, y ~ x) data=pairs method=b632plus B=5"
+    found = row(text, pairs=pairs, nearest=KNeighborsClassifier(1))
+    assert found.error == pytest.approx(0.5, abs=0.07)
+
+
+def test_a_regression_classifies_alike_however_two_classes_are_coded(rng):
+    x = rng.normal(size=60)
+    rows = pd.DataFrame({"x": x, "y": 1 + 2 * (x + rng.normal(size=60) > 0)})
+    text = "validate ols(y ~ x), fit(model, y ~ x) data=rows method=loo"
+    fitted = cross_val_predict(LinearRegression(), rows[["x"]], rows.y, cv=LeaveOneOut())
+    found = row(text, rows=rows, model=LogisticRegression())
+    assert found.error == pytest.approx(np.mean((fitted > 2) != (rows.y == 3)))
+
+
+def test_given_folds_are_not_repeated_with_a_holdout():
+    text = 'validate ols(amount ~ hours) data="hormone" folds=lot method=kfold,holdout repeats=5'
+    assert "by 3-fold cross-validation and a holdout" in run(text).describe()
