@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from bootmagic.base.arrays import Array
 from bootmagic.base.wording import listed, percent
 from bootmagic.inference.intervals import INTERVALS
 from bootmagic.inference.limits import SMALLEST_TAIL
@@ -153,6 +154,10 @@ def with_digits(rows: list[Record], digits: int | None) -> list[Record]:
     if digits is None:
         return rows
     return [replace(row, place=-digits, limit_place=-digits, fixed=True) for row in rows]
+
+
+def numbers(rows: Sequence[Record], name: str) -> Array:
+    return np.array([row.number(name) for row in rows])
 
 
 def by_term(rows: Sequence[Record]) -> dict[int, list[Record]]:

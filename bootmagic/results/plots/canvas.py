@@ -182,9 +182,14 @@ def note(
     ax.annotate(text, point, offset, textcoords="offset points", **style)
 
 
-def corner_note(ax: Axes, text: str) -> None:
+def backed_note(ax: Axes, text: str, point: tuple[float, float], **style: Any) -> None:
+    """A note that hides what lies behind it."""
     backing = {"facecolor": ax.get_facecolor(), "linewidth": 0, "pad": 1.5}
-    note(ax, text, (1, 1), (0, 0), xycoords="axes fraction", ha="right", va="top", bbox=backing)
+    note(ax, text, point, (0, 0), bbox=backing, **style)
+
+
+def corner_note(ax: Axes, text: str) -> None:
+    backed_note(ax, text, (1, 1), xycoords="axes fraction", ha="right", va="top")
 
 
 def _divided(ax: Axes, rows: int, columns: int, count: int) -> list[Axes]:

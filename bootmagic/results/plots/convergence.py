@@ -4,12 +4,12 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from bootmagic.base.arrays import Array
-from bootmagic.base.wording import listed, percent
+from bootmagic.base.wording import percent
 from bootmagic.inference.pvalues import NullDistribution
 from bootmagic.results.plots.canvas import WIDTH, Canvas, title
 from bootmagic.results.plots.coverage import draw_settling
 from bootmagic.results.plots.style import Colour, colours
-from bootmagic.results.plots.terms import PlottedTerm, first_terms
+from bootmagic.results.plots.terms import PlottedTerm, first_terms, names_of
 from bootmagic.results.view import Observed, View
 
 _STAGES = 60
@@ -30,11 +30,14 @@ def draw(view: View, canvas: Canvas) -> str:
             _standard_error(left, term)
             _percentiles(right, term)
     for ax in panels:
-        ax.set(xscale="log", xlabel="resamples so far")
-        ax.xaxis.set_major_formatter("{x:,.0f}")
-        ax.tick_params(which="minor", labelbottom=False)
-    names = listed(term.name for term in terms)
-    return f"The {subject} of {names}, against the number of resamples so far."
+        along_resamples(ax, "resamples so far")
+    return f"The {subject} of {names_of(terms)}, against the number of resamples so far."
+
+
+def along_resamples(ax: Axes, name: str) -> None:
+    ax.set(xscale="log", xlabel=name)
+    ax.xaxis.set_major_formatter("{x:,.0f}")
+    ax.tick_params(which="minor", labelbottom=False)
 
 
 def _stages(values: Array) -> Array:
@@ -65,12 +68,8 @@ def _percentiles(ax: Axes, term: PlottedTerm) -> None:
     tail = (1 - term.row.number("level")) / 2 if term.row.has_interval else 0.025
     stages = _stages(values)
     for share in (tail, 1 - tail):
-        _trace(
-            ax,
-            stages,
-            [float(np.quantile(values[:count], share)) for count in stages],
-            colours.accent,
-        )
+        points = [float(np.quantile(values[:count], share)) for count in stages]
+        _trace(ax, stages, points, colours.accent)
     ax.set_ylabel(f"{percent(tail)} and {percent(1 - tail)} points")
 
 

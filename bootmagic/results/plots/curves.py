@@ -9,7 +9,7 @@ from bootmagic.results.plots.canvas import Canvas, legend, title
 from bootmagic.results.plots.lettering import label
 from bootmagic.results.plots.style import colours
 from bootmagic.results.plots.terms import padded
-from bootmagic.results.records import Record, by_term
+from bootmagic.results.records import Record, by_term, numbers
 from bootmagic.results.result import Curve
 from bootmagic.results.view import View
 
@@ -33,10 +33,8 @@ def draw_curves(view: View, canvas: Canvas) -> str:
 
 def _curve(ax: Axes, curve: Curve, points: list[Record], replicates: Array) -> None:
     grid, level = curve["grid"], points[0].level
-    fit, *limits = (
-        np.array([point.number(name) for point in points])
-        for name in ("estimate", "lower", "upper", "band_lower", "band_upper")
-    )
+    fit = numbers(points, "estimate")
+    limits = [numbers(points, name) for name in ("lower", "upper", "band_lower", "band_upper")]
     window = padded([*fit, *curve["y"], *np.ravel(limits)])
     lower, upper, band_lower, band_upper = np.clip(limits, *window)
     step = curve.get("steps", False)

@@ -12,7 +12,7 @@ from bootmagic.base.wording import listed
 from bootmagic.results.plots.canvas import WIDTH, Canvas, legend, note, title
 from bootmagic.results.plots.lettering import label
 from bootmagic.results.plots.style import colours
-from bootmagic.results.plots.terms import PlottedTerm, padded, terms_of
+from bootmagic.results.plots.terms import PlottedTerm, padded, summaries_of, terms_of
 from bootmagic.results.result import Comparison
 from bootmagic.results.view import View
 
@@ -42,9 +42,8 @@ def draw(view: View, canvas: Canvas) -> str:
         no_effect = comparison.get("no_effect", view.data.get("no_effect", 0))
         _effects(right, view, terms, arms[0].name, no_effect)
         _align(left, right, arms, terms, no_effect)
-        effects = listed((f"{term.name} ({view.summary(term.row)})" for term in terms), most=4)
         names = listed(arm.name for arm in arms)
-        sentences.append(f"{comparison['name']} for {names}, beside {effects}")
+        sentences.append(f"{comparison['name']} for {names}, beside {summaries_of(view, terms)}")
     legend(*panels[:2])
     return f"Estimation plot: {'; '.join(sentences)}."
 

@@ -5,11 +5,10 @@ import math
 import numpy as np
 from matplotlib.axes import Axes
 
-from bootmagic.base.wording import listed
 from bootmagic.results import rounding
 from bootmagic.results.plots.canvas import Canvas, corner_note, legend, title
 from bootmagic.results.plots.style import colours
-from bootmagic.results.plots.terms import PlottedTerm, first_terms
+from bootmagic.results.plots.terms import PlottedTerm, first_terms, summaries_of
 from bootmagic.results.view import Observed, View
 
 _NO_TAILS = (-math.inf, math.inf)
@@ -26,8 +25,7 @@ def draw(view: View, canvas: Canvas) -> str:
         ax.set_yticks([])
         ax.spines["left"].set_visible(False)
     legend(panels[0])
-    subjects = listed((f"{term.name} ({view.summary(term.row)})" for term in terms), most=4)
-    return f"Histogram of the {view.replicate_name} for {subjects}."
+    return f"Histogram of the {view.replicate_name} for {summaries_of(view, terms)}."
 
 
 def mark(ax: Axes, view: View, term: PlottedTerm) -> tuple[float, float]:

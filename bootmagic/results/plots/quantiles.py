@@ -1,20 +1,17 @@
 """The replicates' quantiles: against the normal's, and as a distribution function."""
 
-from statistics import NormalDist
-
 import numpy as np
 from matplotlib.axes import Axes
 
-from bootmagic.base.wording import listed
+from bootmagic.inference.normal import norm_cdf, norm_ppf
 from bootmagic.results.plots.canvas import Canvas, legend, title
 from bootmagic.results.plots.histogram import mark
 from bootmagic.results.plots.style import colours
-from bootmagic.results.plots.terms import PlottedTerm, first_terms, padded
+from bootmagic.results.plots.terms import PlottedTerm, first_terms, names_of, padded
 from bootmagic.results.view import View
 
 _MOST_POINTS = 300
 _MOST_STEPS = 2000
-_NORMAL = NormalDist()
 
 
 def draw_qq(view: View, canvas: Canvas) -> str:
@@ -25,19 +22,19 @@ def draw_qq(view: View, canvas: Canvas) -> str:
         title(ax, term.name)
         ax.set(xlabel="normal quantile", ylabel=view.replicate_name)
     legend(panels[0])
-    return f"Normal quantile plot of the {view.replicate_name} for {_names(terms)}."
+    return f"Normal quantile plot of the {view.replicate_name} for {names_of(terms)}."
 
 
 def _against_normal(ax: Axes, term: PlottedTerm) -> None:
     count = max(1, len(term.ordered[0]))
     ranks = np.arange(count)
     if count > _MOST_POINTS:  # evenly spaced scores keep the tails, which are the point of the plot
-        even = np.linspace(-1, 1, _MOST_POINTS) * _NORMAL.inv_cdf(0.5 / count)
-        ranks = np.unique([int(count * _NORMAL.cdf(score)) for score in even])
+        even = np.linspace(-1, 1, _MOST_POINTS) * norm_ppf(0.5 / count)
+        ranks = np.unique((count * norm_cdf(even)).astype(int))
     shares = (ranks + 0.5) / count
-    scores = np.array([_NORMAL.inv_cdf(share) for share in shares])
+    scores = norm_ppf(shares)
     values, (first, third) = term.quantiles(shares), term.quantiles([0.25, 0.75])
-    line = (first + third) / 2 + (third - first) / (2 * _NORMAL.inv_cdf(0.75)) * scores
+    line = (first + third) / 2 + (third - first) / (2 * norm_ppf(0.75)) * scores
     ax.plot(scores, line, color=colours.grey, linewidth=1, label="normal with the same quartiles")
     ax.plot(scores, values, "o", color=colours.main, markersize=2.5, label="replicates")
     ax.set_ylim(padded(values))
@@ -56,8 +53,4 @@ def draw_ecdf(view: View, canvas: Canvas) -> str:
         ax.step(steps[kept], reached[kept], where="post", color=colours.main, linewidth=1.4)
         ax.set(ylim=(-0.02, 1.1), ylabel="share at or below")
     legend(panels[0])
-    return f"Distribution function of the {view.replicate_name} for {_names(terms)}."
-
-
-def _names(terms: list[PlottedTerm]) -> str:
-    return listed((term.name for term in terms), most=4)
+    return f"Distribution function of the {view.replicate_name} for {names_of(terms)}."

@@ -7,8 +7,10 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bootmagic.base.arrays import Array
+from bootmagic.base.wording import listed
 from bootmagic.results.plots.canvas import Canvas
 from bootmagic.results.records import Record, by_term, records
 from bootmagic.results.view import View
@@ -104,23 +106,30 @@ def padded(values: Iterable[float], margin: float = 0.04) -> tuple[float, float]
 def terms_of(view: View, numbers: Sequence[int]) -> list[PlottedTerm]:
     wanted = set(numbers)
     positions = [row for row, term in enumerate(view.data["term_of_row"]) if term in wanted]
-    rows = by_term(records(view.result, positions))
-    return [_term(view, number, rows[number]) for number in numbers]
+    rows, frame = by_term(records(view.result, positions)), view.result.replicates
+    return [PlottedTerm(str(frame.columns[n]), rows[n], *defined(view, frame, n)) for n in numbers]
 
 
 def first_terms(view: View, canvas: Canvas, most: int) -> list[PlottedTerm]:
     return terms_of(view, canvas.first(range(len(view.result.details)), most, "terms"))
 
 
-def _term(view: View, number: int, rows: list[Record]) -> PlottedTerm:
-    values, weights = (
-        view.result.replicates.iloc[:, number].to_numpy(float),
-        view.result.probabilities,
-    )
+def names_of(terms: Sequence[PlottedTerm]) -> str:
+    """For alt text."""
+    return listed((term.name for term in terms), most=4)
+
+
+def summaries_of(view: View, terms: Sequence[PlottedTerm]) -> str:
+    """For alt text."""
+    return listed((f"{term.name} ({view.summary(term.row)})" for term in terms), most=4)
+
+
+def defined(view: View, frame: pd.DataFrame, term: int) -> tuple[Array, Array]:
+    """A term's defined values in a frame like `replicates`, and their weights, summing to 1."""
+    values, weights = frame.iloc[:, term].to_numpy(float), view.result.probabilities
     if weights is None:
         weights = np.ones(len(values))
     elif weights.ndim == 2:
-        weights = weights[:, number]
-    defined = ~np.isnan(values)
-    name = str(view.result.replicates.columns[number])
-    return PlottedTerm(name, rows, values[defined], weights[defined] / weights[defined].sum())
+        weights = weights[:, term]
+    kept = ~np.isnan(values)
+    return values[kept], weights[kept] / weights[kept].sum()

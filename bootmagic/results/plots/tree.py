@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from matplotlib.axes import Axes
 
 from bootmagic.results.panels import TreePanel
-from bootmagic.results.plots.canvas import WIDTH, Canvas, note, title
+from bootmagic.results.plots.canvas import WIDTH, Canvas, backed_note, note, title
 from bootmagic.results.plots.lettering import label
 from bootmagic.results.plots.style import colours
 
@@ -43,20 +43,10 @@ def _tree(ax: Axes, panel: TreePanel, depths: dict[int, int]) -> None:
         left, right = (across[child] for child in children[node])
         across[node], top, bottom = (left + right) / 2, -depths[node], -depths[node] - 1
         ax.plot([left, left, right, right], [bottom, top, top, bottom], color=colours.grey, lw=1)
-    box = {"facecolor": ax.get_facecolor(), "linewidth": 0, "pad": 1.5}
     for node, depth in depths.items():
         text, point = panel["texts"][node], (across[node], -depth)
         if children[node]:
-            note(
-                ax,
-                label(text, 28),
-                point,
-                (0, 0),
-                ha="center",
-                va="center",
-                color=colours.ink,
-                bbox=box,
-            )
+            backed_note(ax, label(text, 28), point, ha="center", va="center", color=colours.ink)
         else:
             lines = ["more splits"] if node in parents else text.rsplit("\n", 1)
             text = "\n".join(label(line, 14) for line in lines)

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from bootmagic.base.arrays import thinned
-from bootmagic.base.wording import listed
 from bootmagic.results.plots.canvas import WIDTH, Canvas, legend, title
 from bootmagic.results.plots.lettering import label
 from bootmagic.results.plots.rows import (
@@ -16,7 +15,7 @@ from bootmagic.results.plots.rows import (
     shared_statistic,
 )
 from bootmagic.results.plots.style import colours
-from bootmagic.results.plots.terms import PlottedTerm, first_terms, padded
+from bootmagic.results.plots.terms import PlottedTerm, first_terms, names_of, padded
 from bootmagic.results.view import View
 
 _MOST_LINES = 40
@@ -38,7 +37,7 @@ def draw_box(view: View, canvas: Canvas) -> str:
     label_lines(ax, _names(view, terms))
     title(ax, _heading(view, terms))
     legend(ax)
-    return f"Box plots of the {view.replicate_name} for {_subjects(terms)}."
+    return f"Box plots of the {view.replicate_name} for {names_of(terms)}."
 
 
 def draw_profile(view: View, canvas: Canvas) -> str:
@@ -61,7 +60,7 @@ def draw_profile(view: View, canvas: Canvas) -> str:
     ax.set_ylabel(view.replicate_name)
     title(ax, _heading(view, terms))
     legend(ax)
-    return f"The estimate and {len(lines)} replicates, each a line across {_subjects(terms)}."
+    return f"The estimate and {len(lines)} replicates, each a line across {names_of(terms)}."
 
 
 def _names(view: View, terms: list[PlottedTerm]) -> list[str]:
@@ -70,7 +69,3 @@ def _names(view: View, terms: list[PlottedTerm]) -> list[str]:
 
 def _heading(view: View, terms: list[PlottedTerm]) -> str:
     return shared_statistic(view, [term.row.term for term in terms]) if len(terms) > 1 else ""
-
-
-def _subjects(terms: list[PlottedTerm]) -> str:
-    return listed((term.name for term in terms), most=4)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from bootmagic.base.wording import listed, percent
+from bootmagic.inference.normal import norm_pdf
 from bootmagic.results import rounding
 from bootmagic.results.panels import (
     BiasPanel,
@@ -15,7 +16,9 @@ from bootmagic.results.panels import (
     StabilizerPanel,
 )
 from bootmagic.results.plots.canvas import WIDTH, Canvas, corner_note, legend, note, title
+from bootmagic.results.plots.convergence import along_resamples
 from bootmagic.results.plots.style import colours
+from bootmagic.results.plots.terms import defined
 from bootmagic.results.view import View
 
 
@@ -87,9 +90,8 @@ def biases(panels: Sequence[BiasPanel], canvas: Canvas) -> str:
         ax.axhline(panel["better"][-1], color=colours.grey, linewidth=0.8)
         ax.plot(sizes, panel["ordinary"], "o--", color=colours.accent, label="bias", **style)  # type: ignore[arg-type]
         ax.plot(sizes, panel["better"], "s-", color=colours.main, label="better bias", **style)  # type: ignore[arg-type]
-        ax.set(xscale="log", xlabel="resamples so far, in a further run", ylabel="estimate of bias")
-        ax.xaxis.set_major_formatter("{x:,.0f}")
-        ax.tick_params(which="minor", labelbottom=False)
+        along_resamples(ax, "resamples so far, in a further run")
+        ax.set_ylabel("estimate of bias")
         title(ax, panel["label"])
     legend(axes[0])
     return "The ordinary and the better estimate of bias, against the number of resamples"
@@ -120,26 +122,23 @@ def modes(panels: Sequence[ModesPanel], canvas: Canvas) -> str:
 
 
 def pivots(view: View, canvas: Canvas) -> str:
-    frame, rows = (
-        view.result.pivots,
-        {r.term: r for r in view.rows[::-1] if r.word("method") == "t"},
-    )
+    frame = view.result.pivots
+    rows = {row.term: row for row in view.rows[::-1] if row.word("method") == "t"}
     if frame is None or not rows:
         return _nothing(canvas)
     terms = canvas.first(sorted(rows), 6, "terms")
     axes, found = canvas.tiles(len(terms), height=3.2), []
     for ax, term in zip(axes, terms, strict=True):
-        values, row = frame.iloc[:, term].dropna().to_numpy(), rows[term]
+        (values, weights), row = defined(view, frame, term), rows[term]
         sides = int(np.isfinite([row.number("lower"), row.number("upper")]).sum()) or 2
-        tail, weights = (1 - row.number("level")) / sides, _probabilities(view, term, len(values))
+        tail = (1 - row.number("level")) / sides
         order = np.argsort(values)
         places = np.searchsorted(weights[order].cumsum(), [0.004, tail, 1 - tail, 0.996])
         low, *points, high = values[order][places.clip(0, len(values) - 1)].clip(-50, 50)
         edges = np.linspace(min(low, -4), max(high, 4), 61)
         ax.hist(values, edges.tolist(), weights=weights / (edges[1] - edges[0]), color=colours.pale)
         grid = np.linspace(edges[0], edges[-1], 400)
-        normal = np.exp(-(grid**2) / 2) / np.sqrt(2 * np.pi)
-        ax.plot(grid, normal, color=colours.ink, linewidth=1.2, label="standard normal")
+        ax.plot(grid, norm_pdf(grid), color=colours.ink, linewidth=1.2, label="standard normal")
         texts = [
             rounding.rounded(point, -2) if abs(point) < 50 else "off scale" for point in points
         ]
@@ -152,12 +151,3 @@ def pivots(view: View, canvas: Canvas) -> str:
         found.append(f"{listed(texts)} for {row.name}")
     legend(axes[0])
     return f"The pivots of the bootstrap-t, whose outer points are {'; '.join(found)}."
-
-
-def _probabilities(view: View, term: int, count: int) -> np.ndarray:
-    """Those of a term's defined pivots."""
-    frame, exact = view.result.pivots, view.result.probabilities
-    if exact is None or frame is None:
-        return np.full(count, 1 / max(count, 1))
-    own = (exact if exact.ndim == 1 else exact[:, term])[frame.iloc[:, term].notna().to_numpy()]
-    return own / own.sum()
