@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import compress
+from typing import Any
 
 from bootmagic.base.errors import BootError
 from bootmagic.results import rounding
@@ -92,13 +93,15 @@ class Sheet:
 
 def grid_of(
     columns: list[TableColumn],
-    positions: Sequence[int],
-    fetch: Callable[[Sequence[int]], list[Record]],
+    items: Sequence[Any],
     selection: Selection,
+    fetch: Callable[[Sequence[Any]], list[Record]] = list,
 ) -> Grid:
-    """The rows that `fetch` gives for `positions`; of many, only the ends on the screen."""
-    cut = not selection.whole and len(positions) > MOST_ROWS
-    rows = fetch([*positions[:_HEAD_ROWS], *positions[-_TAIL_ROWS:]] if cut else positions)
+    """Of many rows, the screen has only the ends. The items are the rows, or else what `fetch`
+    makes them from, so that only those shown are made.
+    """
+    cut = not selection.whole and len(items) > MOST_ROWS
+    rows = fetch([*items[:_HEAD_ROWS], *items[-_TAIL_ROWS:]] if cut else items)
     rows = with_digits(rows, None if selection.digits is None else int(selection.digits))
     lines: list[list[str]] = []
     previous: Record | None = None

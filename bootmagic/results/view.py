@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import ClassVar
 
 import numpy as np
@@ -120,7 +120,7 @@ class View:
             shown = columns.chosen(shown, list(selection.columns), self.table)
         total = len(self.table)
         positions = range(total) if selection.whole or total <= MOST_ROWS else self._along_curves()
-        grid = grid_of(shown, positions, lambda at: records(self.result, at), selection)
+        grid = grid_of(shown, positions, selection, partial(records, self.result))
         yield grid.titled(str(self.table["term"].iloc[0]) if shared else "", total, ".table")
         if self.result.levels is not None and not self.data.get("curves"):
             yield self._levels(self.result.levels, selection)
@@ -140,8 +140,7 @@ class View:
             columns.count("n"),
             columns.measured("estimate", rows[0].word("term") if shared else ""),
         ]
-        grid = grid_of(shown, range(len(rows)), lambda at: [rows[n] for n in at], selection)
-        return grid.titled("", len(rows), ".levels")
+        return grid_of(shown, rows, selection).titled("", len(rows), ".levels")
 
     def _along_curves(self) -> Sequence[int]:
         """Every row, except that each curve keeps a few evenly spaced points."""

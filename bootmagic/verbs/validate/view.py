@@ -23,6 +23,7 @@ _METHODS = {
     "cp": "Mallows's Cp",
     "bic": "the Bayesian information criterion",
 }
+_WITHOUT_DRAWS = {"apparent", "loo", "forward", "adjusted", "cp", "bic"}
 _LOSSES = {"misclass": "misclassification", "logloss": "logarithmic", "brier": "Brier"}
 
 
@@ -66,32 +67,14 @@ class ValidateView(View, verb="validate"):
         if (frame := self.result.breakdown) is not None:
             rows = frame_records(frame)
             groups = list(rows[0].groups)
-            keys = [
-                key(name)
-                for name in ("term", "method", "metric")
-                if name not in groups and name in frame and varies(frame, name)
-            ]
-            shown = [
-                *map(group, groups),
-                *keys,
-                count("n"),
-                measured(self.reference),
-                measured("se"),
-            ]
-            grid = grid_of(shown, range(len(rows)), lambda at: [rows[n] for n in at], selection)
-            yield grid.titled(
-                f"{self.reference.capitalize()} by {groups[-1]}", len(rows), ".breakdown"
-            )
+            keys = [n for n in ("term", "method", "metric") if n not in groups and varies(frame, n)]
+            figures = [count("n"), measured(self.reference), measured("se")]
+            grid = grid_of([*map(group, groups), *map(key, keys), *figures], rows, selection)
+            title = f"{self.reference.capitalize()} by {groups[-1]}"
+            yield grid.titled(title, len(rows), ".breakdown")
 
     def is_random(self) -> bool:
-        return not set(self.table["method"]) <= {
-            "apparent",
-            "loo",
-            "forward",
-            "adjusted",
-            "cp",
-            "bic",
-        }
+        return not set(self.table["method"]) <= _WITHOUT_DRAWS
 
     def action(self) -> str:
         if self.reference == "value":
