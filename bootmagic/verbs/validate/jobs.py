@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from bootmagic.base.arrays import BATCH_ELEMENTS, Array
+from bootmagic.base.notes import keep_small_groups
 from bootmagic.design.splits import Splits
 from bootmagic.engine.chunks import Chunk, Output, summed
 from bootmagic.statistics.graph.traits import Traits
@@ -27,6 +28,12 @@ class Scored(Output):
     own: Totals = summed()  # with the rows weighted as in training
     predicted: list[tuple[Array, list[Prediction]]] = field(default_factory=list)  # with their rows
 
+    @property
+    def explanation(self) -> str:
+        """Why splits failed, and what may help."""
+        cause = next(iter(self.causes), "its predictions were undefined")
+        return f"The first cause: {cause}. {keep_small_groups('training')}"
+
     def pooled(self) -> list[Prediction]:
         """Each model's prediction of every row, where each was held out once."""
         rows, parts = zip(*self.predicted, strict=True)
@@ -41,7 +48,9 @@ class _Training:
 
     @property
     def threadable(self) -> bool:
-        return not Traits.of(self.scorer.problem).costly and all(m.built_in for m in self.measures)
+        return not Traits.of(self.scorer.problem).costly and all(
+            m.rule.built_in for m in self.measures
+        )
 
     @property
     def chunk_size(self) -> int:
@@ -59,23 +68,17 @@ class _Training:
 @dataclass
 class HeldOut(_Training):
     splits: Splits
+    pools: bool = False  # it keeps each row's one prediction, in place of the measures' totals
 
     def __call__(self, chunk: Chunk) -> Scored:
         training, test = self.splits.split(chunk.numbers)
         rows, predictions, output = self._predict(training.astype(float), test)
-        output.held_out = [m.totals(predictions, rows, [test[:, rows]])[0] for m in self.measures]
-        return output
-
-
-@dataclass
-class Pooled(_Training):
-    splits: Splits
-
-    def __call__(self, chunk: Chunk) -> Scored:
-        training, test = self.splits.split(chunk.numbers)
-        rows, predictions, output = self._predict(training.astype(float), test)
-        places = test[:, rows].argmax(axis=0), np.arange(len(rows))
-        output.predicted = [(rows, [p.changed(lambda v: v[places][None]) for p in predictions])]
+        tested = test[:, rows]
+        if self.pools:
+            places = tested.argmax(axis=0), np.arange(len(rows))
+            output.predicted = [(rows, [p.take(*places) for p in predictions])]
+        else:
+            output.held_out = [m.totals(predictions, rows, [tested])[0] for m in self.measures]
         return output
 
 

@@ -6,7 +6,8 @@ import inspect
 import re
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from enum import IntEnum
 from typing import Any
 
 import numpy as np
@@ -46,14 +47,11 @@ class Prediction:
     def changed(self, change: Callable[[Array], Array]) -> Prediction:
         return Prediction(*(None if p is None else change(p) for p in vars(self).values()))
 
-    def take(self, fit: int, rows: Array) -> Prediction:
+    def take(self, fit: int | Array, rows: Array) -> Prediction:
         return self.changed(lambda part: part[fit, rows][None])
 
     def rolled(self, shift: int) -> Prediction:
         return self.changed(lambda part: np.roll(part, shift, axis=1))
-
-    def with_probabilities(self, probabilities: Array) -> Prediction:
-        return replace(self, probabilities=probabilities)
 
     @staticmethod
     def joined(predictions: Sequence[Prediction], axis: int) -> Prediction:
@@ -73,6 +71,14 @@ class Truth:
         return Truth(self.number[rows], codes, self.labels, self.classes)
 
 
+class Better(IntEnum):
+    """The sign that makes a value an error."""
+
+    LOWER = 1
+    HIGHER = -1
+    UNKNOWN = 0
+
+
 @dataclass(frozen=True)
 class Loss:
     name: str
@@ -80,6 +86,11 @@ class Loss:
     apply: Callable[[Truth, Prediction], Array]
     needs: Predicted
     example: str = ""
+    better = Better.LOWER
+
+    @property
+    def built_in(self) -> bool:
+        return self.name in LOSSES
 
 
 LOSSES: Registry[Loss] = Registry("loss")
@@ -129,11 +140,8 @@ for _loss in [
 
 def from_costs(costs: Array) -> Loss:
     def apply(truth: Truth, prediction: Prediction) -> Array:
-        if len(costs) != len(np.asarray(truth.labels)):
-            raise BootError(
-                f"The cost matrix needs a row for each of the {len(np.asarray(truth.labels))} "
-                "classes."
-            )
+        if len(costs) != (classes := len(np.asarray(truth.labels))):
+            raise BootError(f"The cost matrix needs a row for each of the {classes} classes.")
         return costs[truth.codes, np.nan_to_num(np.asarray(prediction.chosen)).astype(np.intp)]
 
     return Loss("cost", "", apply, Predicted.CLASS)

@@ -9,33 +9,25 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Generic, TypeVar
 
 import numpy as np
 
 from bootmagic.base.arrays import Array, thinned
 from bootmagic.design.design import Design
 from bootmagic.engine.chunks import FIXED_STREAM
-from bootmagic.verbs.validate.losses import LOSSES, Loss, Prediction, Truth
-from bootmagic.verbs.validate.metrics import Better, Score
+from bootmagic.verbs.validate.losses import Loss, Prediction, Truth
+from bootmagic.verbs.validate.metrics import Score
+
+R = TypeVar("R", Loss, Score)
 
 
 @dataclass
-class Measure:
+class Measure(Generic[R]):
+    rule: R
     truth: Truth
     design: Design
     groups: Array | None  # each row's code under breakdown=
-
-    @property
-    def name(self) -> str:
-        raise NotImplementedError
-
-    @property
-    def better(self) -> Better:
-        return Better.LOWER
-
-    @property
-    def built_in(self) -> bool:
-        raise NotImplementedError
 
     @cached_property
     def _sampling_weights(self) -> Array:
@@ -71,7 +63,7 @@ class Measure:
         # Shuffled first, or the shifts could keep step with a pattern in the rows' order.
         order = FIXED_STREAM.generator().permutation(self.design.rows)
         shuffled = [prediction.take(0, order) for prediction in predictions]
-        shifts = thinned(np.arange(self.design.rows), 1000 if self.built_in else 200)
+        shifts = thinned(np.arange(self.design.rows), 1000 if self.rule.built_in else 200)
         return np.nanmean([[self._overall(p.rolled(s)) for s in shifts] for p in shuffled], 1)
 
 
@@ -81,18 +73,8 @@ def _usable(predictions: list[Prediction]) -> Array:
 
 
 @dataclass
-class MeanLoss(Measure):
+class MeanLoss(Measure[Loss]):
     """Its parts are the rows: each one's mean loss over the splits that scored it."""
-
-    loss: Loss
-
-    @property
-    def name(self) -> str:
-        return self.loss.name
-
-    @property
-    def built_in(self) -> bool:
-        return self.loss.name in LOSSES
 
     def totals(
         self,
@@ -101,7 +83,7 @@ class MeanLoss(Measure):
         sets: Sequence[Array],
         for_se: float = np.inf,
     ) -> list[Array]:
-        losses = np.stack([self.loss.apply(self.truth.take(rows), p) for p in predictions], axis=2)
+        losses = np.stack([self.rule.apply(self.truth.take(rows), p) for p in predictions], axis=2)
         scored = _usable(predictions) & ~np.isnan(losses).any(axis=2)
         losses = np.where(scored[:, :, None], losses, 0)
         totals = np.zeros((len(sets), 2, self.design.rows, len(predictions)))
@@ -122,35 +104,21 @@ class MeanLoss(Measure):
         return mean, np.sqrt(np.sum(totals**2, axis=0) * units / max(units - 1, 1)) / weights.sum()
 
     def _overall(self, prediction: Prediction) -> float:
-        return float(self.loss.apply(self.truth, prediction).mean())
+        return float(self.rule.apply(self.truth, prediction).mean())
 
 
 @dataclass
-class MeanMetric(Measure):
+class MeanMetric(Measure[Score]):
     """A metric's mean over splits, with a jackknife of the test units for its se.
 
     Its parts are the value, and then the change in it on deleting each of some sets of units; and
     the same again for each group of breakdown=.
     """
 
-    score: Score
-
-    @property
-    def name(self) -> str:
-        return self.score.name
-
-    @property
-    def better(self) -> Better:
-        return self.score.better
-
-    @property
-    def built_in(self) -> bool:
-        return not self.score.given
-
     @cached_property
     def _sets(self) -> Array:
         """Each row's set. There are fewer where each costs more."""
-        most = 100 if self.built_in and self.design.rows <= 2000 else 20
+        most = 100 if self.rule.built_in and self.design.rows <= 2000 else 20
         sets = FIXED_STREAM.generator().permutation(self.design.units) % most
         return self.design.per_row(sets[None])[0]
 
@@ -184,7 +152,7 @@ class MeanMetric(Measure):
         deleted = np.unique(sets) if deleting else sets[:0]
         weights = weights * self._sampling_weights[rows]
         weights = np.vstack([weights, np.where(sets == deleted[:, None], 0, weights)])
-        values = np.column_stack([self.score.apply(truth, p, weights) for p in own])
+        values = np.column_stack([self.rule.apply(truth, p, weights) for p in own])
         defined = np.isfinite(values).all(axis=1) & weights.any(axis=1)
         parts = np.zeros((self._height if deleting else 1, len(own)))
         parts[0], parts[1 + deleted[defined[1:]]] = values[0], (values[1:] - values[0])[defined[1:]]
@@ -195,4 +163,4 @@ class MeanMetric(Measure):
         return own[0], np.sqrt((self._height - 2) * own[1:].var(axis=0))
 
     def _overall(self, prediction: Prediction) -> float:
-        return float(self.score.apply(self.truth, prediction, np.ones((1, self.design.rows)))[0])
+        return float(self.rule.apply(self.truth, prediction, np.ones((1, self.design.rows)))[0])

@@ -16,13 +16,12 @@ import numpy as np
 
 from bootmagic.base.arrays import Array
 from bootmagic.base.errors import BootError
-from bootmagic.base.notes import keep_small_groups
 from bootmagic.base.registry import Registry, help_of
 from bootmagic.design.splits import Folds, Splits
 from bootmagic.engine.chunks import Job, Stream
 from bootmagic.engine.runner import Runner
 from bootmagic.statistics.models.linear import LeastSquares
-from bootmagic.verbs.validate.jobs import HeldOut, Pooled, Resamples, Scored, Totals
+from bootmagic.verbs.validate.jobs import HeldOut, Resamples, Scored, Totals
 from bootmagic.verbs.validate.losses import Prediction
 from bootmagic.verbs.validate.measures import Measure
 from bootmagic.verbs.validate.scoring import Scorer
@@ -57,11 +56,8 @@ class Trial:
         if name not in self.runs:
             output = self.runs[name] = self.runner.run(job, self.stream.child(0), total)
             if 2 * output.failed.sum() > total:
-                cause = next(iter(output.causes), "its predictions were undefined")
-                raise BootError(
-                    f"A model failed in {output.failed.sum():,} of {total:,} splits. The first "
-                    f"cause: {cause}. {keep_small_groups('training')}"
-                )
+                failed = f"A model failed in {output.failed.sum():,} of {total:,} splits."
+                raise BootError(f"{failed} {output.explanation}")
         return self.runs[name]
 
     def cross_validated(self, name: str, splits: Splits) -> Array:
@@ -92,7 +88,6 @@ class Trial:
 
 
 class Uses(Enum):
-    FOLDS = auto()
     RESAMPLES = auto()
     PARAMETERS = auto()
 
@@ -127,13 +122,13 @@ def apparent(trial: Trial) -> Array:
     return trial.apparent
 
 
-@method("holdout", uses=Uses.FOLDS)
+@method("holdout")
 def holdout(trial: Trial) -> Array:
     """The error on a random 1/k of the rows, held out of the fit. It is noisy."""
     return trial.cross_validated("holdout", trial.shuffled_folds(4, holdout=True))
 
 
-@method("kfold", uses=Uses.FOLDS)
+@method("kfold")
 def k_fold(trial: Trial) -> Array:
     """Cross-validation: each of k folds is predicted from the others. The default."""
     if trial.splitting.folds is None:
@@ -144,7 +139,6 @@ def k_fold(trial: Trial) -> Array:
 
 @method(
     "forward",
-    uses=Uses.FOLDS,
     example='validate ols(inches ~ year), ols(inches ~ 1) data="rainfall" method=forward',
 )
 def forward(trial: Trial) -> Array:
@@ -160,7 +154,8 @@ def leave_one_out(trial: Trial) -> Array:
     predictions, design = by_hat_values(trial.scorer), trial.scorer.sample.design
     if predictions is None:
         splits = Folds(design.per_row(np.arange(design.units)[None]), design.units)
-        predictions = trial.run("loo", Pooled(trial.scorer, [], splits), len(splits)).pooled()
+        job = HeldOut(trial.scorer, [], splits, pools=True)
+        predictions = trial.run("loo", job, len(splits)).pooled()
     return trial.measure.of_all_rows(predictions)
 
 
@@ -214,7 +209,7 @@ def point_632_plus(trial: Trial) -> Array:
     measure = trial.measure
     fitted, held_out = (measure.summary(own)[0] for own in (trial.apparent, out_of_bag(trial)))
     no_information = measure.no_information(trial.scorer.apparent)
-    sign = measure.better or np.sign(no_information - fitted)
+    sign = measure.rule.better or np.sign(no_information - fitted)
     fitted, held_out, no_information = sign * fitted, sign * held_out, sign * no_information
     capped = np.minimum(held_out, no_information)
     overfit = np.where(

@@ -5,8 +5,7 @@ from __future__ import annotations
 import re
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
-from enum import IntEnum
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,7 +16,7 @@ from bootmagic.base.notes import Note
 from bootmagic.statistics import STATISTICS
 from bootmagic.statistics.declaration import BuiltIn, Predicted, Rows
 from bootmagic.statistics.metrics import by_tally, positive_class, positive_note, totals
-from bootmagic.verbs.validate.losses import LOSSES, Prediction, Truth, asks_for_classes
+from bootmagic.verbs.validate.losses import LOSSES, Better, Prediction, Truth, asks_for_classes
 from bootmagic.verbs.validate.scoring import Scorer
 
 METRICS = {
@@ -29,14 +28,6 @@ METRICS["r2"] = "The share of the test rows' variance that the predictions expla
 _Apply = Callable[[Truth, Prediction, Array], Array]
 
 
-class Better(IntEnum):
-    """The sign that makes a value an error."""
-
-    LOWER = 1
-    HIGHER = -1
-    UNKNOWN = 0
-
-
 @dataclass(frozen=True)
 class Score:
     name: str
@@ -44,6 +35,10 @@ class Score:
     better: Better
     given: str = ""  # what a user's function is given; empty for a built-in
     assumed: Note | None = None
+
+    @property
+    def built_in(self) -> bool:
+        return not self.given
 
 
 def built_in(name: str, scorer: Scorer, positive: Any, average: str | None) -> Score:
@@ -190,8 +185,8 @@ def _tried(call: _Call, scorer: Scorer, prediction: Prediction) -> float:
     """Its value on some of the rows. The predictions are blurred, as a fit's own may be 0 or 1."""
     rows = np.arange(scorer.sample.rows)[:: max(1, scorer.sample.rows // 5000)]
     if prediction.probabilities is not None:
-        classes = prediction.probabilities.shape[2]
-        prediction = prediction.with_probabilities(0.98 * prediction.probabilities + 0.02 / classes)
+        blurred = 0.98 * prediction.probabilities + 0.02 / prediction.probabilities.shape[2]
+        prediction = replace(prediction, probabilities=blurred)
     return call.value(scorer.truth, prediction, rows)
 
 
@@ -204,7 +199,7 @@ def _wants_classes(call: _Call, scorer: Scorer) -> bool:
         return bool(asked)
     probabilities = np.asarray(own.probabilities)
     value, shifted, squeezed = (
-        _tried(call, scorer, own.with_probabilities(p))
+        _tried(call, scorer, replace(own, probabilities=p))
         for p in (probabilities, np.roll(probabilities, 1, axis=2), probabilities / 3)
     )
     if value == shifted == squeezed:  # it tests them for equality with the classes

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from bootmagic.base.notes import GroupNote, Note, keep_small_groups
+from bootmagic.base.notes import GroupNote, Note
 from bootmagic.statistics import STATISTICS
 from bootmagic.statistics.graph.problem import Problem, Statistic
 from bootmagic.statistics.graph.summary import Summary
@@ -21,19 +21,18 @@ def on_splits(trial: Trial) -> list[GroupNote]:
 def _failures(trial: Trial) -> Iterator[Note]:
     for output in trial.runs.values():
         if failed := int(output.failed.sum()):
-            cause = next(iter(output.causes), "its predictions were undefined")
             yield Note(
                 "failed_replicates",
                 f"A model failed in {failed:,} of {len(output.failed):,} splits, which were "
-                "left out for all the models, so the results may flatter them. The first cause: "
-                f"{cause}. {keep_small_groups('training')}",
+                "left out for all the models, so the results may flatter them. "
+                + output.explanation,
             )
 
 
 def _unscored(trial: Trial) -> Iterator[Note]:
     for number, measure in enumerate(trial.measures):
-        if isinstance(measure, MeanMetric) and measure.score.assumed:
-            yield measure.score.assumed
+        if isinstance(measure, MeanMetric) and measure.rule.assumed:
+            yield measure.rule.assumed
         for name, output in trial.runs.items():
             if name == "loo" or (name == "resamples" and _OUT_OF_BAG.isdisjoint(trial.methods)):
                 continue
@@ -45,9 +44,9 @@ def _unscored(trial: Trial) -> Iterator[Note]:
             elif (lost := int((~output.failed).sum() - counts[0])) > 0:
                 yield Note(
                     "failed_replicates",
-                    f"{measure.name} was undefined in {lost:,} of {len(output.failed):,} splits, "
-                    "which were left out. If their test rows lacked a class, give strata= the "
-                    "response, or a smaller k=.",
+                    f"{measure.rule.name} was undefined in {lost:,} of {len(output.failed):,} "
+                    "splits, which were left out. If their test rows lacked a class, give strata= "
+                    "the response, or a smaller k=.",
                 )
 
 

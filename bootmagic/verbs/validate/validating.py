@@ -20,7 +20,7 @@ from bootmagic.verbs.requirements import require_two_units
 from bootmagic.verbs.validate import losses, metrics, notes
 from bootmagic.verbs.validate.measures import MeanLoss, MeanMetric, Measure
 from bootmagic.verbs.validate.methods import METHODS, Trial
-from bootmagic.verbs.validate.metrics import Better, Score
+from bootmagic.verbs.validate.metrics import Score
 from bootmagic.verbs.validate.scoring import Scorer
 from bootmagic.verbs.validate.splitting import Splitting, codes_of
 
@@ -73,8 +73,8 @@ class Validating:
         groups = None if column is None else codes_of(scorer.problem, column)
         shared = scorer.truth, scorer.sample.design, groups
         if self.metrics:
-            return [MeanMetric(*shared, self._score(metric, scorer)) for metric in self.metrics]
-        measure = MeanLoss(*shared, self._loss(scorer))
+            return [MeanMetric(self._score(metric, scorer), *shared) for metric in self.metrics]
+        measure = MeanLoss(self._loss(scorer), *shared)
         if not np.isfinite(np.sum(measure.of_all_rows(scorer.apparent) ** 2)):
             raise BootError(
                 "The losses are not finite. A loss must give a number for each single row; for a "
@@ -130,7 +130,7 @@ class Validating:
         return found
 
     def _keys(self, estimate: _Estimate) -> dict[str, str]:
-        metric = {"metric": estimate.measure.name} if self.metrics else {}
+        metric = {"metric": estimate.measure.rule.name} if self.metrics else {}
         return {"method": estimate.method, **metric}
 
     @property
@@ -152,7 +152,7 @@ class Validating:
     def _details(self, trial: Trial) -> Columns:
         details: Columns = {"n": trial.scorer.sample.rows}
         if not self.metrics:
-            details["loss"] = trial.measure.name
+            details["loss"] = trial.measure.rule.name
         details["failed"] = sum(int(output.failed.sum()) for output in trial.runs.values())
         if self.resamples:
             details["B"] = self.resamples
@@ -164,13 +164,13 @@ class Validating:
 
     def _caption(self, trial: Trial) -> Iterator[str]:
         if not self.metrics:
-            yield f"The error is the mean loss, with loss={trial.measure.name}."
+            yield f"The error is the mean loss, with loss={trial.measure.rule.name}."
         elif {"kfold", "holdout", "forward"} & set(self.methods):
             yield "Over folds, a value is the mean of the folds' own."
-        scores = [measure.score for measure in trial.measures if isinstance(measure, MeanMetric)]
+        scores = [measure.rule for measure in trial.measures if isinstance(measure, MeanMetric)]
         yield from (f"{s.name} was given the predicted {s.given}." for s in scores if s.given)
         if len(trial.scorer.fits) > 1:
-            if unknown := listed(s.name for s in scores if s.better is Better.UNKNOWN):
+            if unknown := listed(s.name for s in scores if s.better is losses.Better.UNKNOWN):
                 yield (
                     f"Whether a higher {unknown} is better is not known, so it ranks nothing, and "
                     "differences are from the first model."
@@ -207,8 +207,8 @@ def _estimate(trial: Trial, method: str) -> _Estimate:
     if isinstance(measure, MeanLoss):
         raise BootError(f"method={method} left no row to score. Raise B=.")
     raise BootError(
-        f"{measure.name} is undefined on the test rows of every split of method={method}. Make "
-        "the folds larger with a smaller k=, or pool them with method=loo."
+        f"{measure.rule.name} is undefined on the test rows of every split of method={method}. "
+        "Make the folds larger with a smaller k=, or pool them with method=loo."
     )
 
 
@@ -216,7 +216,7 @@ def _compared(estimate: _Estimate, values: Array) -> Columns:
     """Each model's rank, and how far it falls short of the best."""
     if len(values) == 1:
         return {}
-    sign = int(estimate.measure.better)
+    sign = int(estimate.measure.rule.better)
     errors = sign * values
     ranks = 1 + np.sum(errors + 1e-9 * abs(errors) < errors[:, None], axis=1)
     gaps = (sign or 1) * (estimate.parts - estimate.parts[:, [np.argmin(ranks)]])

@@ -85,7 +85,7 @@ class Validate(Verb[ValidateSpec]):
         }
         if self.spec.folds is not None:
             splits["kfold"] = len(own.splitting.given(scorer, FIXED_STREAM.generator()))
-        names = listed(measure.name for measure in own.measures(problem))
+        names = listed(measure.rule.name for measure in own.measures(problem))
         names += "" if own.metrics else " loss"
         fits = 1 + own.resamples + sum(splits.get(name, 0) for name in own.methods)
         steps = {
