@@ -26,7 +26,8 @@ def __getattr__(name: str) -> Any:
     if name == "datasets":
         return import_module("bootmagic.datasets")
     if name in _HOMES:
-        return getattr(import_module(f"bootmagic.{_HOMES[name]}"), name)
+        globals()[name] = getattr(import_module(f"bootmagic.{_HOMES[name]}"), name)
+        return globals()[name]
     raise AttributeError(f"module 'bootmagic' has no attribute {name!r}")
 
 

@@ -1,6 +1,7 @@
 """The array type and the few array helpers that every layer uses."""
 
 from functools import cache
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -31,10 +32,12 @@ def _stable_order(codes: Array) -> Array:
     return np.argsort(codes.astype(np.int16) if narrow else codes, kind="stable")
 
 
-def positions_by_code(codes: Array) -> list[Array]:
-    """The positions of each code that occurs, in the codes' order."""
+def positions_by_code(codes: Array, positions: Array | None = None) -> list[Array]:
+    """The positions of each code that occurs, in the codes' order. By default they count from 0."""
     order = _stable_order(codes)
-    return np.split(order, np.flatnonzero(np.diff(codes[order])) + 1)
+    edges = [0, *(np.diff(codes[order]).nonzero()[0] + 1).tolist(), len(codes)]
+    order = order if positions is None else positions[order]
+    return [order[start:stop] for start, stop in pairwise(edges)]
 
 
 def positions_by_size(codes: Array) -> list[Array]:
@@ -79,7 +82,8 @@ def gross(values: Array, times: float, centre: float = 0.0) -> Array:
 
 def middle(values: Array) -> float:
     """One of the values, near their median."""
-    some = np.sort(thinned(values, 1001))
+    some = thinned(values, 1001).copy()
+    some.sort()
     return some[len(some) // 2]
 
 
@@ -90,6 +94,7 @@ def upper_pairs(size: int) -> tuple[Array, Array]:
     return rows, columns
 
 
+@cache
 def keep_temporaries() -> None:
     """Freeing one large block makes glibc keep later temporaries, in place of returning each to the
     system and faulting it in again, which takes several times longer than the arithmetic.

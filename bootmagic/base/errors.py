@@ -1,8 +1,6 @@
 """The one exception that a user's mistake raises."""
 
 import traceback
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 from bootmagic.base.source import Span
@@ -55,14 +53,18 @@ def user_code_error(what: str, error: BaseException, span: Span | None = None) -
     return wrapped
 
 
-@contextmanager
-def located(span: Span) -> Iterator[None]:
-    """Point errors raised by code that knows no syntax at `span`."""
-    try:
-        yield
-    except BootError as error:
-        error._span = error._span or span
-        raise
+class located:
+    """A context that points errors raised by code that knows no syntax at `span`."""
+
+    def __init__(self, span: Span) -> None:
+        self._span = span
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
+        if isinstance(error, BootError):
+            error._span = error._span or self._span
 
 
 def option_error(option: str | tuple[str, ...], message: str) -> BootError:

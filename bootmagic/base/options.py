@@ -121,9 +121,15 @@ def build(kind: type, values: Mapping[str, Any], /, **given: Any) -> Any:
             nested = takes.kinds.get(values.get(takes.option or ""), default)
             own = {n: value for n, value in values.items() if n not in takes.without}
             given[name] = build(nested, own, **takes.fixed)
-        elif takes.option and takes.option in values:
-            given[name] = values[takes.option]
+        elif takes.option in values:
+            given[name] = values[str(takes.option)]
     return kind(**given)
+
+
+def parts_of(spec: Any) -> Iterator[tuple[str, Any]]:
+    """The specs that are nested in one, with the names of their fields."""
+    declared = _declared(type(spec))  # type: ignore[arg-type]
+    return ((name, getattr(spec, name)) for name, takes, _ in declared if takes.kinds)
 
 
 def in_effect(spec: Any, given: Collection[str]) -> Iterator[str]:

@@ -25,17 +25,16 @@ def help_of(documented: object) -> str:
     return " ".join((documented.__doc__ or "").split())
 
 
-class Registry(Mapping[str, D]):
+class Registry(dict[str, D]):
     """The declarations of one kind, by name, in the order declared."""
 
     def __init__(self, kind: str) -> None:
         self.kind = kind
-        self._declared: dict[str, D] = {}
 
     def add(self, declaration: D) -> D:
-        if declaration.name in self._declared:
+        if declaration.name in self:
             raise ValueError(f"The {self.kind} {declaration.name} is declared twice.")
-        self._declared[declaration.name] = declaration
+        self[declaration.name] = declaration
         return declaration
 
     def declare(self, declared: C) -> C:
@@ -43,15 +42,6 @@ class Registry(Mapping[str, D]):
         declared.help = help_of(declared)
         self.add(cast(D, declared))
         return declared
-
-    def __getitem__(self, name: str) -> D:
-        return self._declared[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._declared)
-
-    def __len__(self) -> int:
-        return len(self._declared)
 
 
 class Words(Mapping[str, str]):

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -12,6 +11,7 @@ import pandas as pd
 from numpy.random import Generator
 
 from bootmagic.base.arrays import Array, positions_by_code, positions_by_size, take_each, tally
+from bootmagic.base.caching import cached_property
 from bootmagic.design.groups import Groups
 from bootmagic.engine import kernels
 from bootmagic.engine.counts import resampled_counts, stratified_counts
@@ -69,17 +69,17 @@ class Design:
     def unit(self) -> str:
         return "cluster" if self.clustered else "row"
 
-    @property
+    @cached_property
     def units(self) -> int:
         return self.rows if self.cluster_labels is None else len(self.cluster_labels)
 
-    @property
+    @cached_property
     def plain(self) -> bool:
         """Whether every row is its own unit and counts once."""
         amounts = (self.freq, self.probabilities, self.weights)
         return not self.clustered and all(amount is None for amount in amounts)
 
-    @property
+    @cached_property
     def simple(self) -> bool:
         """Whether it is a simple random sample: plain, and without strata."""
         return self.plain and self.strata is None

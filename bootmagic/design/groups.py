@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
 from bootmagic.base.arrays import Array
+from bootmagic.base.caching import cached_property
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +25,10 @@ class Groups:
     @cached_property
     def _edges(self) -> Array:
         return np.zeros(2, np.intp) if self.rows is None else np.append(0, np.cumsum(self.rows))
+
+    def edges(self, units: int) -> Array:
+        """Where each group starts among so many units, and where the last one ends."""
+        return np.array([0, units]) if self.rows is None else self._edges
 
     @cached_property
     def slices(self) -> list[slice]:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from bootmagic.base.wording import counted, listed
 from bootmagic.design.crossed import CrossedDesign
@@ -19,7 +19,7 @@ class Described:
 
     def __str__(self) -> str:
         first, designs = self.designs[0], self.designs
-        rows = [n for d in designs for n in (d.sizes if d.simple else [d.rows])]
+        rows = [n for d in designs for n in (d.sizes.tolist() if d.simple else [d.rows])]
         size = _range(rows, self.noun)
         if first.freq is not None:
             cases = _range([design.cases[0] for design in designs], "case")
@@ -43,7 +43,9 @@ class Described:
 def sentence(samples: Sequence[Described], action: str) -> str:
     """`action` completes "x (9 values), …"."""
     short = elided(sample.name for sample in samples)
-    parts = [replace(sample, name=name) for sample, name in zip(samples, short, strict=True)]
+    parts = [
+        Described(name, own.noun, own.designs) for own, name in zip(samples, short, strict=True)
+    ]
     text = f"{listed(parts, most=5)}, {action}"
     if weighted := [sample for sample in samples if sample.designs[0].names.weights]:
         columns = listed(dict.fromkeys(sample.designs[0].names.weights for sample in weighted))

@@ -6,13 +6,16 @@ So a seed gives the same replicates however many workers share the chunks.
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
-from functools import cache, cached_property
+from functools import cache
+from hashlib import blake2b
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
 from bootmagic.base.arrays import BATCH_ELEMENTS, Array, slices
+from bootmagic.base.caching import cached_property
 from bootmagic.base.errors import UnbatchableError
+from bootmagic.engine.kernels import seeded
 
 
 @dataclass(frozen=True)
@@ -29,24 +32,18 @@ class Stream:
     def of_groups(self, numbers: tuple[int, ...]) -> "Stream":
         return Stream(self.seed, self.path, numbers)
 
-    def generators(self) -> list[np.random.Generator]:
-        """One for each group, so that what a group draws does not depend on the others."""
-        keys = [(number, *self.path) for number in self.groups] or [self.path]
-        sequences = (np.random.SeedSequence(self.seed, spawn_key=key) for key in keys)
-        return [np.random.Generator(np.random.SFC64(sequence)) for sequence in sequences]
-
     def generator(self) -> np.random.Generator:
-        return _only(self.generators())
-
-
-def _only(generators: list[np.random.Generator]) -> np.random.Generator:
-    if len(generators) > 1:
-        raise UnbatchableError
-    return generators[0]
+        """For a single group. Several draw from `Chunk.seeds`."""
+        if len(self.groups) > 1:
+            raise UnbatchableError
+        # A hash takes a tenth of the time of NumPy's SeedSequence, and every chunk needs one.
+        key = " ".join(map(str, (self.seed, *self.groups, "/", *self.path)))
+        return seeded(np.frombuffer(blake2b(key.encode(), digest_size=24).digest(), np.uint64))
 
 
 # For random choices that must not depend on the statement's seed or on B.
 FIXED_STREAM = Stream(0, (1 << 20,))
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # its multiples differ in about half of their bits
 
 
 @dataclass(frozen=True)
@@ -63,13 +60,22 @@ class Chunk:
         return np.arange(self.start, self.start + self.size)
 
     @cached_property
-    def rngs(self) -> list[np.random.Generator]:
-        """One for each group."""
-        return self.stream.child(0, self.index).generators()
-
-    @property
     def rng(self) -> np.random.Generator:
-        return _only(self.rngs)
+        return self.stream.child(0, self.index).generator()
+
+    def seeds(self) -> Array:
+        """(groups, 3): new seeds for `kernels.seeded`, far cheaper than generators.
+
+        A group's depend on its number, but not on which others share its block.
+        """
+        words, offsets = self._seeder
+        return words.random_raw(3) + offsets
+
+    @cached_property
+    def _seeder(self) -> tuple[np.random.BitGenerator, Array]:
+        shared = self.stream.of_groups(()).child(2, self.index).generator()
+        numbers = np.array(self.stream.groups or (0,), np.uint64)
+        return shared.bit_generator, (numbers * _GOLDEN)[:, None]
 
     @cached_property
     def inner_rng(self) -> np.random.Generator:

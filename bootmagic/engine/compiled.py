@@ -44,27 +44,11 @@ def draw_below(rng: Generator, limit: int, count: int) -> Array:
     return drawn
 
 
-def add_uniform(rng: Generator, draws: int, values: Array, sums: Array) -> None:
-    if not (_takes_half_words(rng, values.shape[1]) and len(values)):
-        return kernels.add_uniform(rng, draws, values, sums)
-    with _borrowed(rng) as stored:
-        return _add_uniform(stored, draws, values, sums)
-
-
 def count_uniform(rng: Generator, members: Array, counts: Array) -> None:
     if not _takes_half_words(rng, members.shape[1]):
         return kernels.count_uniform(rng, members, counts)
     with _borrowed(rng) as stored:
         return _count_uniform(stored, members, counts)
-
-
-def floyd_subsets(rng: Generator, size: int, units: int, chosen: int) -> Array:
-    if not _takes_half_words(rng, units - chosen + 1):
-        return kernels.floyd_subsets(rng, size, units, chosen)
-    masks = np.zeros((size, units), np.uint8)
-    with _borrowed(rng) as stored:
-        _floyd_subsets(stored, chosen, masks)
-    return masks.view(bool)
 
 
 def _takes_half_words(rng: Generator, limit: int) -> bool:
@@ -140,25 +124,6 @@ def _fill_below(stored: Array, limit: int, drawn: Array) -> None:
 
 
 @_kernel
-def _add_uniform(stored: Array, draws: int, values: Array, sums: Array) -> None:
-    """Each two columns draw the same units afresh, which is quicker than storing them."""
-    source, limit = _load(stored), values.shape[1]
-    rejected = uint64(_HALF_WORD % limit)
-    for column in range(0, len(values), 2):
-        partner = min(column + 1, len(values) - 1)
-        first, second, source = values[column], values[partner], _load(stored)
-        for resample in range(len(sums)):
-            a = b = 0.0
-            for _ in range(draws):
-                unit, source = _next_below(source, uint64(limit), rejected)
-                a, b = a + first[unit], b + second[unit]
-            sums[resample, column + 1] += a
-            if partner > column:
-                sums[resample, partner + 1] += b
-    _store(source, stored)
-
-
-@_kernel
 def _count_uniform(stored: Array, members: Array, counts: Array) -> None:
     source, size = _load(stored), members.shape[1]
     rejected = uint64(_HALF_WORD % size)
@@ -172,15 +137,92 @@ def _count_uniform(stored: Array, members: Array, counts: Array) -> None:
 
 
 @_kernel
-def _floyd_subsets(stored: Array, chosen: int, masks: Array) -> None:
-    source, units = _load(stored), masks.shape[1]
+def _seeded(seed: Array) -> _State:
+    state = seed[0], seed[1], seed[2], uint64(1)
+    for _ in range(12):
+        state = _next_bits(state)[1]
+    return state
+
+
+@_kernel
+def _next_four(state: _State, limit: uint64, rejected: uint64) -> tuple[_State, _State]:
+    """`rejected` is 2³² modulo the square of the limit."""
+    low, shift = uint64(_HALF_WORD - 1), uint64(32)
+    while True:
+        bits, state = _next_bits(state)
+        a, c = (bits & low) * limit, (bits >> shift) * limit
+        b, d = (a & low) * limit, (c & low) * limit
+        if min(b & low, d & low) >= rejected:
+            return (a >> shift, b >> shift, c >> shift, d >> shift), state
+
+
+@_kernel
+def paired_sums(seeds: Array, values: Array, spans: Array, sums: Array) -> None:
+    """Two columns at a time, as complex numbers, draw the same units afresh: that is quicker than
+    storing the draws.
+    """
+    both = np.empty(sums.shape[2], np.complex128)
+    for start, stop, place in spans:
+        for column in range(0, len(values) - 1, 2):
+            own = values[column, start:stop] + 0j
+            own.imag[:] = values[column + 1, start:stop]
+            _sum_pairs(seeds[place], own, both)
+            sums[column, place], sums[column + 1, place] = both.real, both.imag
+        if len(values) % 2:
+            _sum_pairs(seeds[place], values[-1, start:stop], sums[-1, place])
+
+
+@_kernel
+def _sum_pairs(seed: Array, values: Array, sums: Array) -> None:
+    units, state = len(values), _seeded(seed)
+    pairs, limit = np.empty(units * units, values.dtype), uint64(units * units)
+    for first in range(units):
+        row, value = pairs[first * units : (first + 1) * units], values[first]
+        for second in range(units):
+            row[second] = value + values[second]
+    rejected, rest = uint64(_HALF_WORD) % (limit * limit), units % 8
+    for resample in range(len(sums)):
+        total = pairs.dtype.type(0)
+        for _ in range(units // 8):
+            (a, b, c, d), state = _next_four(state, limit, rejected)
+            total += (pairs[a] + pairs[b]) + (pairs[c] + pairs[d])
+        if rest:
+            drawn, state = _next_four(state, limit, rejected)
+            for place in range(rest // 2):
+                total += pairs[drawn[place]]
+            if rest % 2:
+                total += values[drawn[rest // 2] // uint64(units)]
+        sums[resample] = total
+
+
+@_kernel
+def floyd_subsets(seed: Array, size: int, units: int, chosen: int) -> Array:
+    state, masks = _seeded(seed), np.zeros((size + 3, units), np.uint8)
+    flat, stride = masks.reshape(-1), uint64(units)
     for last in range(units - chosen, units):
-        limit, rejected = uint64(last + 1), uint64(_HALF_WORD % (last + 1))
-        for resample in range(len(masks)):
-            picked, source = _next_below(source, limit, rejected)
-            masks[resample, uint64(last)] = masks[resample, picked]
-            masks[resample, picked] = 1
-    _store(source, stored)
+        limit, row = uint64(last + 1), uint64(0)
+        rejected = uint64(_HALF_WORD) % (limit * limit)
+        for _ in range((size + 3) // 4):
+            drawn, state = _next_four(state, limit, rejected)
+            for picked in drawn:
+                flat[row + uint64(last)] = flat[row + picked]
+                flat[row + picked] = 1
+                row += stride
+    return masks[:size]
+
+
+@_kernel
+def subset_sums(
+    seeds: Array, values: Array, spans: Array, chosen: Array, rest: int, sums: Array
+) -> None:
+    for start, stop, place in spans:
+        masks = floyd_subsets(seeds[place], sums.shape[2], stop - start, chosen[place])
+        if rest:
+            masks ^= np.uint8(1)
+        own = np.zeros((len(masks), len(values) + 1))
+        _add_products(masks, 0, values, start, stop, own)
+        for column in range(len(values)):
+            sums[column, place] = own[:, column + 1]
 
 
 @_kernel
@@ -211,17 +253,23 @@ def add_counted(counts: Array, values: Array, first: int, width: int, sums: Arra
         end = min(start + _TILE, width)
         for resample in range(len(counts)):
             sums[resample, 0] += _total(counts[resample, start:end])
-        column = 0
-        while column < len(values):
-            tile = (first + start, first + end, column)
-            left = len(values) - column
-            if left >= 5:
-                _add_five(counts, start, values, tile, sums)
-            elif left >= 2:
-                _add_two(counts, start, values, tile, sums)
-            else:
-                _add_one(counts, start, values, tile, sums)
-            column += 5 if left >= 5 else min(left, 2)
+        _add_products(counts, start, values, first + start, first + end, sums)
+
+
+@_kernel
+def _add_products(
+    counts: Array, start: int, values: Array, low: int, high: int, sums: Array
+) -> None:
+    column = 0
+    while column < len(values):
+        tile, left = (low, high, column), len(values) - column
+        if left >= 5:
+            _add_five(counts, start, values, tile, sums)
+        elif left >= 2:
+            _add_two(counts, start, values, tile, sums)
+        else:
+            _add_one(counts, start, values, tile, sums)
+        column += 5 if left >= 5 else min(left, 2)
 
 
 @_kernel

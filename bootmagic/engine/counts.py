@@ -14,7 +14,8 @@ from bootmagic.engine.threads import stop_if_asked
 _SLOTS = 1 << 16
 _LARGEST_COUNT = 18  # a larger one has probability below 10⁻¹⁷, the resolution of a double
 _STEP_ELEMENTS = 1 << 21
-_FEW_UNITS, _SMALL_SAMPLE, _MANY_SUMS = 64, 256, 12
+_FEW_UNITS, SMALL_SAMPLE = 64, 256
+MANY_SUMS = 6  # beyond which one matrix product with the counts is quickest for a small sample
 _ONES_IN_BYTE = np.array([byte.bit_count() for byte in range(256)], np.uint8)  # before NumPy 2
 
 
@@ -82,20 +83,26 @@ def resampled_sums(rng: Generator, values: Array, size: int) -> Array:
     total falls a little short, reject the few that overshoot, and draw the missing units singly.
     """
     units = values.shape[1]
-    if len(values) > _MANY_SUMS and units <= _SMALL_SAMPLE:  # one matrix product is quickest
+    if len(values) > MANY_SUMS and units <= SMALL_SAMPLE:
         return counted_sums(resampled_counts(rng, size, units).astype(float), values)
-    if units < _FEW_UNITS:
-        return _drawn_sums(rng, size, units, [(values, units)])
+    loops = kernels.best()
+    sums = (
+        np.zeros((size, len(values) + 1)) if units < _FEW_UNITS else _short_sums(rng, values, size)
+    )
+    missing = units - sums[:, 0].astype(np.intp)
+    loops.add_drawn(loops.draw_below(rng, units, int(missing.sum())), missing, values, sums)
+    sums[:, 0] = units
+    return sums
+
+
+def _short_sums(rng: Generator, values: Array, size: int) -> Array:
+    """`poisson_sums` whose counts total at most the number of units."""
+    units = values.shape[1]
     rate = _short_rate(units)
     sums = poisson_sums(rng, values, size + size // 24 + 1, rate)
     while len(short := np.flatnonzero(sums[:, 0] <= units)) < size:
         sums = np.vstack([sums, poisson_sums(rng, values, size // 24 + 1, rate)])
-    sums = sums.take(short[:size], axis=0)
-    missing = units - sums[:, 0].astype(np.intp)
-    drawn = kernels.best().draw_below(rng, units, int(missing.sum()))
-    kernels.best().add_drawn(drawn, missing, values, sums)
-    sums[:, 0] = units
-    return sums
+    return sums.take(short[:size], axis=0)
 
 
 def _short_rate(units: int) -> float:
@@ -143,25 +150,6 @@ def counted_sums(counts: Array, values: Array) -> Array:
     return sums
 
 
-def paired_sums(rng: Generator, values: Array, size: int) -> Array:
-    """What `resampled_sums` gives, from half as many draws: one among all the ordered pairs of
-    units is two independent draws of a unit.
-    """
-    units = values.shape[1]
-    pairs = (values[:, :, None] + values[:, None, :]).reshape(len(values), units * units)
-    return _drawn_sums(rng, size, units, [(pairs, units // 2), (values, units % 2)])
-
-
-def _drawn_sums(rng: Generator, size: int, units: int, tables: list[tuple[Array, int]]) -> Array:
-    """Each table of values comes with the number of its columns to draw."""
-    sums = np.zeros((size, len(tables[0][0]) + 1))
-    sums[:, 0] = units
-    for values, draws in tables:
-        if draws:
-            kernels.best().add_uniform(rng, draws, values, sums)
-    return sums
-
-
 def random_subsets(rng: Generator, size: int, units: int, chosen: int) -> Array:
     """Masks of `chosen` units each, every subset being equally likely.
 
@@ -170,8 +158,9 @@ def random_subsets(rng: Generator, size: int, units: int, chosen: int) -> Array:
     """
     if 2 * chosen > units:
         return ~random_subsets(rng, size, units, units - chosen)
-    if units <= _SMALL_SAMPLE and chosen <= size:
-        return kernels.best().floyd_subsets(rng, size, units, chosen)
+    if units <= SMALL_SAMPLE and chosen <= size:
+        seed = rng.bit_generator.random_raw(3)
+        return kernels.best().floyd_subsets(seed, size, units, chosen).view(bool)
     # Units to add are easier to hit than units to remove, so a small subset starts short.
     aim = chosen - 3 * np.sqrt(chosen) * (3 * chosen < units)
     bits = _coins(rng, (size, -(-units // 8)), aim / units, np.sqrt(chosen + 1) / units / 2)
@@ -190,6 +179,32 @@ def random_subsets(rng: Generator, size: int, units: int, chosen: int) -> Array:
         ends = distinct.searchsorted(starts)
         left -= ends[1:] - ends[:-1]
     return masks
+
+
+def split_sums(
+    seeds: Array, tables: Sequence[Array], edges: Array, chosen: Array, size: int
+) -> list[Array]:
+    """Split each of the samples between `edges` at random, `size` times. Add up the first table
+    over its `chosen` units, and any second one over the rest.
+
+    Each result is (1 + the table's rows, samples, size), and starts with the number of units.
+    """
+    units, loops = edges[1:] - edges[:-1], kernels.best()
+    small, totals = (
+        units <= SMALL_SAMPLE,
+        [np.empty((1 + len(t), len(units), size)) for t in tables],
+    )
+    for rest, (values, sums) in enumerate(zip(tables, totals, strict=True)):
+        sums[0] = (units - chosen if rest else chosen)[:, None]
+        loops.subset_sums(seeds, values, kernels.spans(edges, small), chosen, rest, sums[1:])
+    for start, stop, place in kernels.spans(edges, ~small).tolist():
+        masks = random_subsets(kernels.seeded(seeds[place]), size, stop - start, int(chosen[place]))
+        for rest, (values, sums) in enumerate(zip(tables, totals, strict=True)):
+            own = np.zeros((size, len(sums)))
+            held = (~masks if rest else masks).view(np.uint8)
+            loops.add_counted(held, values, start, stop - start, own)
+            sums[:, place] = own.T
+    return totals
 
 
 def _ones(bits: Array) -> Array:

@@ -4,15 +4,33 @@ import os
 import sys
 from functools import cache
 from types import ModuleType
+from typing import Any
 
 import numpy as np
-from numpy.random import Generator
+from numpy.random import SFC64, Generator
+from numpy.random.bit_generator import ISeedSequence
 
 from bootmagic.base.arrays import BATCH_ELEMENTS, Array, slices
 
 # Loading Numba takes about as long as it saves on this many drawn rows.
 _REPAYS_NUMBA = 1.5e8
 _rows_drawn = 0.0
+LARGEST_PAIRED = 128  # units, whose table of pairs stays in cache
+
+
+class _Seed(ISeedSequence):
+    """Words that are random already, and so need no hashing."""
+
+    def __init__(self, words: Array) -> None:
+        self._words = words
+
+    def generate_state(self, n_words: int, dtype: Any = None) -> Array:
+        return self._words
+
+
+def seeded(seed: Array) -> Generator:
+    """The generator of three random 64-bit words."""
+    return Generator(SFC64(_Seed(seed)))  # type: ignore[arg-type]
 
 
 def random_words(rng: Generator, count: int, dtype: type) -> Array:
@@ -54,13 +72,45 @@ def add_drawn(units: Array, lengths: Array, values: Array, sums: Array) -> None:
         sums[filled, column] += np.add.reduceat(row.take(units, mode="wrap"), starts)
 
 
-def add_uniform(rng: Generator, draws: int, values: Array, sums: Array) -> None:
-    """Add to each row of `sums`, after its first column, the values of `draws` random units."""
-    ones = np.ones(draws)
-    for part in slices(len(sums), BATCH_ELEMENTS // 2 // draws):
-        units = rng.integers(values.shape[1], size=(part.stop - part.start, draws))
-        for column, row in enumerate(values, 1):
-            sums[part, column] += row.take(units, mode="wrap") @ ones
+def _draw_fours(rng: Generator, limit: int, words: int) -> Array:
+    """Four whole numbers below `limit`, at most 2¹⁶, from each 64-bit word.
+
+    Each half gives the two digits of a draw below limit² by Lemire's multiply-and-reject.
+    """
+    square, kept = limit * limit, np.empty(0, np.uint64)
+    while len(kept) < words:
+        fresh = rng.bit_generator.random_raw(words - len(kept))
+        sound = fresh.view(np.uint32) * np.uint32(square) >= (1 << 32) % square
+        kept = np.append(kept, fresh[sound.view(np.uint16) == 0x0101])
+    halves, drawn = kept.view(np.uint32), np.empty((2 * words, 2), np.int64)
+    np.multiply(halves, np.int64(limit), out=drawn[:, 0])
+    np.multiply(halves * np.uint32(limit), np.int64(limit), out=drawn[:, 1])
+    drawn >>= 32
+    return drawn.ravel()
+
+
+def spans(edges: Array, wanted: Array | list[bool]) -> Array:
+    """For each wanted one of the samples between these edges: its start, its stop and its place."""
+    return np.array([edges[:-1], edges[1:], np.arange(len(wanted))]).T[wanted]
+
+
+def paired_sums(seeds: Array, values: Array, spans: Array, sums: Array) -> None:
+    """Fill `sums` (rows of `values`, samples, resamples) for small samples, each of which has a
+    seed and a span of the columns.
+
+    One draw among all the ordered pairs of units is two independent draws of a unit.
+    """
+    for start, stop, place in spans.tolist():
+        rng, units, own = seeded(seeds[place]), stop - start, values[:, start:stop]
+        pairs = (own[:, :, None] + own[:, None]).reshape(len(own), units * units)
+        words, ones = -(-units // 8), np.ones(units // 2)
+        for part in slices(sums.shape[2], BATCH_ELEMENTS // 8 // words):
+            size = part.stop - part.start
+            drawn = _draw_fours(rng, units * units, size * words).reshape(size, -1)
+            for row, table in zip(sums[:, place], pairs, strict=True):
+                row[part] = table.take(drawn, mode="wrap")[:, : len(ones)] @ ones
+            if units % 2:
+                sums[:, place, part] += own[:, drawn[:, len(ones)] // units]
 
 
 def count_uniform(rng: Generator, members: Array, counts: Array) -> None:
@@ -75,17 +125,28 @@ def count_uniform(rng: Generator, members: Array, counts: Array) -> None:
             own[members.ravel()] = row
 
 
-def floyd_subsets(rng: Generator, size: int, units: int, chosen: int) -> Array:
+def floyd_subsets(seed: Array, size: int, units: int, chosen: int) -> Array:
     """Masks (size, units) by Floyd's method: each of the last `chosen` units in turn picks one up
     to itself, and is taken in its place if that one is taken already.
     """
-    masks, resamples = np.zeros((units, size), bool), np.arange(size)
+    rng, masks, resamples = seeded(seed), np.zeros((units, size), np.uint8), np.arange(size)
     flat = masks.reshape(-1)
     for last in range(units - chosen, units):
-        picked = rng.integers(last + 1, size=size) * size + resamples
+        picked = _draw_fours(rng, last + 1, -(-size // 4))[:size] * size + resamples
         masks[last] = flat[picked]
-        flat[picked] = True
+        flat[picked] = 1
     return np.ascontiguousarray(masks.T)
+
+
+def subset_sums(
+    seeds: Array, values: Array, spans: Array, chosen: Array, rest: int, sums: Array
+) -> None:
+    """As `paired_sums`, but over `floyd_subsets` of each sample's `chosen` number of units; or if
+    `rest` is 1, over the other units.
+    """
+    for start, stop, place in spans.tolist():
+        masks = floyd_subsets(seeds[place], sums.shape[2], stop - start, int(chosen[place]))
+        sums[:, place] = values[:, start:stop] @ (masks ^ rest).T
 
 
 def pair_sums(counts: Array, units: Array, low: Array, high: Array) -> Array:
@@ -133,11 +194,16 @@ def _trial(loops: ModuleType) -> Array:
     loops.count_uniform(rng, np.arange(6).reshape(2, 3), counts)
     loops.add_counted(counts, values, 0, 6, sums)
     loops.add_drawn(loops.draw_below(rng, 6, 7), np.array([2, 0, 4, 1]), values, sums)
-    loops.add_uniform(rng, 5, values, sums)
+    seeds, spans = rng.bit_generator.random_raw((2, 3)), np.array([[0, 5, 1], [2, 6, 0]])
+    paired, subsets = np.empty((2, 3, 2, 5))
+    loops.paired_sums(seeds, values[:3], spans, paired)
+    loops.subset_sums(seeds, values[:3], spans, np.array([2, 1]), 1, subsets)
     odd = np.arange(6.0) % 2
     found = [
         *loops.draw_slots(rng, 9, np.arange(1 << 16, dtype=np.uint32), 40_000),
-        loops.floyd_subsets(rng, 4, 6, 2),
+        loops.floyd_subsets(seeds[0], 4, 6, 2),
         loops.pair_sums(counts, np.arange(6, dtype=np.uint32), odd, 1 - odd),
     ]
-    return np.concatenate([*(part.ravel() for part in [sums, *found]), rng.integers(99, size=2)])
+    return np.concatenate(
+        [*(part.ravel() for part in [sums, paired, subsets, *found]), rng.integers(99, size=2)]
+    )

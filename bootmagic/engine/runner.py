@@ -6,12 +6,13 @@ import time
 from collections.abc import Generator, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
-from functools import cache, cached_property
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 from bootmagic.base.arrays import keep_temporaries
+from bootmagic.base.caching import cached_property
 from bootmagic.engine import processes, threads
 from bootmagic.engine.chunks import Chunk, Job, Out, Output, Stream, cut, merge, move_totals
 from bootmagic.engine.dask.cluster import Cluster
@@ -97,13 +98,19 @@ def cores() -> int:
 def tuned_process() -> Iterator[None]:
     """Our workers fill the cores, and our matrices are small: BLAS threads only get in the way."""
     keep_temporaries()
-    with _libraries(len(sys.modules)).limit(limits=1, user_api="blas"):
+    before = [(library, library.num_threads) for library in _blas(len(sys.modules))]
+    try:
+        for library, _ in before:
+            library.set_num_threads(1)
         yield
+    finally:
+        for library, count in before:
+            library.set_num_threads(count)
 
 
 @cache
-def _libraries(modules_loaded: int) -> Any:
-    """Finding the BLAS libraries takes milliseconds, so look again only after an import."""
+def _blas(modules_loaded: int) -> list[Any]:
+    """Finding the libraries takes milliseconds, so look again only after an import."""
     from threadpoolctl import ThreadpoolController
 
-    return ThreadpoolController()
+    return ThreadpoolController().select(user_api="blas").lib_controllers

@@ -4,6 +4,7 @@ A cell is one term in one group. Replicates have shape (cells, B). Probabilities
 and limits at them, have shape (k, cells), or (k, 1) where all cells share them.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -29,7 +30,8 @@ class Distribution:
     def __init__(self, values: Array, probabilities: Array | None = None) -> None:
         self._cumulative, self._cells = None, np.arange(len(values))
         if probabilities is None:
-            self.values = np.sort(values)
+            self.values = values.copy()
+            self.values.sort()
         else:
             order = np.argsort(values)
             self.values = np.take_along_axis(values, order, axis=1)
@@ -37,8 +39,8 @@ class Distribution:
                 np.isnan(self.values), 0, np.take_along_axis(probabilities, order, 1)
             )
             self._cumulative = np.cumsum(weights, axis=1) / weights.sum(axis=1, keepdims=True)
-        self.size = np.full(len(values), values.shape[1])  # of each cell, without its NaNs
-        if np.isnan(self.values[:, -1]).any():
+        self.size = np.array([values.shape[1]] * len(values))  # of each cell, without its NaNs
+        if math.isnan(self.values[:, -1].max()):
             self.size -= np.isnan(values).sum(axis=1)
         self.draws = self.size if probabilities is None else np.full(len(values), np.inf)
 
@@ -52,13 +54,25 @@ class Distribution:
         if self._cumulative is not None:
             ranks = np.minimum(_search(self._cumulative, p - 1e-12 + 0 * size), size - 1)
             return np.where(np.isnan(p), np.nan, self.ranked(ranks))
-        rank = np.fmax(np.fmin((size + 1) * p, size), 1)
-        below = (rank + 1e-9).astype(np.intp)
-        low, high = self.ranked(below - 1), self.ranked(np.minimum(below, size - 1))
-        start, z, end = norm_ppf(np.array([below, rank, below + 1]) / (size + 1))
-        between = low + (high - low) * (z - start) / (end - start)
+        slots = size + 1.0
+        rank = np.maximum(np.minimum(slots * p, size), 1.0)  # NaN where p is
+        below = np.floor(np.fmax(rank, 1.0) + 1e-9)
+        places = below.astype(np.intp)
+        low, high = self.ranked(places - 1), self.ranked(np.minimum(places, size - 1))
+        start, z, end = norm_ppf(np.array([below, rank, below + 1]) / slots)
         on_a_value = (low == high) | (rank - below < 1e-9) | np.isinf(low)
-        return np.where(np.isnan(p), np.nan, np.where(on_a_value, low, between))
+        return np.where(
+            on_a_value, low + 0 * rank, low + (high - low) * (z - start) / (end - start)
+        )
+
+    def piled(self, share: float, tolerance: Array) -> Array:
+        """Whether more than this share of the values is tied with the least, or the greatest."""
+        last, inner = self.size - 1, (share * self.size).astype(np.intp)
+        ranks = [0 * last, inner, last - inner, last]
+        if self._cumulative is not None:
+            ranks[1:3] = _search(self._cumulative, np.array([[share], [1 - share]]) + 0 * last)
+        least, low, high, greatest = self.ranked(np.array(ranks))
+        return np.asarray(np.fmin(low - least, greatest - high) <= tolerance)
 
     def limit(self, p: Array, variance_of_p: Array | None = None) -> Limit:
         """A quantile. Its error is what one standard deviation of its level does to it."""
@@ -79,19 +93,17 @@ class Distribution:
 
     def share_below(self, values: Array, tolerance: Array) -> Array:
         """For `values` of shape (k, cells). Ties, to within `tolerance`, count as half."""
-        ends = (
-            _search(self.values, values - tolerance),
-            _search(self.values, values + tolerance, True),
-        )
+        bounds = np.concatenate([values - tolerance, np.nextafter(values + tolerance, np.inf)])
+        ends = _search(self.values, bounds).reshape(2, *values.shape)
         if self._cumulative is None:
             return (ends[0] + ends[1]) / 2 / self.size
         low, high = (np.where(end, self._cumulative[self._cells, end - 1], 0) for end in ends)
         return (low + high) / 2
 
 
-def _search(rows: Array, targets: Array, right: bool = False) -> Array:
-    pairs = zip(rows, targets.T, strict=True)
-    return np.array([row.searchsorted(own, "right" if right else "left") for row, own in pairs]).T
+def _search(rows: Array, targets: Array) -> Array:
+    """How many of each cell's sorted values lie below each of its targets (k, cells)."""
+    return np.array([row.searchsorted(own) for row, own in zip(rows, targets.T, strict=True)]).T
 
 
 def tie_tolerance(estimate: Array, values: Array, rounding: Array) -> Array:
@@ -100,15 +112,18 @@ def tie_tolerance(estimate: Array, values: Array, rounding: Array) -> Array:
     The data's rounding counts only while it is small beside the replicates' spread, since a
     statistic such as a correlation is not on the data's scale.
     """
-    some, cells, size = thinned(values, 2000, axis=1), np.arange(len(values)), abs(estimate)
-    gaps = np.sort(abs(some - estimate[:, None]))
-    finite = np.isfinite(gaps).sum(axis=1)
-    spread = gaps[cells, (0.9 * finite).astype(np.intp)]
-    spread = np.where(finite, np.where(spread, spread, gaps[cells, finite - 1]), 0)
+    gaps, size = abs(thinned(values, 200, axis=1) - estimate[:, None]), abs(estimate)
+    gaps.sort()
+    spread = gaps[:, int(0.9 * gaps.shape[1])]
+    if not (spread.all() and math.isfinite(gaps[:, -1].max())):
+        cells, finite = np.arange(len(values)), np.isfinite(gaps).sum(axis=1)
+        spread = gaps[cells, (0.9 * finite).astype(np.intp)]
+        spread = np.where(finite, np.where(spread, spread, gaps[cells, finite - 1]), 0)
     floor = np.maximum(8 * EPSILON * size, 1e-11 * spread)
     tolerance = np.maximum(floor, np.minimum(16 * rounding, 1e-4 * spread))
-    for cell in np.flatnonzero((tolerance > 1e-6 * size) & (size > 0)):
-        near = some[cell, abs(some[cell] - estimate[cell]) <= tolerance[cell]] / estimate[cell]
+    for cell in ((tolerance > 1e-6 * size) & (size > 0)).nonzero()[0]:
+        own = thinned(values[cell], 2000)
+        near = own[abs(own - estimate[cell]) <= tolerance[cell]] / estimate[cell]
         # Rounding about 0 takes few values, or both signs. A ratio can really be this small.
         if (near > 0).all() and len(np.unique(near)) > max(3, min(len(near) / 2, 30)):
             tolerance[cell] = 1e-6 * size[cell]

@@ -13,7 +13,7 @@ import scipy
 from bootmagic.base.arrays import Array
 from bootmagic.base.registry import Registry, help_of
 from bootmagic.inference.distribution import Distribution, Limit
-from bootmagic.inference.normal import norm_cdf, norm_pdf, norm_ppf
+from bootmagic.inference.normal import norm_cdf, norm_ppf
 from bootmagic.inference.rates import Rates, exact_limit, score_limit
 from bootmagic.inference.replicates import DeletionSe, Quadratic, Replicates
 
@@ -122,15 +122,15 @@ def _corrected(
 
     def limit(p: Array) -> Limit:
         shifted = z0 + deviate(p)
-        stretch = 1 - acceleration * shifted
+        stretch = 1.0 - acceleration * shifted
         z = z0 + shifted / stretch
         level = norm_cdf(z)
         # The level is itself estimated, through z₀, from the same replicates.
-        slope = norm_pdf(z) * (1 + stretch**-2) / norm_pdf(z0)
-        variance = level * (1 - level) + slope**2 * share * (1 - share)
-        variance -= 2 * slope * (np.minimum(level, share) - level * share)
-        past = stretch <= 0  # the pole, beyond which the formula would turn back
-        level, variance = np.where(past, shifted > 0, level), np.where(past, 0, variance)
+        slope = np.exp((z0 - z) * (z0 + z) / 2) * (1.0 + stretch**-2)
+        shared = np.minimum(level, share) - level * share
+        variance = level - level * level + slope * (slope * (share - share * share) - 2 * shared)
+        if (past := stretch <= 0).any():  # the pole, beyond which the formula would turn back
+            level, variance = np.where(past, shifted > 0, level), np.where(past, 0, variance)
         return r.distribution.limit(level, variance / r.distribution.size)
 
     return limit

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial, reduce
 
 import numpy as np
 
@@ -35,6 +36,30 @@ class Choice:
         return f"{name} on the {self.scale.name} scale" if self.scale else name
 
 
+class Needed:
+    """What some intervals need. `choices` has a list for each method, with one for each cell."""
+
+    def __init__(self, choices: Sequence[Sequence[Choice]], cells: int) -> None:
+        self._none, self._cells = np.zeros(cells, bool), dict[Ingredient | None, Array]()
+        for own in choices:
+            methods = [choice.method for choice in own]
+            for method in set(methods):
+                needs, used = INTERVALS[method].needs, np.array([m == method for m in methods])
+                self._cells[needs] = self._cells[needs] | used if needs in self else used
+
+    def __contains__(self, ingredient: Ingredient | None) -> bool:
+        return ingredient in self._cells
+
+    def __getitem__(self, ingredient: Ingredient) -> Array:
+        """Which cells need it."""
+        return self._cells.get(ingredient, self._none)
+
+    def only(self, ingredient: Ingredient) -> Array:
+        """Which cells need it for every one of their intervals."""
+        others = (~cells for needs, cells in self._cells.items() if needs is not ingredient)
+        return reduce(np.logical_and, others, self[ingredient])
+
+
 @dataclass(frozen=True)
 class Intervals:
     """An interval for each cell, at each level. The limits have shape (levels, cells)."""
@@ -45,27 +70,21 @@ class Intervals:
     at: Limits
     broke_down: dict[int, str]  # the methods that the percentile interval stands in for, by cell
 
-    @property
-    def resampled(self) -> Array:
-        """Which cells' limits come from the replicates."""
-        return np.array([INTERVALS[choice.method].resamples for choice in self.choices])
-
 
 def infer(
     r: Replicates, choices: Sequence[Choice], levels: Sequence[float], alternative: str
 ) -> Intervals:
     """Where a method's limits do not exist, or cross, the percentile interval stands in."""
-    level = np.array(levels)[:, None]
-    tails = {"greater": [1 - level], "less": [level]}.get(
-        alternative, [(1 - level) / 2, (1 + level) / 2]
+    tails = {"greater": [1 - level for level in levels], "less": list(levels)}.get(
+        alternative, [(1 + side * level) / 2 for side in (-1, 1) for level in levels]
     )
-    p, at = np.concatenate(tails), _limits(r, choices)
+    p, at = np.array(tails)[:, None], _limits(r, choices)
     found = at(p)
-    crossed = ~(found.value[p.argmin()] <= found.value[p.argmax()] + r.tolerance)
-    unsound = np.isnan(found.value).any(axis=0) | crossed
-    for cell in np.flatnonzero(r.infinite > r.values.shape[1] * (1 - max(levels)) / 2).tolist():
+    lowest, highest = (found.value[tails.index(end(tails))] for end in (min, max))
+    unsound = np.isnan(found.value).any(axis=0) | (lowest > highest + r.tolerance)
+    for cell in (r.infinite > r.values.shape[1] * (1 - max(levels)) / 2).nonzero()[0].tolist():
         unsound[cell] |= choices[cell].needs in _LOCAL
-    methods = {cell: choices[cell].method for cell in np.flatnonzero(unsound).tolist()}
+    methods = {cell: choices[cell].method for cell in unsound.nonzero()[0].tolist()}
     broke_down = {cell: method for cell, method in methods.items() if method != "percentile"}
     if broke_down:
         choices = [
@@ -76,7 +95,7 @@ def infer(
         found = at(p)
     lower, upper = (
         Limit(*(part[rows] for part in found))
-        for rows in (slice(len(level)), slice(-len(level), None))
+        for rows in (slice(len(levels)), slice(-len(levels), None))
     )
     if alternative == "less":
         lower = Limit.at(np.full(upper.value.shape, -np.inf))
@@ -90,22 +109,27 @@ def _limits(r: Replicates, choices: Sequence[Choice]) -> Limits:
     unless it is a rate.
     """
     alike: dict[tuple[str, Scale | None], list[int]] = {}
-    for cell in range(len(r)):
-        if not r.constant[cell] or choices[cell].needs is Ingredient.RATES:
-            alike.setdefault((choices[cell].method, choices[cell].scale), []).append(cell)
+    for cell, (choice, constant) in enumerate(zip(choices, r.constant.tolist(), strict=True)):
+        if not constant or choice.needs is Ingredient.RATES:
+            alike.setdefault((choice.method, choice.scale), []).append(cell)
     parts = [(cells, _on_scale(r.take(np.array(cells)), *key)) for key, cells in alike.items()]
-    low, high = np.array([choice.bounds for choice in choices]).T
 
-    def limit(p: Array) -> Limit:
+    def joined(p: Array) -> Limit:
         whole = Limit.at(np.zeros((len(p), 1)) + r.estimate)
         for cells, limits in parts:
-            for into, part in zip(
-                whole, limits(p if p.shape[1] == 1 else p[:, cells]), strict=True
-            ):
+            own = limits(p if p.shape[1] == 1 else p[:, cells])
+            for into, part in zip(whole, own, strict=True):
                 into[:, cells] = part
-        return whole._replace(value=np.minimum(np.maximum(whole.value, low), high))
+        return whole
 
-    return limit
+    limits = parts[0][1] if parts and len(parts[0][0]) == len(r) else joined
+    bounds = [choice.bounds for choice in choices]
+    return limits if set(bounds) == {ANY_VALUE} else partial(_within, limits, *np.array(bounds).T)
+
+
+def _within(limits: Limits, low: Array, high: Array, p: Array) -> Limit:
+    found = limits(p)
+    return found._replace(value=np.minimum(np.maximum(found.value, low), high))
 
 
 def _on_scale(r: Replicates, method: str, scale: Scale | None) -> Limits:

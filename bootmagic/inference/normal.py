@@ -1,14 +1,16 @@
 """The standard normal distribution, elementwise. Importing scipy.special takes longer than a small
-bootstrap does, so these do without it, and elsewhere it is reached lazily as `scipy.special.name`.
+bootstrap does, so for a few values these do without it. It is reached lazily, as `scipy.special.f`.
 """
 
 import math
 from statistics import NormalDist
 
 import numpy as np
+import scipy
 
 from bootmagic.base.arrays import Array
 
+_MANY = 200  # values
 _inverse_cdf = NormalDist().inv_cdf
 
 
@@ -26,8 +28,10 @@ def norm_pdf(z: Array) -> Array:
 
 
 def norm_cdf(z: Array | float) -> Array:
-    return np.asarray(_each_erfc(-z / math.sqrt(2)), float) / 2
+    if np.size(z) > _MANY:
+        return scipy.special.ndtr(z)
+    return np.asarray(_each_erfc(z / -math.sqrt(2)), float) / 2
 
 
 def norm_ppf(p: Array | float) -> Array:
-    return np.asarray(_each_ppf(p), float)
+    return scipy.special.ndtri(p) if np.size(p) > _MANY else np.asarray(_each_ppf(p), float)

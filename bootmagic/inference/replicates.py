@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bootmagic.base.arrays import Array, thinned
+from bootmagic.base.caching import cached_property
 from bootmagic.inference.distribution import Distribution, tie_tolerance
 from bootmagic.inference.normal import norm_ppf
 
@@ -97,7 +98,7 @@ class Replicates:
 
     @cached_property
     def _all_finite(self) -> bool:
-        return bool(np.isfinite(self.values.sum()))
+        return math.isfinite(self.values.sum())
 
     @cached_property
     def infinite(self) -> Array:
@@ -106,7 +107,7 @@ class Replicates:
 
     def average(self, values: Array) -> Array:
         """The mean of a value for each replicate, over those that are finite."""
-        if self.probabilities is None and np.isfinite(total := values.sum(axis=1)).all():
+        if self.probabilities is None and math.isfinite((total := values.sum(axis=1)).sum()):
             return total / values.shape[1]
         finite = np.isfinite(values)
         weights = finite if self.probabilities is None else finite * self.probabilities
@@ -118,19 +119,20 @@ class Replicates:
         deviations = self.values - self.estimate[:, None]
         if not self._all_finite:
             deviations[np.isinf(deviations)] = np.nan
-        scale = np.fmax(np.fmax.reduce(deviations, axis=1), -np.fmin.reduce(deviations, axis=1))
-        bias, varies = self.average(deviations), scale > self.tolerance
+        scale = np.fmax.reduce(abs(deviations), axis=1)
+        bias, flat = self.average(deviations), ~(scale > self.tolerance)
         if self.variance_scales is not None:  # they give a variance, but no bias and no shape
             mean_square = self.average(self.variance_scales * (deviations / scale[:, None]) ** 2)
-            se = np.where(varies, scale * np.sqrt(mean_square * self.values.shape[1]), 0)
-            return _Moments(np.where(varies, np.nan, 0), se, np.ones(len(se)))
+            se = np.where(flat, 0, scale * np.sqrt(mean_square * self.values.shape[1]))
+            return _Moments(np.where(flat, 0, np.nan), se, np.ones(len(se)))
         deviations -= bias[:, None]
         deviations /= scale[:, None]
         variance = self.average(np.square(deviations, out=deviations))
-        kurtosis = self.average(np.square(deviations, out=deviations)) / variance**2
-        correction = 1 + 1 / np.maximum(self.distribution.draws - self.infinite - 1, 1)
-        se = np.where(varies, scale * np.sqrt(variance * correction), 0)
-        return _Moments(np.where(varies, bias, 0), se, np.where(se > 0, kurtosis, 3))
+        kurtosis = self.average(np.square(deviations, out=deviations)) / (variance * variance)
+        df = np.maximum(self.distribution.draws - self.infinite - 1, 1)
+        se = scale * np.sqrt(variance + variance / df)
+        bias[flat] = se[flat] = 0
+        return _Moments(bias, se, np.where(se > 0, kurtosis, 3.0))
 
     @property
     def offset(self) -> Array:
@@ -175,7 +177,7 @@ class Replicates:
     def z0(self) -> Array:
         return norm_ppf(self.share_below)
 
-    @property
+    @cached_property
     def usable_acceleration(self) -> Array:
         acceleration = np.asarray(self.acceleration)
         return np.where(np.isfinite(acceleration), acceleration, 0)

@@ -72,8 +72,8 @@ class _CommandStep(Step):
         self.statement, self._checking = Statement(command, scope, inherited), progress
         with self._guarded():
             self._verb = self.statement.planned(progress)
-        if not self._verb.study.calls_user_code:
-            self.prepare()
+            if not self._verb.study.calls_user_code:
+                self._verb.prepare(progress)
 
     @contextmanager
     def _guarded(self) -> Iterator[None]:
@@ -96,8 +96,10 @@ class _CommandStep(Step):
         self._warnings += caught
 
     def prepare(self) -> None:
-        with self._guarded():
-            self._verb.prepare(self._checking)
+        """Make the checks that were put off because they run the user's code."""
+        if self._verb.study.calls_user_code:
+            with self._guarded():
+                self._verb.prepare(self._checking)
 
     def run(self, progress: Callable[[], Progress] = TerminalProgress) -> Result:
         if self._command.explain:

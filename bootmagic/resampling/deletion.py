@@ -147,18 +147,14 @@ def _delete_distinct(problem: Problem, index: int) -> Deleted | None:
         or sample.design.base_counts is not None
     ):
         return None
-    ((values, counts),) = sums.strata
-    if counts is None and sample.design.units <= _FEW_UNITS:
-        counts = np.ones(sample.design.units)
-    if (
-        counts is None
-        or len(counts) > _SETS
-        or len(sums.aggregates) < len(problem.aggregates_of(index))
-    ):
+    values, counts = sums.distinct
+    units, most = values.shape[1], _FEW_UNITS if counts is None else _SETS
+    if units > most or len(sums.aggregates) < len(problem.aggregates_of(index)):
         return None
-    left = counts - np.eye(len(counts))
-    known = sums.values_from(np.column_stack([left.sum(axis=1), left @ values.T]))
-    terms = problem.changing(index, Draw(len(counts), known=known)).terms()
+    totals = np.empty((units, len(values) + 1))
+    totals[:, 0] = sample.design.units - 1
+    totals[:, 1:] = ((1 if counts is None else counts) - np.eye(units)) @ values.T
+    terms = problem.changing(index, Draw(units, known=sums.values_from(totals))).terms()
     return Deleted(terms - problem.estimate, None, counts)
 
 

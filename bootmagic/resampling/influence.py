@@ -1,11 +1,11 @@
 """What deleting each unit does to the terms, found once for the intervals and notes that ask."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from bootmagic.base.arrays import Array
+from bootmagic.base.caching import cached_property
 from bootmagic.engine.chunks import FIXED_STREAM
 from bootmagic.engine.runner import Runner
 from bootmagic.inference.jackknife import JackknifeSummary

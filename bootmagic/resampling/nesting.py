@@ -23,7 +23,7 @@ def has_nested_influence(traits: Traits) -> bool:
 
 def _has_direct_effects(aggregate: Aggregate) -> bool:
     if isinstance(aggregate, OverAllArms):
-        return Traits([aggregate.statistic]).linearizable
+        return Traits.of_node(aggregate.statistic).linearizable
     return isinstance(aggregate, Summary) and aggregate.summable
 
 

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 
 from bootmagic import __version__
+from bootmagic.base.caching import cached_property
 from bootmagic.base.wording import counted, listed
 from bootmagic.results import columns, rounding
 from bootmagic.results.columns import TableColumn

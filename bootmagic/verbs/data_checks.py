@@ -32,7 +32,7 @@ _WILD = 1e6
 _VISIBLE = 0.2
 
 
-def too_little_data(problem: Problem, level: float, exact: Array | bool = False) -> list[GroupNote]:
+def too_little_data(problem: Problem, level: float, exact: Array | None = None) -> list[GroupNote]:
     """At most one note for each group. With a `level` of 0, only clusters are counted. The cells
     with an `exact` answer have enough.
     """
@@ -52,18 +52,28 @@ def too_little_data(problem: Problem, level: float, exact: Array | bool = False)
     traits = Traits.of(problem)
     aggregates = [aggregate for aggregate in traits.aggregates if aggregate.inputs]
     support = np.array([support_of(problem.original, aggregate) for aggregate in aggregates])
-    support[:, 0] = [smallest_sample(problem, Traits([aggregate])) for aggregate in aggregates]
-    by_term = np.resize(exact, (len(problem.groups), len(problem.terms)))
-    for own, aggregate in zip(support, aggregates, strict=True) if by_term.any() else ():
-        users = [aggregate in term.statistic.node.below for term in problem.terms]
-        own[1:, by_term[:, users].all(axis=1)] = np.nan
+    support[:, 0] = [smallest_sample(problem, Traits.of_node(own)) for own in aggregates]
+    exempt = set() if exact is None else _exempt(problem, aggregates, support, exact)
+    outer = np.array([[_outer_share(aggregate)] for aggregate in aggregates])
     notes = [
         *problem.in_each_group(_setting_as_data(problem, traits)),
-        *too_few_values(problem, support, level, np.c_[[*map(_outer_share, aggregates)]]),
+        *too_few_values(problem, support, level, outer),
         *problem.in_each_group(_small_strata(problem)),
     ]
-    exempt = set(np.compress(by_term.all(axis=1), problem.groups.numbers))
     return [note for note in dict(reversed(notes)).items() if note[0] not in exempt]
+
+
+def _exempt(
+    problem: Problem, aggregates: list[Aggregate], support: Array, exact: Array
+) -> set[int]:
+    """The groups whose cells are all exact. The events that only exact cells use are struck from
+    `support`.
+    """
+    by_term = exact.reshape(len(problem.groups), -1)
+    for own, aggregate in zip(support, aggregates, strict=True):
+        users = [aggregate in term.statistic.node.below for term in problem.terms]
+        own[1:, by_term[:, users].all(axis=1)] = np.nan
+    return set(np.compress(by_term.all(axis=1), problem.groups.numbers).tolist())
 
 
 def _outer_share(aggregate: Aggregate) -> float:
@@ -76,11 +86,12 @@ def too_few_values(
     problem: Problem, support: Array, level: float, outer: Array | float = 0.5
 ) -> Iterator[GroupNote]:
     """`support` stacks what `support_of` gives for each aggregate, and `outer` its outer share."""
-    rarer = support[:, 1:].min(axis=1)
+    # Even the whole range of n values misses the p-th quantile with probability pⁿ on one side.
+    missed, rarer = outer ** support[:, 0] > (1 - level) / 2, support[:, 1:].min(axis=1)
+    if not (missed | (rarer < _FEW_EVENTS)).any():
+        return
     # A lone rate without events is constant, which has a note of its own.
     events = np.where(rarer >= (1 if len(rarer) == 1 else 0), rarer, np.inf).min(axis=0)
-    # Even the whole range of n values misses the p-th quantile with probability pⁿ on one side.
-    missed = outer ** support[:, 0] > (1 - level) / 2
     sizes = np.where(missed, support[:, 0], np.inf).min(axis=0)
     for group in np.flatnonzero(np.isfinite(sizes) | (events < _FEW_EVENTS)):
         text = (

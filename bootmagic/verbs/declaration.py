@@ -2,11 +2,11 @@
 
 import secrets
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, ClassVar, Generic, Protocol, TypeVar
 
 import numpy as np
 
+from bootmagic.base.caching import cached_property
 from bootmagic.base.errors import option_error
 from bootmagic.base.notes import GroupNote, Note
 from bootmagic.base.options import options_of
@@ -56,7 +56,9 @@ class Verb(Generic[S]):
         if spec.structure.compare is None and not spec.made_arms:
             refuse_placeholders(spec.traits.nodes)
         self.spec, self.seed = spec, secrets.randbelow(10**9) if spec.seed is None else spec.seed
-        self.study = lay_out(spec.statistics, spec.structure, spec.sources, spec.roles, spec.series)
+        self.study = lay_out(
+            spec.statistics, spec.structure, spec.sources, spec.roles, spec.series, spec.draws
+        )
         self.study.notes += assumed_classes(spec.traits.nodes, spec.of_models)
         self._shown: list[str] | None = None
         self._in_memory = False  # whether the study held the data itself, not a stand-in

@@ -1,5 +1,6 @@
 """Notes that replicates call for under any verb."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
@@ -26,12 +27,12 @@ def noted(
     *remedies: Remedy,
 ) -> list[GroupNote]:
     """A note for each cell `where` it is due. `text` is given the cell's name and its place."""
-    places = np.flatnonzero(where).tolist()
+    places = where.nonzero()[0].tolist()
     return [(cells[i].group, Note(code, text(cells[i].name, i), remedies)) for i in places]
 
 
 def failures(cells: Sequence[Cell], output: Draws) -> Iterator[GroupNote]:
-    if not np.isnan(output.replicates.sum()):
+    if not math.isnan(output.replicates.sum()):
         return
     causes = list(output.causes.items()) or [("it was undefined", 0)]
     others = "".join(f" In {number:,}, {cause}." for cause, number in causes[1:3])

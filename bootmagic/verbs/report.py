@@ -1,13 +1,14 @@
 """Join the findings of all blocks into a Result, in the order of the groups."""
 
 from collections.abc import Iterable, Sequence
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bootmagic.base.arrays import Array
+from bootmagic.base.caching import cached_property
 from bootmagic.base.notes import Note, condensed
 from bootmagic.resampling.study.study import Study
 from bootmagic.results.result import PlotData, Result
@@ -50,7 +51,7 @@ class _Parts:
     def __init__(self, study: Study, findings: Sequence[Findings]) -> None:
         self._by, self._keys, self._findings = study.by, study.keys, findings
         cells = [cell for found in findings for cell in found.cells]
-        self._order = np.argsort([cell.group for cell in cells], kind="stable")
+        self._order = np.array([cell.group for cell in cells]).argsort(kind="stable")
         self._cells = [cells[place] for place in self._order.tolist()]
         self._sizes = [len(found.cells) for found in findings]
         self._heights = [max(_height(column) for column in f.table.values()) for f in findings]
@@ -66,7 +67,7 @@ class _Parts:
     @cached_property
     def _cell_of_row(self) -> Array:
         """For the table's rows in the order of the findings."""
-        return np.argsort(self._order).repeat(np.repeat(self._heights, self._sizes))
+        return self._order.argsort().repeat(np.array(self._heights).repeat(self._sizes))
 
     def table(self) -> pd.DataFrame:
         shapes = list(zip(self._heights, self._sizes, strict=True))
@@ -163,7 +164,7 @@ class _Parts:
 
 
 def _height(column: Any) -> int:
-    return len(column) if np.ndim(column) == 2 else 1
+    return len(column) if np.asarray(column).ndim == 2 else 1
 
 
 def _placed(exhibit: Any, title: str, suffix: str, first: int) -> Any:

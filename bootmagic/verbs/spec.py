@@ -1,11 +1,11 @@
 """What every verb's spec holds."""
 
-from dataclasses import dataclass, fields, is_dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NoReturn
 
+from bootmagic.base.caching import cached_property
 from bootmagic.base.errors import BootError, option_error
-from bootmagic.base.options import option, part
+from bootmagic.base.options import option, part, parts_of
 from bootmagic.engine.progress import Progress
 from bootmagic.engine.runner import Runner
 from bootmagic.resampling.schemes.declaration import Scheme
@@ -20,6 +20,10 @@ from bootmagic.statistics.models import MODELS
 
 DEFAULT_B = 9999
 _COUNTS_ROWS = (MODELS["lms"], MODELS["tree"])
+
+
+def rough_count(resamples: int | str) -> int:
+    return resamples if isinstance(resamples, int) else DEFAULT_B
 
 
 def _reads_data(spec: "Spec") -> bool:
@@ -97,6 +101,11 @@ class Spec:
         """Whether it takes the rows as an unbroken series."""
         return False
 
+    @property
+    def draws(self) -> int:
+        """About how many resamples it takes of each group."""
+        return 1
+
     def runner(self, progress: Progress) -> Runner:
         return Runner(None if isinstance(self.jobs, str) else self.jobs, self.client, progress)
 
@@ -105,15 +114,14 @@ def _told(spec: Any, traits: Traits, structure: Structure) -> dict[str, Any]:
     """Copies of the nested specs that depend on the statistics, with their `traits` filled in and
     with the scheme that the design calls for.
     """
-    values = ((own.name, getattr(spec, own.name)) for own in fields(spec))
     return {
         name: replace(
             suited(value, structure) if isinstance(value, Scheme) else value,
             traits=traits,
             **_told(value, traits, structure),
         )
-        for name, value in values
-        if is_dataclass(value) and not isinstance(value, type) and hasattr(value, "traits")
+        for name, value in parts_of(spec)
+        if hasattr(value, "traits")
     }
 
 

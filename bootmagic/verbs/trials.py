@@ -15,7 +15,6 @@ from bootmagic.design.groups import Groups
 from bootmagic.engine.chunks import FIXED_STREAM, Chunk, Output
 from bootmagic.engine.runner import Runner
 from bootmagic.resampling.populations import Simulation, drawn_sample
-from bootmagic.resampling.study.layout import LARGEST_BLOCK
 from bootmagic.resampling.study.study import Work, attempts
 from bootmagic.statistics.graph.problem import Problem
 from bootmagic.statistics.graph.sample import Sample
@@ -23,6 +22,7 @@ from bootmagic.statistics.graph.traits import Traits
 
 STAND_IN_SIZE = 1 << 18
 _PILOT_TRIALS = 30
+_BLOCK = 32  # trials
 
 T = TypeVar("T")
 
@@ -91,7 +91,7 @@ class Trials:
 
     @property
     def chunk_size(self) -> int:
-        return LARGEST_BLOCK if self._batched else 4
+        return _BLOCK if self._batched else 4
 
     def _blocks(self, chunk: Chunk, causes: Counter[str]) -> Iterator[Problem]:
         problem, drawn = self.sampling.problem, {}

@@ -162,7 +162,7 @@ INTERVALS = [
     advice("bootstrap mean(x) B=19", "Raise B=", "+B=999", lower=LOWER),
     advice("bootstrap mean(x) B=exact", "B=99999", "+B=99999", se=near(SE, 0.02)),
     advice("bootstrap mean(x) plot=jab", "needs jab=true", "+jab=true", se=near(SE)),
-    advice("jackknife median(x)", "d=10 or more", "+d=10 B=399", se=MEDIAN_SE),
+    advice("jackknife median(x)", "d=10 or more", "+d=10 B=3999", se=MEDIAN_SE),
     advice("jackknife median(x) cluster=firm", "or more", "+d=5 B=399", se=MEDIAN_SE),
     advice(
         "jackknife median(x) freq=k", "or more", "+d=17 B=399", estimate=df.x.repeat(df.k).median()

@@ -19,10 +19,17 @@ def test_the_tables_hold_poisson_probabilities_exactly(rate):
     assert chances == pytest.approx(stats.poisson.pmf(np.arange(20), rate), abs=1e-14)
 
 
+def paired_sums(rng, values, size):
+    """Of one sample, laid out as `resampled_sums` gives them."""
+    sums, spans = np.ones((len(values) + 1, 1, size)), np.array([[0, values.shape[1], 0]])
+    kernels.best().paired_sums(rng.bit_generator.random_raw((1, 3)), values, spans, sums[1:])
+    return sums[:, 0].T
+
+
 @pytest.mark.parametrize(
     ("draw", "units"),
     [(counts.resampled_sums, units) for units in (5, 64, 131)]
-    + [(counts.paired_sums, units) for units in (5, 12)],
+    + [(paired_sums, units) for units in (5, 12, 39, 128)],
 )
 def test_resampled_counts_are_multinomial(rng, draw, units):
     drawn = draw(rng, np.eye(units), 20_000)[:, 1:]
@@ -40,12 +47,36 @@ def test_resampled_counts_are_multinomial(rng, draw, units):
 @pytest.mark.parametrize("chosen", [1, 3, 5])
 @pytest.mark.parametrize("few", [0, 256])
 def test_every_subset_is_equally_likely(rng, monkeypatch, chosen, few):
-    monkeypatch.setattr(counts, "_SMALL_SAMPLE", few)
+    monkeypatch.setattr(counts, "SMALL_SAMPLE", few)
     masks = counts.random_subsets(rng, 30_000, 7, chosen)
     assert (masks.sum(axis=1) == chosen).all()
     assert (
         stats.chisquare(np.unique(masks @ 2 ** np.arange(7), return_counts=True)[1]).pvalue > 0.001
     )
+
+
+@pytest.mark.parametrize("limit", [1, 7, 100, 40_000])
+def test_the_four_draws_from_a_word_are_uniform_and_independent(rng, limit):
+    drawn = kernels._draw_fours(rng, limit, 100_000).reshape(-1, 4)
+    assert (drawn.min(), drawn.max()) == (0, limit - 1)
+    if limit > 1:
+        cells = (drawn % 7 if limit == 7 else drawn * 5 // limit) @ 7 ** np.arange(4)
+        assert stats.chisquare(np.unique(cells, return_counts=True)[1]).pvalue > 0.001
+
+
+def test_each_sample_is_split_into_its_chosen_units_and_the_rest(rng, monkeypatch):
+    edges, chosen = np.array([0, 5, 305, 311]), np.array([2, 100, 5])
+
+    def split(source, size=2000):
+        seeds = source.bit_generator.random_raw((3, 3))
+        return np.array(counts.split_sums(seeds, [np.eye(311)] * 2, edges, chosen, size))
+
+    first, rest = split(rng)
+    own = np.arange(3).repeat(np.diff(edges))[:, None] == np.arange(3)
+    assert (first[1:] + rest[1:] == own[:, :, None]).all()
+    assert (first[0] == chosen[:, None]).all() and (first[1:].sum(axis=0) == first[0]).all()
+    assert first[1:].mean(axis=2) == pytest.approx(own * chosen / np.diff(edges), abs=0.05)
+    assert _twins_agree(monkeypatch, lambda source: split(source, 37))
 
 
 def test_arrangements_are_numbered_in_dictionary_order():
@@ -75,10 +106,10 @@ def test_compiled_sums_take_the_same_bits_as_their_twins(rng, monkeypatch, bits,
     assert _twins_agree(monkeypatch, lambda r: counts.resampled_sums(r, values, 37), bits)
 
 
-@pytest.mark.parametrize("units", [1, 2, 7, 100])
+@pytest.mark.parametrize("units", [1, 2, 7, 8, 100, 127])
 def test_compiled_pairs_take_the_same_bits_as_their_twins(rng, monkeypatch, units):
-    values = rng.normal(size=(2, units))
-    assert _twins_agree(monkeypatch, lambda r: counts.paired_sums(r, values, 701))
+    values = rng.normal(size=(3, units))
+    assert _twins_agree(monkeypatch, lambda r: paired_sums(r, values, 701))
 
 
 @pytest.mark.parametrize("limit", [1, 2, 100, 2**31 + 1, 2**32 - 1, 2**32, 2**40])

@@ -232,6 +232,8 @@ def _labels_named(
 
 def _for_each_quantile(statistics: tuple[Statistic, ...]) -> tuple[Statistic, ...]:
     """A statistic of a quantreg with a list of q stands for one statistic at each q."""
+    if not any(isinstance(node, Fit) for own in statistics for node in own.node.below):
+        return statistics
 
     def shares(node: Node) -> tuple[float, ...]:
         q = node.parameters.get("q") if isinstance(node, Fit) else None

@@ -68,6 +68,8 @@ def checked(option: Option, value: Any, expression: tree.Expression) -> Any:
 
 
 def option_named(name: tree.Name) -> Option:
+    if name.name in OPTIONS:
+        return OPTIONS[name.name]
     wanted = name.name.casefold()
     for option in OPTIONS.values():
         if option.name.casefold() == wanted:

@@ -7,11 +7,11 @@ import operator
 import unicodedata
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from bootmagic.base.caching import cached_property
 from bootmagic.base.errors import BootError, user_code_error
 from bootmagic.base.source import Span
 from bootmagic.base.wording import suggestion

@@ -43,7 +43,7 @@ def families(problem: Problem) -> list[list[Statistic]]:
     """
     found: dict[object, list[Statistic]] = {}
     for statistic in problem.statistics:
-        traits, moved = Traits([statistic.node]), tuple(samples_read(problem, [statistic]))
+        traits, moved = Traits.of_node(statistic.node), tuple(samples_read(problem, [statistic]))
         roles, within = problem.samples[moved[0]].roles, frozenset[object]()
         if Role.SHUFFLE in roles:
             within = frozenset(_conditions(traits))
@@ -79,7 +79,7 @@ class Chooser:
     def __init__(self, problem: Problem, null: float | None, with_replacement: bool) -> None:
         self._problem, self._null, self._replace = problem, null, with_replacement
         self._sample, self._all = problem.samples[0], Traits.of(problem)
-        self._each = [Traits([statistic.node]) for statistic in problem.statistics]
+        self._each = [Traits.of_node(statistic.node) for statistic in problem.statistics]
 
     def permutation(self) -> Permutation:
         problem, roles = self._problem, self._sample.roles

@@ -13,10 +13,9 @@ from bootmagic.base.wording import listed
 from bootmagic.design.design import Design
 from bootmagic.design.permutations import Arrangements, random_tables
 from bootmagic.design.sentence import elided
-from bootmagic.engine import kernels
 from bootmagic.engine.arrangements import count_arrangements
 from bootmagic.engine.chunks import Chunk
-from bootmagic.engine.counts import random_subsets
+from bootmagic.engine.counts import random_subsets, split_sums
 from bootmagic.resampling.permutations.permutations import Permutation
 from bootmagic.resampling.shortcuts.counted import Reading, counting_pays
 from bootmagic.resampling.shortcuts.sums import Sums
@@ -94,24 +93,13 @@ class Reassign(Permutation):
         return [Draw(len(owners), own - starts) for own in places]
 
     def _summed(self, chunk: Chunk) -> list[Draw]:
-        groups, add = self._design.groups, kernels.best().add_counted
-        totals = [np.zeros((len(groups), chunk.size, sums.width + 1)) for sums in self._sums]
-        for group, (rng, units) in enumerate(zip(chunk.rngs, groups.slices, strict=True)):
-            size = int(self._sizes[:, group].sum())
-            first = random_subsets(rng, chunk.size, size, int(self._sizes[0, group]))
-            add(first.view(np.uint8), self._sums[0].values, units.start, size, totals[0][group])
-            if self._whole is None:
-                add(
-                    (~first).view(np.uint8),
-                    self._sums[1].values,
-                    units.start,
-                    size,
-                    totals[1][group],
-                )
+        tables = [sums.values for sums in self._sums[: 2 if self._whole is None else 1]]
+        edges = self._design.groups.edges(self._design.units)
+        totals = split_sums(chunk.seeds(), tables, edges, self._sizes[0], chunk.size)
         if self._whole is not None:
-            totals[1] = self._whole[:, None] - totals[0]
+            totals.append(self._whole.T[:, :, None] - totals[0])
         pairs = zip(self._sums, totals, strict=True)
-        return [sums.draw([own.reshape(-1, own.shape[2])]) for sums, own in pairs]
+        return [sums.draw([own.reshape(len(own), -1).T]) for sums, own in pairs]
 
     def _counts(self, rng: Generator, size: int) -> Sequence[Array] | Array:
         """For each sample, (size, units)."""

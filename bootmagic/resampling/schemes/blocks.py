@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from numpy.random import Generator
 
 from bootmagic.base.arrays import BATCH_ELEMENTS, Array, gross, take_each
+from bootmagic.base.caching import cached_property
 from bootmagic.base.errors import BootError, option_error
 from bootmagic.base.notes import Note
 from bootmagic.base.options import option

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -12,6 +11,7 @@ import scipy
 from numpy.random import Generator
 
 from bootmagic.base.arrays import Array, tally
+from bootmagic.base.caching import cached_property
 from bootmagic.base.errors import BootError
 from bootmagic.base.options import option
 from bootmagic.base.wording import listed
@@ -196,7 +196,7 @@ def convergence_rates(problem: Problem, deviations: Array) -> Array:
     """The power of n at which each term's error falls: 1 at a hard bound of the data, else ½."""
     one_sided = ~((deviations > 0).any(axis=0) & (deviations < 0).any(axis=0))
     piled = one_sided & (deviations == 0).any(axis=0)
-    traits = [Traits([term.statistic.node]) for term in problem.terms]
+    traits = [Traits.of_node(term.statistic.node) for term in problem.terms]
     may_be_extreme = np.array([bool(t.extreme or t.calls) for t in traits])
     only_extremes = np.array(
         [

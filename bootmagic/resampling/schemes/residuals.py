@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from numpy.random import Generator
 
 from bootmagic.base.arrays import Array, take_each
+from bootmagic.base.caching import cached_property
 from bootmagic.base.errors import BootError, option_error
 from bootmagic.base.options import option
 from bootmagic.resampling.schemes.declaration import Abilities, Scheme, scheme

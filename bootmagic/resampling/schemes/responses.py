@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from functools import cached_property
-
 import numpy as np
 from numpy.random import Generator
 
 from bootmagic.base import algebra
 from bootmagic.base.arrays import Array, take_each
+from bootmagic.base.caching import cached_property
 from bootmagic.base.errors import BootError, option_error
 from bootmagic.resampling.schemes.sampler import Sampler
 from bootmagic.resampling.schemes.scores import Scores, normal_nodes

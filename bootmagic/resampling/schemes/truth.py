@@ -5,11 +5,11 @@ distribution has a skewness of 0, and its median is the data's mean. Errors are 
 """
 
 from collections.abc import Sequence
-from functools import cached_property
 
 import numpy as np
 
 from bootmagic.base.arrays import Array
+from bootmagic.base.caching import cached_property
 from bootmagic.base.errors import BootError
 from bootmagic.engine.chunks import FIXED_STREAM
 from bootmagic.resampling.schemes.sampler import Sampler

@@ -11,6 +11,7 @@ from numpy.random import Generator
 
 from bootmagic.base.arrays import Array, take_each
 from bootmagic.engine.chunks import LARGEST_CHUNK, Chunk
+from bootmagic.engine.kernels import seeded
 from bootmagic.resampling.schemes.sampler import Sampler
 from bootmagic.statistics.graph.nodes import Node, condition_of
 from bootmagic.statistics.graph.problem import Evaluation, Problem
@@ -103,7 +104,7 @@ class OrderStatistics(Sampler):
         return [interpolate(at[floor(place)], at[ceil(place)], place % 1) for place in positions]
 
     def draw(self, chunk: Chunk) -> Draw:
-        groups = zip(chunk.rngs, self._ordered, self._draws, strict=True)
+        groups = zip(map(seeded, chunk.seeds()), self._ordered, self._draws, strict=True)
         return self._known(np.hstack([self._quantiles(*group, chunk.size) for group in groups]))
 
     def nested(self, rng: Generator, run: Evaluation, inner: int) -> Draw:

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from functools import cached_property, reduce
-from itertools import cycle
+from functools import reduce
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,8 @@ import pandas as pd
 from numpy.random import Generator
 
 from bootmagic.base.arrays import BATCH_ELEMENTS, Array, upper_pairs
-from bootmagic.engine import counts
+from bootmagic.base.caching import cached_property
+from bootmagic.engine import counts, kernels
 from bootmagic.engine.chunks import LARGEST_CHUNK, Chunk
 from bootmagic.resampling.schemes.sampler import Sampler
 from bootmagic.statistics.graph.nodes import Aggregate, Node
@@ -20,7 +21,6 @@ from bootmagic.statistics.graph.problem import Evaluation, Problem
 from bootmagic.statistics.graph.sample import Draw, Linear, Sample
 
 _LARGEST_TABLE = 1 << 25  # elements, where there are many summands
-_LARGEST_PAIR_TABLE = 50_000  # elements
 _FEW_SUMMANDS = 12
 _ROWS_PER_CHUNK = _SUMS_PER_CHUNK = 1 << 22
 _BINOMIAL_COST = 60  # drawn rows that take as long as one binomial variate
@@ -97,18 +97,14 @@ class Sums:
         return table
 
     @cached_property
-    def strata(self) -> list[tuple[Array, Array | None]]:
-        """The columns of each stratum, or else of each group, with a count for each where they
-        stand for several units.
-        """
-        design = self.sample.design
-        members: Sequence[Any] = (
-            design.groups.slices if design.strata is None else design.stratum_units
-        )
-        parts = [np.ascontiguousarray(self.values[:, units]) for units in members]
-        if design.base_counts is None:
-            return [distinct_columns(part) for part in parts]
-        return [(part, design.base_counts[u]) for part, u in zip(parts, members, strict=True)]
+    def distinct(self) -> tuple[Array, Array | None]:
+        """`of_units`, of all."""
+        return self.of_units(slice(None))
+
+    def of_units(self, units: Array | slice) -> tuple[Array, Array | None]:
+        """Their columns, with a count for each where they stand for several units."""
+        values, counts = np.ascontiguousarray(self.values[:, units]), self.sample.design.base_counts
+        return distinct_columns(values) if counts is None else (values, counts[units])
 
     @cached_property
     def totals(self) -> Array:
@@ -164,23 +160,12 @@ class Sums:
         return covariance
 
 
-class _Stratum:
-    def __init__(self, values: Array, expected: Array | None, grouped: bool) -> None:
-        self._values, self._expected = values, expected
-        self.by_counts = expected is not None
-        self.cost = values.shape[1] * (_BINOMIAL_COST if self.by_counts else 1)
-        # A table of pairs pays if it stays in cache, and if drawing is most of the work, which for
-        # so few units it is only under by=.
-        small = max(values.size, self.cost) * self.cost <= _LARGEST_PAIR_TABLE
-        self.by_pairs = grouped and small and not self.by_counts
-
-    def totals(self, rng: Generator, size: int) -> Array:
-        if self._expected is None:
-            draw = counts.paired_sums if self.by_pairs else counts.resampled_sums
-            return draw(rng, self._values, size)
-        draws = round(self._expected.sum())
-        drawn = rng.multinomial(draws, self._expected / self._expected.sum(), size)
-        return np.column_stack([np.full(size, draws), drawn.astype(float) @ self._values.T])
+def _resampled_totals(rng: Generator, values: Array, expected: Array | None, size: int) -> Array:
+    if expected is None:
+        return counts.resampled_sums(rng, values, size)
+    draws = round(expected.sum())
+    drawn = rng.multinomial(draws, expected / expected.sum(), size)
+    return np.column_stack([np.full(size, draws), drawn.astype(float) @ values.T])
 
 
 def distinct_columns(values: Array) -> tuple[Array, Array | None]:
@@ -216,41 +201,62 @@ def _batch_for(cost: float) -> int:
 
 
 class UnitSums(Sampler):
-    """The sums of units drawn with replacement."""
+    """The sums of units drawn with replacement within each part: a stratum, or else a group."""
 
     gathers, takes_groups = False, True
 
     def __init__(self, sample: Sample, sums: Sums) -> None:
         super().__init__(sample)
-        self._sums, self._groups = sums, sample.design.groups
-        self._strata = [_Stratum(*stratum, self._groups.among > 1) for stratum in sums.strata]
-        self.cost = sum(stratum.cost for stratum in self._strata)
-        self.kernel_rows = sum(stratum.cost for stratum in self._strata if not stratum.by_counts)
-        units = "cluster totals" if sample.design.clustered else "centred rows"
-        self.path = f"reduce sums of {units}"
-        if any(stratum.by_pairs for stratum in self._strata):
+        design, self._sums, self._groups = sample.design, sums, len(sample.design.groups)
+        members: Sequence[Any] = (
+            design.groups.slices if design.strata is None else design.stratum_units
+        )
+        # A table of pairs pays where drawing is most of the work, which for so few units it is only
+        # under by=. Elsewhere the units are those that the plain sampler draws.
+        self._grouped = design.groups.among > 1 and design.strata is None
+        narrow = design.base_counts is None and len(sums.values) <= counts.MANY_SUMS
+        small = [False] * len(members)
+        if self._grouped and narrow:
+            small = (design.sizes <= kernels.LARGEST_PAIRED).tolist()
+        self._spans = (
+            kernels.spans(design.groups.edges(design.units), small) if any(small) else None
+        )
+        self._parts = len(members)
+        self._large = {
+            part: sums.of_units(units) if len(members) > 1 else sums.distinct
+            for part, units in enumerate(members)
+            if not small[part]
+        }
+        counted = [len(held) for _, held in self._large.values() if held is not None]
+        drawn = [values.shape[1] for values, held in self._large.values() if held is None]
+        self.kernel_rows = sum(compress(design.sizes.tolist(), small)) + sum(drawn)
+        self.cost = self.kernel_rows + _BINOMIAL_COST * sum(counted)
+        self.path = f"reduce sums of {'cluster totals' if design.clustered else 'centred rows'}"
+        if any(small):
             self.path += ", drawn two at a time"
-        if all(stratum.by_counts for stratum in self._strata):
+        if not self.kernel_rows:
             self.path = "reduce sums from multinomial counts of the distinct rows"
 
     @property
     def batch(self) -> int:
-        cost = self.cost // len(self._groups)
+        cost = self.cost // self._groups
         if self.kernel_rows < self.cost:  # a count for each distinct row must fit in memory
             size = max(1, min(_BINOMIAL_COST * 2 * BATCH_ELEMENTS // cost, 4 * LARGEST_CHUNK))
         else:
             size = _batch_for(cost)
-        return min(
-            size, max(24, _SUMS_PER_CHUNK // len(self._groups) // (len(self._sums.values) + 1))
-        )
+        return min(size, max(24, _SUMS_PER_CHUNK // self._groups // (len(self._sums.values) + 1)))
 
     def draw(self, chunk: Chunk) -> Draw:
-        pairs = zip(self._strata, cycle(chunk.rngs))
-        parts = [stratum.totals(rng, chunk.size) for stratum, rng in pairs]
-        if len(self._groups) > 1:
-            joined = np.empty((len(parts) * chunk.size, parts[0].shape[1]), order="F")
-            parts = [np.concatenate(parts, out=joined)]
-        return self._sums.draw(parts)
+        values, seeds = self._sums.values, chunk.seeds() if self._grouped else None
+        totals = np.empty((len(values) + 1, self._parts, chunk.size))
+        if self._spans is not None:
+            totals[0] = self.sample.design.sizes[:, None]
+            kernels.best().paired_sums(seeds, values, self._spans, totals[1:])
+        for part, units in self._large.items():
+            rng = chunk.rng if seeds is None else kernels.seeded(seeds[part])
+            totals[:, part] = _resampled_totals(rng, *units, chunk.size).T
+        by_stratum = totals.reshape(len(totals), -1, self._groups * chunk.size).transpose(1, 2, 0)
+        return self._sums.draw(list(by_stratum))
 
 
 class PoissonSums(Sampler):

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property, reduce
+from functools import reduce
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bootmagic.base.arrays import Array
+from bootmagic.base.caching import cached_property
 from bootmagic.base.errors import BootError
 from bootmagic.base.notes import Note
 from bootmagic.base.wording import counted, listed, named_rows
@@ -65,7 +66,7 @@ class RawSample:
         self._weights, self._freq, self._pweights = (
             self._amount(name) for name in ("weights", "freq", "pweights")
         )
-        self._design = Design(0, paired=structure.paired is True, names=structure.names)
+        self._paired = structure.paired is True
         self._survey = self._whole_survey()
         amounts = (self._weights, self._freq, self._pweights)
         unusable = [v == 0 for v in amounts if v is not None and not v.all()]
@@ -170,9 +171,9 @@ class RawSample:
 
     def _whole_survey(self) -> Design | None:
         structure = self._structure
-        columns = SurveyColumns(self.labels, structure.names, self._pweights)
-        if not self.length:
+        if not self.length or structure.kind is DesignKind.INDEPENDENT:
             return None
+        columns = SurveyColumns(self.labels, structure.names, self._pweights)
         if structure.repweights:
             return columns.replicated(structure.repweights, structure.repscale, self._origin.index)
         if structure.kind is DesignKind.SURVEY:
@@ -185,30 +186,34 @@ class RawSample:
             return rows
         return np.flatnonzero(self._usable) if rows is None else rows[self._usable[rows]]
 
-    def arms(self, rows: Array) -> frozenset[int]:
-        """The levels of compare= among the usable ones of these rows; without it, 0 if any."""
-        usable = np.asarray(self.usable(rows))
-        return frozenset(
-            self.compare.codes[usable].tolist() if self.compare else [0][: len(usable)]
-        )
+    def arms(self, members: Sequence[Array]) -> Array:
+        """(groups, levels): whether each group's rows hold usable ones of each level of compare=.
+        Without that option there is one level.
+        """
+        rows = np.concatenate(members)
+        groups = np.arange(len(members)).repeat([len(own) for own in members])
+        kept = slice(None) if self._usable is None else self._usable[rows]
+        found = np.zeros((len(members), len(self.compare.keys) if self.compare else 1), bool)
+        found[groups[kept], self.compare.codes[rows[kept]] if self.compare else 0] = True
+        return found
 
     def sample(self, rows: Array | None, groups: Groups | None = None) -> Sample:
         """The sample of these usable rows, in which those of each group are adjacent."""
         chosen = slice(None) if rows is None else rows
-        labels = self.labels if rows is None else self.labels[rows]
-        if not len(labels):
+        labels = self.labels if rows is None else self.labels.take(rows)
+        if not (count := self.length if rows is None else len(rows)):
             reason = "is empty" if not self.length else "has no complete rows to use"
             raise BootError(f"{self.name} {reason}.", self.columns[0].span)
         if self.by and groups and len(groups) > 1:
             edges = np.flatnonzero(np.diff(self.by.codes[chosen], prepend=-1, append=-1))
             groups = replace(groups, rows=np.diff(edges))
         columns = {c: self._sources.origins[c].values.values[chosen] for c in self.columns}
-        design = self._design_of(chosen, len(labels), groups or Groups())
+        design = self._design_of(chosen, count, groups or Groups())
         return Sample(self.name, columns, labels, design, self.noun)
 
     def _design_of(self, rows: Array | slice, count: int, groups: Groups) -> Design:
         if self._survey is not None:
-            return replace(self._survey.take(rows), groups=groups, paired=self._design.paired)
+            return replace(self._survey.take(rows), groups=groups, paired=self._paired)
         parts: dict[str, Any] = {
             "freq": None if self._freq is None else self._freq[rows],
             "probabilities": None if self._weights is None else self._weights[rows],
@@ -222,7 +227,9 @@ class RawSample:
             parts["inner"] = np.column_stack([own.codes[rows] for own in self._inner_levels])
         if self._structure.kind is DesignKind.CROSSED:
             return self._crossed(rows, count, parts | {"groups": groups, "cluster_source": None})
-        design = replace(self._design, rows=count, groups=groups, **parts)
+        design = Design(
+            count, groups=groups, paired=self._paired, names=self._structure.names, **parts
+        )
         if self.strata and self.clusters and design.unit_strata is None:
             spread = pd.Series(design.strata).groupby(design.clusters).nunique()
             raise BootError(

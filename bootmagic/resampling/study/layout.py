@@ -1,7 +1,7 @@
 """Lay out a study: find the samples, and cut their rows into blocks of groups."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -25,7 +25,8 @@ from bootmagic.statistics.graph.sample import Role, Roles
 from bootmagic.statistics.graph.traits import Traits
 
 _LARGEST_BATCHED = 5000  # rows; the time of a larger group goes to its rows, not to Python
-LARGEST_BLOCK = 32  # groups
+LARGEST_BLOCK = 128  # groups
+_BLOCK_ROWS, _BLOCK_REPLICATES = 1 << 18, 1 << 18  # that stay in cache together
 
 
 def lay_out(
@@ -34,8 +35,11 @@ def lay_out(
     sources: Sources,
     roles: Roles,
     series: bool = False,
+    resamples: int = 1,
 ) -> Study:
-    """`roles` are further nodes that the samples must hold. A `series` may have no gaps."""
+    """`roles` are further nodes that the samples must hold. A `series` may have no gaps. The
+    number of `resamples` of each group bears only on how many groups share a block.
+    """
     pairing, idle = _pairing(statistics, structure, sources, roles)
     raw = _raw_samples(pairing, statistics, structure, sources)
     keys, members = _groups(raw[0])
@@ -52,13 +56,13 @@ def lay_out(
     cutter = _Cutter(
         statistics, raw, roles, _contrasts(statistics, structure, raw[0], roles), series
     )
-    batched = (
-        Traits(s.node for s in statistics).batches_groups and structure.columns == structure.cuts
-    )
-    for numbers in (
-        _blocks(raw, members) if batched and not series else ((n,) for n in range(len(keys)))
-    ):
-        rows = np.concatenate([np.asarray(members[n]) for n in numbers]) if structure.by else None
+    blocks: Iterable[tuple[int, ...]] = [(number,) for number in range(len(keys))]
+    plain = len(members) > 1 and structure.columns == structure.cuts and not series
+    if plain and Traits(statistic.node for statistic in statistics).batches_groups:
+        most = min(max(_BLOCK_REPLICATES // resamples, 16), LARGEST_BLOCK)
+        blocks = _blocks(raw, members, most)
+    for numbers in blocks:
+        rows = np.concatenate([members[number] for number in numbers]) if structure.by else None
         try:
             study.blocks.append(cutter.problem(rows, Groups(numbers, among=len(keys))))
         except BootError as error:
@@ -72,34 +76,32 @@ def lay_out(
     return study
 
 
-def _groups(source: RawSample) -> tuple[list[tuple[object, ...]], Sequence[Array | None]]:
-    """Each group's key and rows; None stands for all the rows."""
+def _groups(source: RawSample) -> tuple[list[tuple[object, ...]], list[Array]]:
+    """Each group's key and rows. Without by= there is one key, and its rows are not listed."""
     if (by := source.by) is None:
-        return [()], [None]
+        return [()], []
     unlabelled = [
         source.incomplete[c.name] for c in columns_of(by.nodes) if c.name in source.incomplete
     ]
     rows = np.flatnonzero(~np.any(unlabelled, axis=0)) if unlabelled else np.arange(source.length)
-    members = [rows[part] for part in positions_by_code(by.codes[rows])] if len(rows) else []
+    members = positions_by_code(by.codes[rows], rows) if len(rows) else []
     return [by.keys[by.codes[own[0]]] for own in members], members
 
 
-def _blocks(raw: Sequence[RawSample], members: Sequence[Array | None]) -> Iterator[tuple[int, ...]]:
+def _blocks(raw: Sequence[RawSample], members: list[Array], most: int) -> Iterator[tuple[int, ...]]:
     """The numbers of groups that have the same arms, and sizes near enough to be padded alike."""
-    alike: dict[tuple[object, ...], list[tuple[int, int]]] = {}
+    alike: dict[bytes, list[tuple[int, int]]] = {}
+    arms = np.hstack([source.arms(members) for source in raw])
     for number, rows in enumerate(members):
-        if rows is None or len(rows) > _LARGEST_BATCHED:
+        if len(rows) > _LARGEST_BATCHED:
             yield (number,)
         else:
-            alike.setdefault(tuple(source.arms(rows) for source in raw), []).append(
-                (len(rows), number)
-            )
+            alike.setdefault(arms[number].tobytes(), []).append((len(rows), number))
     # Enough blocks for the workers to share, and for an interrupt to keep some.
-    size = min(max(len(members) // 12, 4), LARGEST_BLOCK)
+    size = min(max(-(-len(members) // 8), 4), most)
     for groups in map(sorted, alike.values()):
-        yield from (
-            tuple(number for _, number in groups[part]) for part in slices(len(groups), size)
-        )
+        for part in slices(len(groups), min(size, _BLOCK_ROWS // groups[-1][0])):
+            yield tuple(number for _, number in groups[part])
 
 
 @dataclass

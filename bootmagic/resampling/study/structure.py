@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bootmagic.base.arrays import Array
+from bootmagic.base.caching import cached_property
 from bootmagic.base.errors import option_error
 from bootmagic.base.options import option
 from bootmagic.base.source import Span
@@ -93,7 +94,7 @@ class Structure:
     def factors(self) -> Factors | None:
         return next((node for node in self.cluster if isinstance(node, Factors)), None)
 
-    @property
+    @cached_property
     def kind(self) -> DesignKind:
         if self.repweights:
             return DesignKind.REPLICATED
@@ -141,21 +142,20 @@ class Structure:
         """The columns that cut every sample's rows into groups and arms."""
         return (*self.by, self.compare) if self.compare else self.by
 
-    @property
+    @cached_property
     def columns(self) -> tuple[Node, ...]:
         return (*self.cuts, *(node for name in COLUMN_FIELDS[2:] for node in getattr(self, name)))
 
     def where(self, applies: Callable[[Node], bool]) -> "Structure":
         """With only those of the design's columns that apply to one sample."""
-        kept: dict[str, Any] = {
-            n: tuple(filter(applies, getattr(self, n))) for n in COLUMN_FIELDS[2:]
-        }
-        return replace(self, **kept)
+        given = self.given(*COLUMN_FIELDS[2:])
+        kept: dict[str, Any] = {n: tuple(filter(applies, getattr(self, n))) for n in given}
+        return replace(self, **kept) if kept else self
 
-    @property
+    @cached_property
     def names(self) -> DesignNames:
-        parts = (self.strata, self.cluster, self.weights, self.freq, self.pweights, self.fpc)
-        return DesignNames(*(listed(node.span.text for node in nodes) for nodes in parts))
+        given = self.given(*COLUMN_FIELDS[2:])
+        return DesignNames(**{n: listed(c.span.text for c in getattr(self, n)) for n in given})
 
     @property
     def no_effect(self) -> float:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any, TypeVar
 
+from bootmagic.base.caching import cached_property
 from bootmagic.base.errors import BootError, UnbatchableError
 from bootmagic.base.notes import Note
 from bootmagic.base.wording import counted, listed
@@ -69,7 +70,7 @@ class Study:
     def __len__(self) -> int:
         return len(self.keys) - len(self.skipped)
 
-    @property
+    @cached_property
     def calls_user_code(self) -> bool:
         block = self.blocks[0]
         roles = Traits(node for sample in block.samples for node in sample.roles.values())
@@ -101,7 +102,8 @@ class Study:
         results = [found for _, found in done if not isinstance(found, BootError)]
         if not results:
             raise KeyboardInterrupt if runner.interrupted else self.skipped[min(self.skipped)]
-        self.blocks = [part for block in self.blocks for part in self._without_skipped(block)]
+        if self.skipped:
+            self.blocks = [part for block in self.blocks for part in self._without_skipped(block)]
         return results
 
     def _without_skipped(self, block: Problem) -> list[Problem]:

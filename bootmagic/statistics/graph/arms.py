@@ -6,12 +6,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from bootmagic.base.arrays import Array
+from bootmagic.base.caching import cached_property
 from bootmagic.base.errors import BootError
 from bootmagic.statistics.declaration import NOT_NEGATIVE, Bounds
 from bootmagic.statistics.graph.nodes import Aggregate, Column, Node, walk

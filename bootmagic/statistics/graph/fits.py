@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from bootmagic.base.arrays import Array, take_each, tally
+from bootmagic.base.caching import cached_property
 from bootmagic.base.errors import BootError
 from bootmagic.statistics.declaration import ANY_VALUE, NOT_NEGATIVE, SHARE, Bounds
 from bootmagic.statistics.graph.model_matrix import Predictors

@@ -8,13 +8,14 @@ import threading
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
 from numbers import Number
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bootmagic.base.caching import cached_property
 from bootmagic.base.errors import BootError
 
 # What the compiler writes into a formula's code: see `_remember` and `_count`.

@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bootmagic.base.arrays import Array
+from bootmagic.base.caching import cached_property
 from bootmagic.base.errors import BootError, located
 from bootmagic.statistics.graph.formula import REMEMBER, ModelFormula, column_alias
 from bootmagic.statistics.graph.nodes import Column, Node, is_logical, walk

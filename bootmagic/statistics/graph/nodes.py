@@ -8,13 +8,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from bootmagic.base.arrays import Array
+from bootmagic.base.caching import cached_property
 from bootmagic.base.errors import BootError
 from bootmagic.base.source import Span
 from bootmagic.base.wording import listed, suggestion
@@ -350,7 +350,7 @@ def is_binary(values: Array) -> bool:
 
 def binary_rows(values: Array) -> Array:
     """`is_binary` for each row of a batch."""
-    return np.all((values == 0) | (values == 1), axis=1)
+    return ((values == 0) | (values == 1)).all(axis=1)
 
 
 def unfiltered(node: Node) -> Node:
@@ -368,19 +368,19 @@ def is_logical(node: Node) -> bool:
     return node.logical if isinstance(node, Lookup) else getattr(node, "dtype", None) is bool
 
 
-def walk(roots: Iterable[Node], is_leaf: Callable[[Node], bool] = lambda _: False) -> list[Node]:
+def walk(roots: Iterable[Node], is_leaf: Callable[[Node], bool] | None = None) -> list[Node]:
     """Every node once, arguments before the nodes that use them, going no deeper than a leaf."""
     seen: dict[Node, None] = {}
-
-    def visit(node: Node) -> None:
-        if node not in seen:
-            for arg in () if is_leaf(node) else node.args:
-                visit(arg)
-            seen[node] = None
-
     for root in roots:
-        visit(root)
+        _visit(root, is_leaf, seen)
     return list(seen)
+
+
+def _visit(node: Node, is_leaf: Callable[[Node], bool] | None, seen: dict[Node, None]) -> None:
+    for arg in () if is_leaf and is_leaf(node) else node.args:
+        if arg not in seen:
+            _visit(arg, is_leaf, seen)
+    seen[node] = None
 
 
 def outermost_aggregates(root: Node) -> list[Aggregate]:

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from bootmagic.base.arrays import Array, take_each
+from bootmagic.base.caching import cached_property
 from bootmagic.base.errors import BootError
 from bootmagic.statistics.declaration import ANY_VALUE, NOT_NEGATIVE, Bounds
 from bootmagic.statistics.graph.fits import OfFit

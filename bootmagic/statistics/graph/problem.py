@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import reduce
 from typing import Any, TypeVar
 
 import numpy as np
 
 from bootmagic.base.arrays import EPSILON, Array, repeated, take_each
+from bootmagic.base.caching import cached_property
 from bootmagic.base.errors import BootError, UnbatchableError, located
 from bootmagic.base.notes import GroupNote, Note
 from bootmagic.statistics.declaration import ANY_VALUE, Bounds, Rows

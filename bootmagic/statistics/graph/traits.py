@@ -1,10 +1,10 @@
 """What the planner can tell about statistics from their graphs."""
 
 from collections.abc import Iterable
-from functools import cached_property
 
 import numpy as np
 
+from bootmagic.base.caching import cached_property
 from bootmagic.statistics.graph.calls import UserCall
 from bootmagic.statistics.graph.fits import Fit, SumOfSquares
 from bootmagic.statistics.graph.new_observation import NewObservation
@@ -27,17 +27,24 @@ class Traits:
     def of(cls, problem: Problem) -> "Traits":
         return problem.prepared(cls, lambda _: cls(s.node for s in problem.statistics))
 
+    @classmethod
+    def of_node(cls, node: Node) -> "Traits":
+        """They are kept with the node, as rules and notes ask for them again and again."""
+        if "traits" not in vars(node):
+            vars(node)["traits"] = cls([node])
+        return vars(node)["traits"]
+
     @cached_property
     def smooth(self) -> bool:
         """Known to be differentiable in the row weights."""
         return all(node.smooth for node in self.nodes)
 
-    @property
+    @cached_property
     def rough(self) -> Node | None:
         """A part that is known not to be smooth. A user's function is not known either way."""
         return next((n for n in self.nodes if not n.smooth and not isinstance(n, UserCall)), None)
 
-    @property
+    @cached_property
     def whole_only(self) -> Node | None:
         """A part that cannot take fractional weights."""
         return next((node for node in self.nodes if not node.fractional), None)
@@ -50,11 +57,11 @@ class Traits:
     def new_observation(self) -> Node | None:
         return next((node for node in self.nodes if isinstance(node, NewObservation)), None)
 
-    @property
+    @cached_property
     def series(self) -> Summary | None:
         return next((node for node in self.summaries if node.statistic.ordered), None)
 
-    @property
+    @cached_property
     def extreme(self) -> Summary | None:
         return next((n for n in self.summaries if {0.0, 1.0} & set(n.probabilities)), None)
 

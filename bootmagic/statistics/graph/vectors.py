@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from bootmagic.base.arrays import Array
+from bootmagic.base.caching import cached_property
 from bootmagic.statistics.declaration import Bounds
 from bootmagic.statistics.graph.nodes import Node
 from bootmagic.statistics.graph.problem import Evaluation

@@ -44,7 +44,7 @@ def choose(
     sufficient: bool,
 ) -> list[Choice]:
     """A choice for one term in each group: that of the first rule that holds there."""
-    traits, rules = Traits([statistic.node]), dict[int, _Rule]()
+    traits, rules = Traits.of_node(statistic.node), dict[int, _Rule]()
     undecided = np.ones(len(estimates), bool)
     for rule in _rules(problem, statistic.node, procedure, samplers, sufficient):
         if (groups := np.flatnonzero(undecided & rule.holds)).size:
@@ -89,7 +89,7 @@ def _rules(
     sufficient: bool,
 ) -> Iterator[_Rule]:
     """In order. Each is worked out only if some group is still without a choice."""
-    can, traits = procedure.scheme.can.unasked, Traits([node])
+    can, traits = procedure.scheme.can.unasked, Traits.of_node(node)
     if traits.new_observation:
         yield _Rule(True, "percentile", "the replicates are draws of a new observation")
     if can.default_interval:

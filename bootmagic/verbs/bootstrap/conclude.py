@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import groupby
+from statistics import NormalDist
 
 import numpy as np
 
@@ -12,7 +13,6 @@ from bootmagic.inference.distribution import Distribution
 from bootmagic.inference.intervals import Ingredient
 from bootmagic.inference.limits import Choice, Intervals, infer
 from bootmagic.inference.multiplicity import pointwise_levels
-from bootmagic.inference.normal import norm_ppf
 from bootmagic.inference.pvalues import inverted
 from bootmagic.inference.replicates import Replicates
 from bootmagic.inference.scales import Scale
@@ -25,6 +25,7 @@ from bootmagic.verbs.bootstrap.procedure import Procedure
 from bootmagic.verbs.findings import Columns, Findings, where_any
 
 _REPLICATES_AT_ONCE = 1 << 18  # so that the temporaries stay in cache
+_LIMITS = ("lower", "upper", "mc_lower", "mc_upper")
 _ROBUST = np.array([[0.16], [0.5], [0.84]])
 
 
@@ -77,7 +78,8 @@ def _findings(
         table |= {"length": above + below, "shape": np.where(above == below, 1, above / below)}
     if "textbook_se" in found.settings:
         table["textbook_se"] = found.settings["textbook_se"]
-    table |= _bands(found, np.reshape(table["level"], (-1, 1)))
+    if any(own.curves for own in found.exhibits.values()):
+        table |= _bands(found, np.reshape(table["level"], (-1, 1)))
     chosen = dict.fromkeys(c for own in zip(*choices, strict=True) for c in own if c.reason)
     return Findings(
         found.cells,
@@ -110,23 +112,19 @@ def _on_scales(r: Replicates, scales: dict[int, Scale | None]) -> Array:
 
 def _robust_se(low: Array, high: Array, share: float) -> Array:
     """From the quantiles at 1 − share and at share."""
-    return (high - low) / (2 * norm_ppf(share))
+    return (high - low) / (2 * NormalDist().inv_cdf(share))
 
 
 def _limits(intervals: Sequence[Intervals], levels: tuple[float, ...]) -> Columns:
     """A cell's rows run by method and then by level."""
     if not intervals:
-        return {"method": "none"} | dict.fromkeys(
-            ["level", "lower", "upper", "mc_lower", "mc_upper"], np.nan
-        )
-    methods = [[choice.method for choice in own.choices] for own in intervals]
+        return {"method": "none"} | dict.fromkeys(["level", *_LIMITS], np.nan)
+    methods = [[c.method for c in own.choices] for own in intervals for _ in levels]
+    limits = [(own.lower.value, own.upper.value, own.lower.mc, own.upper.mc) for own in intervals]
     return {
-        "method": np.repeat(methods, len(levels), axis=0),
+        "method": np.array(methods, object),
         "level": np.array(levels * len(intervals))[:, None],
-        "lower": np.concatenate([own.lower.value for own in intervals]),
-        "upper": np.concatenate([own.upper.value for own in intervals]),
-        "mc_lower": np.concatenate([own.lower.mc for own in intervals]),
-        "mc_upper": np.concatenate([own.upper.mc for own in intervals]),
+        **dict(zip(_LIMITS, np.concatenate(limits, axis=1), strict=True)),
     }
 
 
@@ -171,7 +169,7 @@ def _bands(found: Evidence, levels: Array) -> Columns:
             Distribution(deviations.max(axis=1)[None], exact).quantile(levels) * points.se
         )
     lower, upper = np.clip([r.estimate - reach, r.estimate + reach], bounds[0], bounds[1])
-    return {"band_lower": lower, "band_upper": upper} if curves else {}
+    return {"band_lower": lower, "band_upper": upper}
 
 
 def _details(found: Evidence) -> Columns:
@@ -184,7 +182,7 @@ def _details(found: Evidence) -> Columns:
     }
     if r.acceleration is not None:
         details |= where_any(
-            "acceleration", found.needing(Ingredient.ACCELERATION), r.usable_acceleration
+            "acceleration", found.needed[Ingredient.ACCELERATION], r.usable_acceleration
         )
     elif r.quadratics is not None:
         details["acceleration"] = [quadratic.acceleration for quadratic in r.quadratics]
@@ -200,7 +198,7 @@ def _details(found: Evidence) -> Columns:
     if r.variance_scales is not None:  # replicate weights give no distribution
         details |= dict.fromkeys(["z0", "median_bias", "robust_se"], np.nan)
     if r.ses is not None:
-        details |= where_any("zero_se", found.needing(Ingredient.SE), r.zero_ses)
+        details |= where_any("zero_se", found.needed[Ingredient.SE], r.zero_ses)
     return details
 
 

@@ -1,12 +1,12 @@
 """Draw a plan's replicates, and whatever else its intervals need from the data."""
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bootmagic.base.arrays import Array
+from bootmagic.base.caching import cached_property
 from bootmagic.base.notes import GroupNote, Note
 from bootmagic.engine.chunks import Stream
 from bootmagic.engine.runner import Runner
@@ -56,7 +56,8 @@ def draw(plan: Plan, runner: Runner, stream: Stream) -> Drawn:
         replicates = replicates_of(plan, output)
         try:
             replicates = replace(replicates, **ingredients.fields)
-            replicates = replace(replicates, **ingredients.deletion_ses(replicates))
+            if ses := ingredients.deletion_ses(replicates):
+                replicates = replace(replicates, **ses)
         except KeyboardInterrupt:
             runner.interrupted = True
             notes = plan.problem.in_each_group([_INTERRUPTED])
@@ -102,7 +103,7 @@ def _by_cell(values: Array | None) -> Any:
 
 def _standard_errors(plan: Plan, output: Draws) -> tuple[Array | None, Array | None]:
     """Each replicate's, and the estimate's where it is not the replicates' own spread."""
-    if not plan.needing(Ingredient.SE).any():
+    if Ingredient.SE not in plan.needed:
         return None, None
     ses, pivot_se, direct = (
         _by_cell(output.inner_se),
@@ -133,22 +134,30 @@ class _Ingredients:
     def fields(self) -> dict[str, Array]:
         """Of `Replicates`."""
         plan, found = self.plan, {}
-        if (cells := plan.needing(Ingredient.ACCELERATION)).any():
+        if Ingredient.ACCELERATION in plan.needed:
+            cells = plan.needed[Ingredient.ACCELERATION]
             found["acceleration"] = np.where(cells, self._acceleration(), np.nan)
-        if plan.needing(Ingredient.DERIVATIVES).any():
+        if Ingredient.DERIVATIVES in plan.needed:
             found["quadratics"] = np.array(self._quadratics())
-        if plan.needing(Ingredient.PILOT).any():
+        if Ingredient.PILOT in plan.needed:
             found["pilot"] = self._pilot()
-        if (cells := plan.needing(Ingredient.RATES)).any():
+        if Ingredient.RATES in plan.needed:
+            cells = plan.needed[Ingredient.RATES]
             found["rates"] = rates_by_cell(plan.problem, cells, plan.procedure.alternative)
-        strata = sum(len(sample.design.stratum_sizes) for sample in plan.problem.samples)
-        by_t = [
-            [choice.method in ("student", "expanded") for choice in own] for own in plan.choices
-        ]
-        by_design = any(sample.design.reweighted for sample in plan.problem.samples)
-        if strata > 1 and not by_design and plan.can.acceleration == "jackknife" and np.any(by_t):
+        if self._takes_welch_df():
             found["df"] = self.jackknife.summary.df
         return found
+
+    def _takes_welch_df(self) -> bool:
+        plan, designs = self.plan, [sample.design for sample in self.plan.problem.samples]
+        return (
+            plan.can.acceleration == "jackknife"
+            and not {"student", "expanded"}.isdisjoint(
+                c.method for own in plan.choices for c in own
+            )
+            and sum(len(design.stratum_sizes) for design in designs) > 1
+            and not any(design.reweighted for design in designs)
+        )
 
     def deletion_ses(self, r: Replicates) -> dict[str, Array]:
         """The fields of `Replicates` for the intervals that rest on deletions."""
@@ -168,7 +177,7 @@ class _Ingredients:
         one. Any other keeps the replicates' se, stretched by as much as the blocks fall short.
         """
         whole, in_blocks, df = long_run_variances(self.jackknife, self.plan.samplers)
-        smooth = [Traits([term.statistic.node]).smooth for term in self.plan.problem.terms]
+        smooth = [Traits.of_node(term.statistic.node).smooth for term in self.plan.problem.terms]
         stretch = np.sqrt(np.where(in_blocks > 0, whole / in_blocks, 1))
         se = np.where(smooth, np.sqrt(whole), r.se * stretch)
         return DeletionSe(se * scale.slope(r.estimate) if scale else se, df, df)

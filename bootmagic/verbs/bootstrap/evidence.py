@@ -3,17 +3,19 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from bootmagic.base.arrays import Array
+from bootmagic.base.caching import cached_property
 from bootmagic.base.notes import GroupNote, Note
 from bootmagic.engine.chunks import Stream
 from bootmagic.engine.runner import Runner
 from bootmagic.inference import jackknife
 from bootmagic.inference.intervals import Ingredient
-from bootmagic.inference.limits import Choice
+from bootmagic.inference.limits import Choice, Needed
 from bootmagic.inference.replicates import Replicates
 from bootmagic.resampling.bootstrap import Draws
 from bootmagic.resampling.deletion import delete_each
@@ -41,7 +43,7 @@ class TermKind(NamedTuple):
 
     @classmethod
     def of(cls, term: Term) -> "TermKind":
-        traits = Traits([term.statistic.node])
+        traits = Traits.of_node(term.statistic.node)
         quantile = any(summary.probabilities for summary in traits.summaries)
         return cls(bool(traits.extreme), bool(traits.rough), bool(traits.calls), quantile)
 
@@ -78,10 +80,9 @@ class Evidence:
         sizes, bias = {"n": problem.per_cell(cases)}, np.full(len(cells), np.nan)
         return cls(cells, kinds, replicates, choices, sizes, bias, notes=notes)
 
-    def needing(self, ingredient: Ingredient) -> Array:
-        """Which cells."""
-        needs = [[choice.needs is ingredient for choice in own] for own in self.choices]
-        return np.asarray(np.reshape(needs, (-1, len(self.cells))).any(axis=0))
+    @cached_property
+    def needed(self) -> Needed:
+        return Needed(self.choices, len(self.cells))
 
     @classmethod
     def joined(cls, parts: Sequence["Evidence"]) -> "Evidence":
@@ -116,16 +117,15 @@ class Gather:
     def __call__(self, problem: Problem, runner: Runner, stream: Stream) -> Evidence:
         plan = Plan.of(problem, self.procedure)
         drawn, designs = draw(plan, runner, stream), [sample.design for sample in problem.samples]
-        found = Evidence.of(
-            problem, *drawn[:3], np.sum([design.cases for design in designs], axis=0)
-        )
+        found = Evidence.of(problem, *drawn[:3], reduce(np.add, (d.cases for d in designs)))
         if clusters := sum(design.units for design in designs if design.clustered):
             found.sizes["clusters"] = clusters
         if plan.inner:
             found.settings["inner"] = plan.inner
         found.settings |= {**plan.procedure.scheme.settings(plan.samplers), **_textbook_se(problem)}
         level = max(plan.procedure.levels) if plan.can.resamples_rows else 0
-        little = too_little_data(problem, level, plan.all_rates)
+        exact = plan.needed.only(Ingredient.RATES) if Ingredient.RATES in plan.needed else None
+        little = too_little_data(problem, level, exact)
         found.notes = [*drawn.notes, *found.notes, *little]
         found.notes += problem.in_each_group(plan.procedure.scheme.notes())
         if not plan.can.series:
@@ -154,6 +154,8 @@ class Gather:
 
 
 def _textbook_se(problem: Problem) -> Columns:
+    if not Traits.of(problem).fits:
+        return {}
     values = np.full(len(problem.estimate), np.nan)
     for statistic in problem.statistics:
         if (se := statistic.node.textbook_se(problem.original)) is not None:

@@ -34,31 +34,13 @@ class Diagnosis:
     def notes(self) -> Iterator[GroupNote]:
         cells, r = self._found.cells, self._r
         # The faults of the replicates do not touch an interval that comes from counts of events.
-        counts = [[c.needs is Ingredient.RATES for c in own.choices] for own in self._intervals]
-        resampled = ~np.all(counts, axis=0) if counts else np.ones(len(r), bool)
-        yield from noted(
-            cells,
-            r.constant & ~resampled,
-            "constant",
-            lambda name, _: (
-                f"{name} is the same in every resample, so its se of 0 says nothing. The interval "
-                "takes each row to be an outcome of 0 or 1; if other values can occur, it does not "
-                "apply."
-            ),
-        )
-        yield from self._of_ties(
-            r.constant & resampled,
-            "constant",
-            lambda name, _: (
-                f"{name} is the same in every resample, so its interval is a point. "
-                "Unless the design fixes it, that is no certainty: a value never seen in n rows "
-                "may still have a probability of up to 3/n."
-            ),
-        )
-        yield from self._of_failures(resampled & ~r.constant)
+        rates = self._found.needed.only(Ingredient.RATES)
+        varying = ~(rates | r.constant)
+        if r.constant.any():
+            yield from self._of_constants(r.constant & rates, r.constant & ~rates)
+        yield from self._of_failures(varying)
         for where, code, text in (*self._of_fallbacks(), *self._of_shape(), *self._of_intervals()):
-            if where.any():
-                yield from noted(cells, where & resampled & ~r.constant, code, text)
+            yield from noted(cells, where & varying, code, text)
         if self._can.blurs:
             yield from blurred(cells, r)
         elif self._can.centred:
@@ -72,6 +54,26 @@ class Diagnosis:
                     "when replicates take few values. Give a larger B=."
                 ),
             )
+
+    def _of_constants(self, rates: Array, resampled: Array) -> list[GroupNote]:
+        return noted(
+            self._found.cells,
+            rates,
+            "constant",
+            lambda name, _: (
+                f"{name} is the same in every resample, so its se of 0 says nothing. The interval "
+                "takes each row to be an outcome of 0 or 1; if other values can occur, it does not "
+                "apply."
+            ),
+        ) + self._of_ties(
+            resampled,
+            "constant",
+            lambda name, _: (
+                f"{name} is the same in every resample, so its interval is a point. "
+                "Unless the design fixes it, that is no certainty: a value never seen in n rows "
+                "may still have a probability of up to 3/n."
+            ),
+        )
 
     def _of_ties(self, where: Array, code: str, text: Callable[[str, int], str]) -> list[GroupNote]:
         """Notes on what ties can cause. Smoothing helps a quantile or the like, but not a mean."""
@@ -88,7 +90,7 @@ class Diagnosis:
     def _of_failures(self, among: Array) -> Iterator[GroupNote]:
         if (acceleration := self._r.acceleration) is not None:
             yield from self._of_ties(
-                among & self._found.needing(Ingredient.ACCELERATION) & ~np.isfinite(acceleration),
+                among & self._found.needed[Ingredient.ACCELERATION] & ~np.isfinite(acceleration),
                 "flat_jackknife",
                 lambda name, _: (
                     f"No single deletion changes {name}, so its acceleration was taken "
@@ -110,7 +112,7 @@ class Diagnosis:
             )
 
     def _of_shape(self) -> Iterator[_Due]:
-        r, usual = self._r, ~self._fails & ~self._extreme
+        r, usual = self._r, ~(self._fails | self._extreme)
         yield (
             r.infinite > 0,
             "infinite_replicates",
@@ -125,10 +127,11 @@ class Diagnosis:
             # the se.
             biased, heavy = off_centre(r, np.where(self._quantile, 0.5, 0.25)), _heavy_tailed(r)
             # The jackknife has no Monte Carlo error, so it settles a close call.
-            confirmed = self._found.jackknife_bias * np.sign(r.bias) > 0.25 * r.se
-            biased |= confirmed & (abs(r.bias) > 0.2 * r.se) & ~self._rough
+            if (close := abs(r.bias) > 0.2 * r.se).any():
+                confirmed = self._found.jackknife_bias * np.sign(r.bias) > 0.25 * r.se
+                biased = (biased | (close & confirmed & ~self._rough)) & ~self._using("prewhitened")
             yield (
-                usual & biased & ~heavy & ~self._using("prewhitened"),
+                usual & biased & ~heavy,
                 "large_bias",
                 lambda name, i: (
                     f"The bias of {name} is {abs(r.bias[i]) / r.se[i]:.2f} of its "
@@ -182,7 +185,7 @@ class Diagnosis:
         outermost = [own.lower.outermost | own.upper.outermost for own in self._intervals]
         more = " and inner=" if "calibrated" in self._procedure.methods else ""
         yield (
-            np.any(outermost, axis=(0, 1)) & ~self._fails,
+            np.concatenate(outermost).any(axis=0) & ~self._fails,
             "small_B",
             lambda name, i: (
                 f"A limit of {name} rests on the outermost of {size[i]:,} replicates, "
@@ -226,9 +229,7 @@ def _fallback(methods: dict[int, str], name: str, cell: int) -> str:
 
 
 def _piled(r: Replicates) -> Array:
-    ordered = r.distribution
-    low, high = ordered.share_below(ordered.ranked(np.outer([0, 1], ordered.size - 1)), r.tolerance)
-    piled = (ordered.size >= 50) & (2 * np.maximum(low, 1 - high) > _PILE)
+    piled = r.distribution.piled(_PILE, r.tolerance) & (r.distribution.size >= 50)
     return piled & (r.infinite == 0)  # those at infinity have a note of their own
 
 
@@ -236,7 +237,7 @@ def _heavy_tailed(r: Replicates) -> Array:
     """Whether the se is well above that of the replicates without their outermost 1%."""
     heavy = np.zeros(len(r), bool)
     # Short of this kurtosis, 1% of the replicates cannot hold that much of the variance.
-    for cell in np.flatnonzero(r.kurtosis > 10) if r.probabilities is None else ():
+    for cell in (r.kurtosis > 10).nonzero()[0] if r.probabilities is None else ():
         ordered = r.distribution.values[cell, np.isfinite(r.distribution.values[cell])]
         cut = len(ordered) // 200
         heavy[cell] = cut and r.se[cell] > 1.3 * (ordered[cut:-cut] - r.estimate[cell]).std() > 0

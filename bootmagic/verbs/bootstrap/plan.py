@@ -1,15 +1,15 @@
 """Decide, for one problem, what to draw and what to compute of each resample."""
 
-from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
 from bootmagic.base.arrays import Array
+from bootmagic.base.caching import cached_property
 from bootmagic.base.errors import BootError
 from bootmagic.base.wording import listed
 from bootmagic.inference.intervals import INTERVALS, Ingredient
-from bootmagic.inference.limits import Choice
+from bootmagic.inference.limits import Choice, Needed
 from bootmagic.inference.scales import SCALES, Scale
 from bootmagic.resampling.bootstrap import Needs, Resampling
 from bootmagic.resampling.curvature import score_blocks, sufficient_terms
@@ -52,7 +52,7 @@ class Plan:
         if self.variance_scales is not None:
             self.resamples = len(self.variance_scales)
         self.choices = [self._choices(name) for name in procedure.methods]
-        self._needs = np.array([[choice.needs for choice in own] for own in self.choices], object)
+        self.needed = Needed(self.choices, len(self.estimate))
 
     @classmethod
     def of(cls, problem: Problem, procedure: Procedure) -> "Plan":
@@ -105,32 +105,27 @@ class Plan:
             else ModelTruth(self.problem, self.samplers)
         )
 
-    def needing(self, ingredient: Ingredient) -> Array:
-        """Which cells."""
-        return (self._needs == ingredient).reshape(-1, len(self.estimate)).any(axis=0)
-
     def scales_needing(self, *ingredients: Ingredient) -> list[tuple[Scale | None, list[int]]]:
         """The scales of the intervals that need one of these, each with its cells."""
         cells: dict[Scale | None, list[int]] = {}
-        for ingredient in ingredients:
-            for method, cell in np.argwhere(self._needs == ingredient).tolist():
-                cells.setdefault(self.choices[method][cell].scale, []).append(cell)
+        for own in self.choices if any(i in self.needed for i in ingredients) else ():
+            for cell, choice in enumerate(own):
+                if choice.needs in ingredients:
+                    cells.setdefault(choice.scale, []).append(cell)
         return list(cells.items())
-
-    @property
-    def all_rates(self) -> Array:
-        """The cells whose intervals all come from counts of events."""
-        rates = (self._needs == Ingredient.RATES).reshape(-1, len(self.estimate))
-        return np.asarray(rates.all(axis=0) & bool(self.choices))
 
     @cached_property
     def _studentized(self) -> tuple[list[Statistic], list[Statistic]]:
         """The statistics whose standard errors are computed, and those that get nested ones."""
         terms, se = self.problem.terms, self.procedure.se
-        needed = self.needing(Ingredient.SE).reshape(-1, len(terms)).any(axis=0)
+        needed = self.needed[Ingredient.SE].nonzero()[0] % len(terms)
         direct, nested = list[Statistic](), list[Statistic]()
-        for statistic in dict.fromkeys(terms[term].statistic for term in np.flatnonzero(needed)):
-            computed = se != "nested" if se else self._delta_is_quick(Traits([statistic.node]))
+        for statistic in dict.fromkeys(
+            terms[term].statistic for term in sorted(set(needed.tolist()))
+        ):
+            computed = (
+                se != "nested" if se else self._delta_is_quick(Traits.of_node(statistic.node))
+            )
             (direct if computed else nested).append(statistic)
         return direct, nested
 
@@ -181,7 +176,7 @@ class Plan:
     @cached_property
     def inner(self) -> int:
         """The number of nested resamples of each resample."""
-        if self.needing(Ingredient.INNER).any():
+        if Ingredient.INNER in self.needed:
             return self.procedure.inner or CALIBRATION_INNER
         return self.procedure.inner or NESTED_INNER if self._studentized[1] else 0
 
@@ -214,7 +209,7 @@ class Plan:
         choices = (choice for own in zip(*self.choices, strict=True) for choice in own)
         if chosen := dict.fromkeys(f"{c}, as {c.reason}" if c.reason else str(c) for c in choices):
             steps["interval"] = "; ".join(chosen)
-        if self.needing(Ingredient.ACCELERATION).any():
+        if Ingredient.ACCELERATION in self.needed:
             steps["acceleration"] = (
                 "the skewness of the linear part in the scores"
                 if self.can.acceleration == "scores"

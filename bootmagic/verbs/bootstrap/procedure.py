@@ -1,9 +1,9 @@
 """How to bootstrap: the part of a spec that bootstrap, test and coverage share."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Literal
 
+from bootmagic.base.caching import cached_property
 from bootmagic.base.errors import BootError, option_error
 from bootmagic.base.options import choice, option
 from bootmagic.inference.intervals import INTERVALS, Ingredient

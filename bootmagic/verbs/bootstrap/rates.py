@@ -107,7 +107,7 @@ def rates_by_cell(problem: Problem, wanted: Array, alternative: str) -> Array:
 
 
 def _rates_of(run: Evaluation, root: Node) -> Rates | None:
-    leaves = Traits([root]).aggregates
+    leaves = Traits.of_node(root).aggregates
     sizes = [leaf for leaf in leaves if _is_size(leaf)]
     leaves = [leaf for leaf in leaves if leaf not in sizes]
     # A count stands for the trials of a rate over the same rows.

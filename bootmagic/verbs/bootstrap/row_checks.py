@@ -1,11 +1,11 @@
 """Notes on where no interval keeps its level, from the rows and their influence."""
 
 from collections.abc import Iterator, Sequence
-from functools import cached_property
 
 import numpy as np
 
 from bootmagic.base.arrays import Array
+from bootmagic.base.caching import cached_property
 from bootmagic.base.notes import GroupNote, Note
 from bootmagic.base.wording import counted
 from bootmagic.inference.dependence import long_run
@@ -38,20 +38,15 @@ _FEW_SPANS = 5  # independent values that a series is worth
 
 class RowChecks:
     def __init__(self, plan: Plan, jackknife: Jackknife, cells: Sequence[Cell]) -> None:
-        self._plan, self._problem, self._jackknife, self._cells = (
-            plan,
-            plan.problem,
-            jackknife,
-            cells,
-        )
-        statistics = {s: Traits([s.node]) for s in plan.problem.statistics}
-        self._traits = [statistics[term.statistic] for term in plan.problem.terms]
+        self._plan, self._problem = plan, plan.problem
+        self._jackknife, self._cells = jackknife, cells
+        self._traits = [Traits.of_node(term.statistic.node) for term in plan.problem.terms]
 
     @cached_property
     def summary(self) -> JackknifeSummary | None:
         """The jackknife's, where the scheme resamples units and deleting them costs little more."""
         plan, traits = self._plan, Traits.of(self._problem)
-        if plan.can.acceleration != "jackknife" and not plan.needing(Ingredient.LONG_RUN).any():
+        if plan.can.acceleration != "jackknife" and Ingredient.LONG_RUN not in plan.needed:
             return None
         cheap = "auto" in plan.procedure.methods and all(fit.smooth for fit in traits.fits)
         return self._jackknife.summary if cheap or self._jackknife.found else None
@@ -71,14 +66,18 @@ class RowChecks:
         return notes
 
     def _by_cell(self, by_term: Sequence[Array | bool]) -> Array:
-        groups = len(self._problem.groups)
-        return np.ravel([np.broadcast_to(own, groups) for own in by_term], "F")
+        values = np.empty((len(self._problem.groups), len(by_term)), np.asarray(by_term[0]).dtype)
+        for term, own in enumerate(by_term):
+            values[:, term] = own
+        return values.ravel()
 
     def _weak_denominators(self) -> list[GroupNote]:
+        if not any(shapes.operations(Traits.of(self._problem), "/")):
+            return []
         ses = self._by_cell([shapes.denominator_from_zero(self._problem, t) for t in self._traits])
         return noted(
             self._cells,
-            (ses < _MAY_BE_ZERO) & ~self._plan.needing(Ingredient.RATES),
+            (ses < _MAY_BE_ZERO) & ~self._plan.needed[Ingredient.RATES],
             "weak_denominator",
             lambda name, i: (
                 f"A denominator of {name} is only {ses[i]:.1f} standard errors from 0, so it may "
@@ -118,12 +117,14 @@ class RowChecks:
     def _few_carriers(self, summary: JackknifeSummary) -> list[GroupNote]:
         """A sample from a long tail usually lacks the values that would move the estimate most."""
         skewness = self._skewness(summary)
+        due = (abs(skewness) > _SKEWED) & (summary.carriers < _FEW_CARRIERS)
+        if not due.any():
+            return []
         spreads = self._by_cell([self._is_spread(traits) for traits in self._traits])
-        due = abs(skewness) > np.where(spreads, _SKEWED_SQUARES, _SKEWED)
-        due &= summary.carriers < _FEW_CARRIERS
-        due &= ~self._plan.needing(Ingredient.RATES) & ~self._of_long_tails
+        due &= ~spreads | (abs(skewness) > _SKEWED_SQUARES)
+        due &= ~self._plan.needed[Ingredient.RATES] & ~self._of_long_tails
         due &= self._by_cell([traits.rough is None for traits in self._traits])
-        if due.any() and self._plan.needing(Ingredient.JACKKNIFE).any():
+        if due.any() and Ingredient.JACKKNIFE in self._plan.needed:
             due &= ~self._leverage.uneven  # the interval allows for it
         unit = self._problem.samples[0].design.unit
         return noted(
@@ -144,11 +145,11 @@ class RowChecks:
         """The cells that take a third or a fourth moment of long-tailed data."""
         run = self._problem.original
 
-        def due(traits: Traits) -> Array:
+        def due(traits: Traits) -> Array | bool:
             high = [s.args[0] for s in traits.summaries if s.statistic.degree > 2]
             if shapes.is_smooth_shape(self._problem, traits.nodes[-1]):
                 high += traits.calls[0].inputs[:1]
-            return np.any([_is_long_tailed(run, arg) for arg in high], axis=0)
+            return np.any([_is_long_tailed(run, arg) for arg in high], axis=0) if high else False
 
         return self._by_cell([due(traits) for traits in self._traits])
 

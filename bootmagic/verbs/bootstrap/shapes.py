@@ -31,7 +31,8 @@ _EVEN_CLUSTERS = 0.7  # effective over actual units
 _EVEN_ROWS = 1 / 3.5  # likewise; a normal predictor gives 1/3
 
 
-def _operations(traits: Traits, *names: str) -> Iterator[Operation]:
+def operations(traits: Traits, *names: str) -> Iterator[Operation]:
+    """Those between estimates, not between rows."""
     nodes = (node for node in traits.nodes if isinstance(node, Operation) and not node.per_row)
     return (node for node in nodes if node.function.name in names)
 
@@ -45,7 +46,7 @@ def _ses_from_zero(problem: Problem, node: Node) -> Array:
 
     def find(_: Evaluation) -> Array:
         part = _part(problem, node)
-        if Traits([node]).linearizable:
+        if Traits.of_node(node).linearizable:
             se = StandardError("delta").of(part.original, [Sampler(s) for s in problem.samples])
         else:
             se = Jackknife(part, Runner(jobs=1)).summary.se.reshape(len(problem.groups), -1)
@@ -57,7 +58,7 @@ def _ses_from_zero(problem: Problem, node: Node) -> Array:
 
 def _from_changing_sign(problem: Problem, node: Node) -> Array:
     """`_ses_from_zero` where it could have either sign, and infinity elsewhere."""
-    traits, (low, high) = Traits([node]), np.array(problem.bounds(node)).T
+    traits, (low, high) = Traits.of_node(node), np.array(problem.bounds(node)).T
     varies = any(statistic_name(aggregate) != "count" for aggregate in traits.aggregates)
     signed = (low < 0) & (high > 0)
     if not (varies and signed.any()) or traits.series or not all(f.smooth for f in traits.fits):
@@ -70,15 +71,15 @@ def _from_changing_sign(problem: Problem, node: Node) -> Array:
 
 def denominator_from_zero(problem: Problem, traits: Traits) -> Array:
     """In standard errors, for the denominator that is nearest to changing its sign."""
-    each = [_from_changing_sign(problem, node.args[1]) for node in _operations(traits, "/")]
+    each = [_from_changing_sign(problem, node.args[1]) for node in operations(traits, "/")]
     return np.fmin.reduce([np.full(len(problem.groups), np.inf), *each])
 
 
 def factors_from_zero(problem: Problem, traits: Traits) -> Array:
     """In standard errors, for the product of estimates whose factors are both nearest to 0."""
     nearest = np.full(len(problem.groups), np.inf)
-    for node in _operations(traits, "*"):
-        if all(Traits([arg]).aggregates for arg in node.args):
+    for node in operations(traits, "*"):
+        if all(Traits.of_node(arg).aggregates for arg in node.args):
             both = np.maximum(*(_from_changing_sign(problem, arg) for arg in node.args))
             nearest = np.fmin(nearest, both)
     return nearest
@@ -96,7 +97,7 @@ def near_a_fold(problem: Problem, traits: Traits) -> Array:
         if function in ("abs", "^"):
             outer, inner = (np.array(problem.bounds(n))[:, 0] for n in (node, node.args[0]))
             folds = (outer == 0) & (inner < 0)
-        if folds.any() and Traits([node]).linearizable:
+        if folds.any() and Traits.of_node(node).linearizable:
             folds &= _ses_from_zero(problem, node) <= (4 if function == "abs" else 2)
         near |= folds
     return near
@@ -115,7 +116,7 @@ def leverage(problem: Problem, traits: Traits) -> Leverage:
     fewest, uneven = np.full(groups, np.inf), np.zeros(groups, bool)
     denominators = {
         node.args[1]
-        for node in _operations(traits, "/")
+        for node in operations(traits, "/")
         if all(statistic_name(arg) in ("mean", "sum") for arg in node.args)
         and run.draw(node.args[0]) is run.draw(node.args[1])
     }
@@ -174,6 +175,8 @@ def is_smooth_shape(problem: Problem, node: Node) -> bool:
 
 
 def _degree(problem: Problem, node: Node) -> int | None:
+    if not Traits.of_node(node).calls:
+        return None
     return problem.prepared((node, _degree), lambda _: _probed_degree(problem, node))
 
 
@@ -181,9 +184,9 @@ def _probed_degree(problem: Problem, node: Node) -> int | None:
     """The power of its one column's scale that a user's function goes as, if it ignores the
     column's place, and responds to each value in its own way, as a quantile does not.
     """
-    traits = Traits([node])
+    traits = Traits.of_node(node)
     columns = {unfiltered(arg) for aggregate in traits.aggregates for arg in aggregate.inputs}
-    if not traits.calls or traits.rough or len(columns) != 1:
+    if traits.rough or len(columns) != 1:
         return None
     (column,) = columns
     if type(column) is not Column or column.levels is not None or column.dtype is bool:

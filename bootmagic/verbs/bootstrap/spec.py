@@ -10,7 +10,7 @@ from bootmagic.statistics.graph.nodes import Node
 from bootmagic.statistics.graph.sample import Roles
 from bootmagic.verbs.bootstrap.partitioned import check_one_pass
 from bootmagic.verbs.bootstrap.procedure import Procedure
-from bootmagic.verbs.spec import Spec
+from bootmagic.verbs.spec import Spec, rough_count
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,6 +59,10 @@ class BootstrapSpec(Spec):
     @property
     def roles(self) -> Roles:
         return self.procedure.roles(self.sources)
+
+    @property
+    def draws(self) -> int:
+        return rough_count(self.procedure.resamples)
 
     @property
     def series(self) -> bool:

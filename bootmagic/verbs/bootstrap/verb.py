@@ -1,7 +1,6 @@
 """bootstrap: how accurate is it?"""
 
-from functools import cached_property
-
+from bootmagic.base.caching import cached_property
 from bootmagic.engine.chunks import Stream
 from bootmagic.engine.progress import Progress
 from bootmagic.engine.runner import Runner

@@ -6,7 +6,7 @@ from bootmagic.base.errors import option_error
 from bootmagic.base.options import option
 from bootmagic.statistics.graph.nodes import Column, Node
 from bootmagic.statistics.graph.sample import Role, Roles
-from bootmagic.verbs.spec import DEFAULT_B, Spec
+from bootmagic.verbs.spec import DEFAULT_B, Spec, rough_count
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,6 +27,10 @@ class HypothesisSpec(Spec):
     @property
     def alpha(self) -> float:
         return round(1 - self.levels[0], 15)
+
+    @property
+    def draws(self) -> int:
+        return rough_count(self.resamples)
 
     @property
     def roles(self) -> Roles:

@@ -161,7 +161,7 @@ class Delete:
         return Findings(cells_of(problem), table, details, replicates)
 
     def _notes(self, problem: Problem, found: Findings) -> Iterator[GroupNote]:
-        traits = [Traits([term.statistic.node]) for term in problem.terms]
+        traits = [Traits.of_node(term.statistic.node) for term in problem.terms]
         extreme, rough = np.tile(
             [(bool(t.extreme), _is_rough(t)) for t in traits], (len(problem.groups), 1)
         ).T

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, fields, replace
 from enum import Enum, auto
-from functools import cached_property
 from typing import Any
 
+from bootmagic.base.caching import cached_property
 from bootmagic.base.errors import BootError, option_error
 from bootmagic.base.options import When, declare, option, part
 from bootmagic.resampling.schemes.parametric import Parametric

@@ -114,7 +114,7 @@ class _Bootstrapping(Testing):
         self, problem: Problem, null: Null, output: Draws, found: Findings
     ) -> Iterator[GroupNote]:
         yield from super().notes(problem, null, output, found)
-        exact: Array | bool = False
+        exact: Array | None = None
         if isinstance(null, Studentized):
             yield from null.counted.notes(found.cells)
             exact = null.counted.cells

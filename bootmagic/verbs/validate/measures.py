@@ -8,12 +8,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Generic, TypeVar
 
 import numpy as np
 
 from bootmagic.base.arrays import Array, thinned
+from bootmagic.base.caching import cached_property
 from bootmagic.design.design import Design
 from bootmagic.engine.chunks import FIXED_STREAM
 from bootmagic.verbs.validate.losses import Loss, Prediction, Truth

@@ -9,12 +9,12 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import Enum, auto
-from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
 
 from bootmagic.base.arrays import Array
+from bootmagic.base.caching import cached_property
 from bootmagic.base.errors import BootError
 from bootmagic.base.registry import Registry, help_of
 from bootmagic.design.splits import Folds, Splits

@@ -1,10 +1,10 @@
 """What validate is asked to do."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 from bootmagic.base import parameters
+from bootmagic.base.caching import cached_property
 from bootmagic.base.errors import option_error
 from bootmagic.base.options import Reads, declare, option, part
 from bootmagic.base.registry import Words

@@ -97,7 +97,7 @@ def test_groups_of_unequal_size_share_blocks(rng, monkeypatch, text):
     )
     table = run(f"{text} by=g jobs=1" + ("" if "jackknife" in text else " B=99"), **names).table
     assert list(table.g) == list(range(120))
-    assert set(sizes) == {10}
+    assert set(sizes) == {15}
 
 
 def test_an_interrupt_keeps_the_blocks_that_had_finished(frame, monkeypatch):
