@@ -10,6 +10,7 @@ from typing import Any
 
 import numba
 import numpy as np
+from numba.extending import intrinsic
 from numpy import uint64
 from numpy.random import SFC64, Generator
 
@@ -144,16 +145,34 @@ def _seeded(seed: Array) -> _State:
     return state
 
 
+@intrinsic
+def _high_product(context: Any, first: Any, second: Any) -> Any:
+    """The upper 64 bits of a product, for which Numba has no function."""
+
+    def generate(context: Any, builder: Any, signature: Any, factors: Any) -> Any:
+        wide = type(factors[0].type)(128)
+        product = builder.mul(*(builder.zext(factor, wide) for factor in factors))
+        return builder.trunc(builder.lshr(product, wide(64)), factors[0].type)
+
+    return numba.uint64(numba.uint64, numba.uint64), generate
+
+
 @_kernel
-def _next_four(state: _State, limit: uint64, rejected: uint64) -> tuple[_State, _State]:
-    """`rejected` is 2³² modulo the square of the limit."""
-    low, shift = uint64(_HALF_WORD - 1), uint64(32)
-    while True:
-        bits, state = _next_bits(state)
-        a, c = (bits & low) * limit, (bits >> shift) * limit
-        b, d = (a & low) * limit, (c & low) * limit
-        if min(b & low, d & low) >= rejected:
-            return (a >> shift, b >> shift, c >> shift, d >> shift), state
+def _bound(product: int) -> tuple[uint64, uint64]:
+    """The limit that `kernels._draw_digits` draws below, and 2⁶⁴ modulo it."""
+    limit = uint64(product * (kernels.WHOLE_WORD // product + 1))
+    return limit, (uint64(0) - limit) % limit
+
+
+@_kernel
+def _next_word(state: _State, limit: uint64, rejected: uint64) -> tuple[uint64, _State]:
+    """One that Lemire's method accepts. Multiplying it by each base in turn, the upper 64 bits of
+    each product are the digits of the draw.
+    """
+    word, state = _next_bits(state)
+    while word * limit < rejected:
+        word, state = _next_bits(state)
+    return word, state
 
 
 @_kernel
@@ -175,40 +194,55 @@ def paired_sums(seeds: Array, values: Array, spans: Array, sums: Array) -> None:
 @_kernel
 def _sum_pairs(seed: Array, values: Array, sums: Array) -> None:
     units, state = len(values), _seeded(seed)
-    pairs, limit = np.empty(units * units, values.dtype), uint64(units * units)
+    pairs, base = np.empty(units * units, values.dtype), uint64(units * units)
     for first in range(units):
         row, value = pairs[first * units : (first + 1) * units], values[first]
         for second in range(units):
             row[second] = value + values[second]
-    rejected, rest = uint64(_HALF_WORD) % (limit * limit), units % 8
+    limit, rejected = _bound(units**8)
     for resample in range(len(sums)):
         total = pairs.dtype.type(0)
         for _ in range(units // 8):
-            (a, b, c, d), state = _next_four(state, limit, rejected)
-            total += (pairs[a] + pairs[b]) + (pairs[c] + pairs[d])
-        if rest:
-            drawn, state = _next_four(state, limit, rejected)
-            for place in range(rest // 2):
-                total += pairs[drawn[place]]
-            if rest % 2:
-                total += values[drawn[rest // 2] // uint64(units)]
+            a, state = _next_word(state, limit, rejected)
+            b, c, d = a * base, a * base * base, a * base * base * base
+            total += pairs[_high_product(a, base)] + pairs[_high_product(b, base)]
+            total += pairs[_high_product(c, base)] + pairs[_high_product(d, base)]
+        if units % 8:
+            word, state = _next_word(state, limit, rejected)
+            for _ in range(units % 8 // 2):
+                total, word = total + pairs[_high_product(word, base)], word * base
+            if units % 2:
+                total += values[_high_product(word, uint64(units))]
         sums[resample] = total
 
 
 @_kernel
 def floyd_subsets(seed: Array, size: int, units: int, chosen: int) -> Array:
-    state, masks = _seeded(seed), np.zeros((size + 3, units), np.uint8)
-    flat, stride = masks.reshape(-1), uint64(units)
-    for last in range(units - chosen, units):
-        limit, row = uint64(last + 1), uint64(0)
-        rejected = uint64(_HALF_WORD) % (limit * limit)
-        for _ in range((size + 3) // 4):
-            drawn, state = _next_four(state, limit, rejected)
-            for picked in drawn:
-                flat[row + uint64(last)] = flat[row + picked]
-                flat[row + picked] = 1
-                row += stride
-    return masks[:size]
+    state, masks, start = _seeded(seed), np.zeros((size, units), np.uint8), units - chosen
+    bounds = np.empty(((chosen + 3) // 4, 2), uint64)
+    for number, last in enumerate(range(start, units, 4)):
+        bounds[number] = _bound(np.arange(last + 1, min(last + 4, units) + 1).prod())
+    flat = masks.reshape(-1)
+    for resample in range(size):
+        row = uint64(resample * units)
+        for number in range(chosen // 4):
+            word, state = _next_word(state, bounds[number, 0], bounds[number, 1])
+            _pick(flat, row, word, uint64(start + 4 * number), 4)
+        if chosen % 4:
+            word, state = _next_word(state, bounds[-1, 0], bounds[-1, 1])
+            _pick(flat, row, word, uint64(units - chosen % 4), chosen % 4)
+    return masks
+
+
+@_kernel
+def _pick(masks: Array, row: uint64, word: uint64, last: uint64, steps: int) -> None:
+    """Some steps of Floyd's method, in the mask that starts at `row`."""
+    for _ in range(steps):
+        base = last + uint64(1)
+        picked = row + _high_product(word, base)
+        masks[row + last] = masks[picked]
+        masks[picked] = 1
+        word, last = word * base, base
 
 
 @_kernel
@@ -217,12 +251,13 @@ def subset_sums(
 ) -> None:
     for start, stop, place in spans:
         masks = floyd_subsets(seeds[place], sums.shape[2], stop - start, chosen[place])
-        if rest:
-            masks ^= np.uint8(1)
-        own = np.zeros((len(masks), len(values) + 1))
-        _add_products(masks, 0, values, start, stop, own)
         for column in range(len(values)):
-            sums[column, place] = own[:, column + 1]
+            row, into = values[column, start:stop], sums[column, place]
+            for resample in range(len(masks)):
+                total = 0.0
+                for unit in range(len(row)):
+                    total += np.float64(np.int32(masks[resample, unit] ^ rest)) * row[unit]
+                into[resample] = total
 
 
 @_kernel
@@ -253,23 +288,17 @@ def add_counted(counts: Array, values: Array, first: int, width: int, sums: Arra
         end = min(start + _TILE, width)
         for resample in range(len(counts)):
             sums[resample, 0] += _total(counts[resample, start:end])
-        _add_products(counts, start, values, first + start, first + end, sums)
-
-
-@_kernel
-def _add_products(
-    counts: Array, start: int, values: Array, low: int, high: int, sums: Array
-) -> None:
-    column = 0
-    while column < len(values):
-        tile, left = (low, high, column), len(values) - column
-        if left >= 5:
-            _add_five(counts, start, values, tile, sums)
-        elif left >= 2:
-            _add_two(counts, start, values, tile, sums)
-        else:
-            _add_one(counts, start, values, tile, sums)
-        column += 5 if left >= 5 else min(left, 2)
+        column = 0
+        while column < len(values):
+            tile = (first + start, first + end, column)
+            left = len(values) - column
+            if left >= 5:
+                _add_five(counts, start, values, tile, sums)
+            elif left >= 2:
+                _add_two(counts, start, values, tile, sums)
+            else:
+                _add_one(counts, start, values, tile, sums)
+            column += 5 if left >= 5 else min(left, 2)
 
 
 @_kernel

@@ -15,6 +15,7 @@ from bootmagic.base.arrays import BATCH_ELEMENTS, Array, slices
 # Loading Numba takes about as long as it saves on this many drawn rows.
 _REPAYS_NUMBA = 1.5e8
 _rows_drawn = 0.0
+WHOLE_WORD = 1 << 33  # a limit for which NumPy draws 64 bits, not 32
 LARGEST_PAIRED = 128  # units, whose table of pairs stays in cache
 
 
@@ -72,21 +73,20 @@ def add_drawn(units: Array, lengths: Array, values: Array, sums: Array) -> None:
         sums[filled, column] += np.add.reduceat(row.take(units, mode="wrap"), starts)
 
 
-def _draw_fours(rng: Generator, limit: int, words: int) -> Array:
-    """Four whole numbers below `limit`, at most 2¹⁶, from each 64-bit word.
-
-    Each half gives the two digits of a draw below limit² by Lemire's multiply-and-reject.
+def _draw_digits(rng: Generator, bases: Array, shape: tuple[int, int]) -> list[Array]:
+    """Four arrays of uniform whole numbers, each below its row of `bases`, from one 64-bit word
+    for each place: they are the digits of one draw below the bases' product. A last digit, which is
+    dropped, makes that product large enough for NumPy to take a whole word.
     """
-    square, kept = limit * limit, np.empty(0, np.uint64)
-    while len(kept) < words:
-        fresh = rng.bit_generator.random_raw(words - len(kept))
-        sound = fresh.view(np.uint32) * np.uint32(square) >= (1 << 32) % square
-        kept = np.append(kept, fresh[sound.view(np.uint16) == 0x0101])
-    halves, drawn = kept.view(np.uint32), np.empty((2 * words, 2), np.int64)
-    np.multiply(halves, np.int64(limit), out=drawn[:, 0])
-    np.multiply(halves * np.uint32(limit), np.int64(limit), out=drawn[:, 1])
-    drawn >>= 32
-    return drawn.ravel()
+    product = bases.prod(axis=0)
+    dropped = WHOLE_WORD // product + 1
+    rest, digits = rng.integers(product * dropped, size=shape) // dropped, []
+    for base in bases[:0:-1]:
+        quotient = rest // base
+        rest -= quotient * base
+        digits.append(rest)
+        rest = quotient
+    return [rest, *digits[::-1]]
 
 
 def spans(edges: Array, wanted: Array | list[bool]) -> Array:
@@ -103,14 +103,15 @@ def paired_sums(seeds: Array, values: Array, spans: Array, sums: Array) -> None:
     for start, stop, place in spans.tolist():
         rng, units, own = seeded(seeds[place]), stop - start, values[:, start:stop]
         pairs = (own[:, :, None] + own[:, None]).reshape(len(own), units * units)
-        words, ones = -(-units // 8), np.ones(units // 2)
-        for part in slices(sums.shape[2], BATCH_ELEMENTS // 8 // words):
-            size = part.stop - part.start
-            drawn = _draw_fours(rng, units * units, size * words).reshape(size, -1)
+        words, bases = -(-units // 8), np.full(4, units * units)
+        for part in slices(sums.shape[2], BATCH_ELEMENTS // 4 // words):
+            digits = _draw_digits(rng, bases, (part.stop - part.start, words))
+            wanted = [(np.arange(n, 4 * words, 4) < units // 2) * 1.0 for n in range(4)]
             for row, table in zip(sums[:, place], pairs, strict=True):
-                row[part] = table.take(drawn, mode="wrap")[:, : len(ones)] @ ones
+                drawn = (table.take(digit, mode="wrap") for digit in digits)
+                row[part] = sum(map(np.matmul, drawn, wanted))
             if units % 2:
-                sums[:, place, part] += own[:, drawn[:, len(ones)] // units]
+                sums[:, place, part] += own[:, digits[units // 2 % 4][:, -1] // units]
 
 
 def count_uniform(rng: Generator, members: Array, counts: Array) -> None:
@@ -129,11 +130,15 @@ def floyd_subsets(seed: Array, size: int, units: int, chosen: int) -> Array:
     """Masks (size, units) by Floyd's method: each of the last `chosen` units in turn picks one up
     to itself, and is taken in its place if that one is taken already.
     """
-    rng, masks, resamples = seeded(seed), np.zeros((units, size), np.uint8), np.arange(size)
+    bases = np.ones(-(-chosen // 4) * 4, np.int64)
+    bases[:chosen] = np.arange(units - chosen, units) + 1
+    digits = _draw_digits(seeded(seed), bases.reshape(-1, 4).T, (size, len(bases) // 4))
+    places = [np.ascontiguousarray(digit.T) * size + np.arange(size) for digit in digits]
+    masks = np.zeros((units, size), np.uint8)
     flat = masks.reshape(-1)
-    for last in range(units - chosen, units):
-        picked = _draw_fours(rng, last + 1, -(-size // 4))[:size] * size + resamples
-        masks[last] = flat[picked]
+    for step in range(chosen):
+        picked = places[step % 4][step // 4]
+        masks[units - chosen + step] = flat[picked]
         flat[picked] = 1
     return np.ascontiguousarray(masks.T)
 

@@ -3,24 +3,52 @@
 import os
 import sys
 import time
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from bootmagic.base.arrays import keep_temporaries
 from bootmagic.base.caching import cached_property
 from bootmagic.engine import processes, threads
-from bootmagic.engine.chunks import Chunk, Job, Out, Output, Stream, cut, merge, move_totals
+from bootmagic.engine.chunks import (
+    FIXED_STREAM,
+    Chunk,
+    Job,
+    Out,
+    Output,
+    Stream,
+    cut,
+    merge,
+    move_totals,
+)
 from bootmagic.engine.dask.cluster import Cluster
 from bootmagic.engine.progress import Progress
 
 _SLOW_CHUNK = 0.5  # seconds; one that takes longer is not timed a second time
 _THREADS_PAY = 0.004  # seconds of work left
 _Finished = Generator[tuple[list[Chunk], Output], None, None]
+
+
+T = TypeVar("T")
+
+
+@dataclass
+class _Results(Output):
+    results: list[Any]
+
+
+@dataclass
+class _Each:
+    work: Callable[[Any], Any]
+    items: Sequence[Any]
+    chunk_size, threadable, long = 1, True, True
+
+    def __call__(self, chunk: Chunk) -> _Results:
+        return _Results([self.work(self.items[chunk.start])])
 
 
 @dataclass
@@ -52,6 +80,12 @@ class Runner:
                 raise
         return merge([outputs[index] for index in sorted(outputs)], totals)
 
+    def map(self, work: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
+        """Array work that draws nothing, on local threads. It runs after an interrupt too."""
+        if len(items) == 1:
+            return [work(items[0])]
+        return Runner(self.jobs).run(_Each(work, items), FIXED_STREAM, len(items)).results
+
     @cached_property
     def _cluster(self) -> Cluster:
         return Cluster(self.client)
@@ -64,13 +98,9 @@ class Runner:
         pace = np.inf  # seconds a chunk takes, at best: the first also pays for setting up
         undecided = workers > 1
         for done, chunk in enumerate(chunks):
-            left = chunks[done:]
-            if (
-                undecided
-                and len(left) > 1
-                and done >= (1 if self.jobs or pace > _SLOW_CHUNK else 2)
-            ):
-                undecided, seconds = False, pace * len(left)
+            left = len(chunks) - done
+            if undecided and left > 1 and done >= self._chunks_to_time(job, pace):
+                undecided, seconds = False, pace * left
                 pays = self.jobs or (
                     seconds > _THREADS_PAY
                     if job.threadable
@@ -78,15 +108,21 @@ class Runner:
                 )
                 if pays and threads.can_start():
                     if job.threadable:
-                        yield from threads.on_threads(job, left, workers)
+                        yield from threads.on_threads(job, chunks[done:], workers)
                     else:
-                        yield from processes.on_processes(job, left, workers, pace)
+                        yield from processes.on_processes(job, chunks[done:], workers, pace)
                     return
             threads.stop_if_asked()
             started = time.perf_counter()
             output = job(chunk)
             pace = min(pace, time.perf_counter() - started)
             yield [chunk], output
+
+    def _chunks_to_time(self, job: Job, pace: float) -> int:
+        """Before workers are started. None, for a job that says that each of its chunks is long."""
+        if job.threadable and getattr(job, "long", False):
+            return 0
+        return 1 if self.jobs or pace > (_THREADS_PAY if job.threadable else _SLOW_CHUNK) else 2
 
 
 def cores() -> int:

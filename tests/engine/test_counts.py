@@ -55,13 +55,13 @@ def test_every_subset_is_equally_likely(rng, monkeypatch, chosen, few):
     )
 
 
-@pytest.mark.parametrize("limit", [1, 7, 100, 40_000])
-def test_the_four_draws_from_a_word_are_uniform_and_independent(rng, limit):
-    drawn = kernels._draw_fours(rng, limit, 100_000).reshape(-1, 4)
-    assert (drawn.min(), drawn.max()) == (0, limit - 1)
-    if limit > 1:
-        cells = (drawn % 7 if limit == 7 else drawn * 5 // limit) @ 7 ** np.arange(4)
-        assert stats.chisquare(np.unique(cells, return_counts=True)[1]).pvalue > 0.001
+@pytest.mark.parametrize("bases", [[7, 7, 7, 7], [2, 3, 4, 1], [10_000] * 4])
+def test_the_digits_of_a_word_are_uniform_and_independent(rng, bases):
+    drawn = np.hstack(kernels._draw_digits(rng, np.array(bases), (200_000, 1)))
+    assert (drawn.min(axis=0) == 0).all() and (drawn.max(axis=0) + 1 == bases).all()
+    cells = (drawn % 10) @ 10 ** np.arange(4)
+    assert len(set(cells)) == np.minimum(bases, 10).prod()
+    assert stats.chisquare(np.unique(cells, return_counts=True)[1]).pvalue > 0.001
 
 
 def test_each_sample_is_split_into_its_chosen_units_and_the_rest(rng, monkeypatch):

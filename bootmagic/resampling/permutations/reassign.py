@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.random import Generator
 
 from bootmagic.base.arrays import Array
+from bootmagic.base.caching import cached_property
 from bootmagic.base.errors import BootError
 from bootmagic.base.wording import listed
 from bootmagic.design.design import Design
@@ -44,13 +45,20 @@ class Reassign(Permutation):
         self._sums: list[Sums] = []
         self._readings: list[Reading] = []
         self._whole: Array | None = None
-        owners = np.repeat(np.arange(len(parts)), [sample.design.units for sample in parts])
-        self._owners = Arrangements(owners, design.unit_strata)
+        self._units = [sample.design.units for sample in parts]
         if design.base_counts is None and not with_replacement:
-            self.count = min(self._owners.count, *map(count_arrangements, self._sizes.T.tolist()))
+            splits = set(map(tuple, self._sizes.T.tolist()))
+            within = design.strata is not None
+            self.count = self._owners.count if within else min(map(count_arrangements, splits))
         self.hypothesis = f"{listed(elided(s.name for s in parts))} come from one distribution"
         manner = "drawn from their pool" if with_replacement else "reassigned among them"
         self.action = f"with {'whole clusters' if design.clustered else 'rows'} {manner}"
+
+    @cached_property
+    def _owners(self) -> Arrangements:
+        return Arrangements(
+            np.arange(len(self._units)).repeat(self._units), self._design.unit_strata
+        )
 
     def speed_up(self, problem: Problem) -> bool:
         design = self._design

@@ -165,7 +165,7 @@ class _EachBlock:
     blocks: Sequence[Problem]
     work: Work[Any]
     threadable: bool
-    chunk_size: int = 1
+    chunk_size, long = 1, True
 
     def __call__(self, chunk: Chunk) -> _Attempts:
         runner = Runner(jobs=1)

@@ -9,6 +9,7 @@ from statistics import NormalDist
 import numpy as np
 
 from bootmagic.base.arrays import Array, slices
+from bootmagic.engine.runner import Runner
 from bootmagic.inference.distribution import Distribution
 from bootmagic.inference.intervals import Ingredient
 from bootmagic.inference.limits import Choice, Intervals, infer
@@ -24,7 +25,7 @@ from bootmagic.verbs.bootstrap.notes import Diagnosis
 from bootmagic.verbs.bootstrap.procedure import Procedure
 from bootmagic.verbs.findings import Columns, Findings, where_any
 
-_REPLICATES_AT_ONCE = 1 << 18  # so that the temporaries stay in cache
+_REPLICATES_AT_ONCE = 1 << 17  # so that the temporaries stay in cache
 _LIMITS = ("lower", "upper", "mc_lower", "mc_upper")
 _ROBUST = np.array([[0.16], [0.5], [0.84]])
 
@@ -34,13 +35,17 @@ def conclude(
     procedure: Procedure,
     nulls: tuple[float, ...] | None,
     adjust: str | None = None,
+    runner: Runner | None = None,
 ) -> list[Findings]:
     shown, families = procedure.distinct_levels, []
     if adjust == "maxt":  # each interval is an ordinary one, at a higher level
         families = [own for found in evidence for own in families_of(found, procedure.alternative)]
         own_levels = pointwise_levels(np.array(shown), families)
         procedure = replace(procedure, levels=tuple(own_levels.tolist()))
-    findings = [_findings(found, procedure, nulls, shown) for found in _batches(evidence)]
+    findings = (runner or Runner(jobs=1)).map(
+        lambda alike: _findings(Evidence.joined(alike), procedure, nulls, shown),
+        list(_batches(evidence)),
+    )
     if adjust == "maxt":
         findings[0].method.append("The limits are simultaneous: the level is that of all at once.")
     if adjust and nulls:
@@ -48,13 +53,13 @@ def conclude(
     return findings
 
 
-def _batches(evidence: Sequence[Evidence]) -> Iterator[Evidence]:
+def _batches(evidence: Sequence[Evidence]) -> Iterator[list[Evidence]]:
     for (resamples, _), run in groupby(
         evidence, lambda e: (e.replicates.values.shape[1], len(e.choices))
     ):
         alike = list(run)
         for part in slices(len(alike), _REPLICATES_AT_ONCE // resamples // len(alike[0].cells)):
-            yield Evidence.joined(alike[part])
+            yield alike[part]
 
 
 def _findings(

@@ -52,9 +52,8 @@ class Bootstrap(Verb[BootstrapSpec]):
             require_memory(resamples * sum(len(b.terms) * len(b.groups) for b in self.study.blocks))
 
     def result(self, runner: Runner, stream: Stream) -> Result:
-        findings = conclude(
-            self._rows.gather(runner, stream), self._procedure, self.spec.nulls, self.spec.adjust
-        )
+        evidence, spec = self._rows.gather(runner, stream), self.spec
+        findings = conclude(evidence, self._procedure, spec.nulls, spec.adjust, runner)
         credible, no_effect = self._procedure.scheme.can.credible, self.spec.no_effect
         shown = PlotData(credible=credible, no_effect=no_effect)
         if self.spec.adjust:
