@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from bootmagic.base.errors import UnbatchableError
+
 Array = NDArray[Any]
 
 EPSILON = float(np.finfo(float).eps)
@@ -73,11 +75,26 @@ def repeated(values: Array, size: int) -> Array:
     return values if len(values) in (1, size) else values.repeat(size // len(values), axis=0)
 
 
-def gross(values: Array, times: float, centre: float = 0.0) -> Array:
-    """Which lie over `times` as far from `centre` as is typical of those that differ from it."""
-    sizes = abs(values - centre)
-    differing = sizes[sizes > 1e-12 * abs(centre)]
-    return sizes > (times * middle(differing) if len(differing) else np.inf)
+def gross(values: Array, times: float, kept: Array | None = None, centred: bool = True) -> Array:
+    """Which of the `kept` values (batch, rows) lie over `times` as far from their median, or if
+    not `centred` from 0, as is typical of those that differ from it.
+    """
+    centres = middles(values, kept) if centred else 0.0
+    sizes = abs(values - centres)
+    differing = sizes > 1e-12 * np.abs(centres)
+    differing = differing if kept is None else differing & kept
+    return differing & (sizes > times * middles(sizes, differing))
+
+
+def middles(values: Array, kept: Array | None = None) -> Array:
+    """(batch, 1): the `middle` of each row's `kept` values, or 0 if it has none."""
+    if len(values) == 1:
+        present = values[0] if kept is None else values[0, kept.any(axis=0)]
+        return np.array([[middle(present) if len(present) else 0.0]])
+    if kept is None:
+        return np.sort(values)[:, values.shape[1] // 2, None]
+    ordered, counts = np.sort(np.where(kept, values, np.inf)), kept.sum(axis=1, keepdims=True)
+    return np.where(counts, take_each(ordered, counts // 2), 0.0)
 
 
 def middle(values: Array) -> float:
@@ -85,6 +102,13 @@ def middle(values: Array) -> float:
     some = thinned(values, 1001).copy()
     some.sort()
     return some[len(some) // 2]
+
+
+def require_alike(sizes: Array) -> None:
+    """Of (groups, …), where 0 is no size. Groups share the step by which derivatives are taken."""
+    least = np.where(sizes > 0, sizes, np.inf).min(axis=0) if len(sizes) > 1 else np.inf
+    if (sizes > 1e6 * least).any():
+        raise UnbatchableError(some=True)
 
 
 @cache

@@ -76,3 +76,7 @@ def option_error(option: str | tuple[str, ...], message: str) -> BootError:
 
 class UnbatchableError(Exception):
     """Groups of by= cannot share one batch. It is caught where they can be taken apart."""
+
+    def __init__(self, some: bool = False) -> None:
+        """With `some`, only certain groups are the cause, and the others may stay together."""
+        self.some = some

@@ -18,6 +18,7 @@ from bootmagic.base.arrays import Array
 from bootmagic.engine import kernels
 
 _TILE = 2048  # units whose values stay in cache while every resample visits them
+_FEW_COLUMNS = 6
 _HALF_WORD = 1 << 32
 _Tile = tuple[int, int, int]  # its first unit, the one after its last, and a column
 _Three = tuple[float, float, float]
@@ -25,6 +26,7 @@ _State = tuple[uint64, uint64, uint64, uint64]
 _Source = tuple[_State, bool, uint64]  # with whether a half word is left over, and that half
 
 _kernel = numba.njit(nogil=True, cache=True, fastmath={"reassoc", "contract"})
+_intrinsic: Any = intrinsic  # whose functions are called without their first argument
 
 
 def draw_slots(rng: Generator, count: int, slots: Array, escape: int) -> tuple[Array, Array]:
@@ -145,7 +147,7 @@ def _seeded(seed: Array) -> _State:
     return state
 
 
-@intrinsic
+@_intrinsic
 def _high_product(context: Any, first: Any, second: Any) -> Any:
     """The upper 64 bits of a product, for which Numba has no function."""
 
@@ -178,10 +180,16 @@ def _next_word(state: _State, limit: uint64, rejected: uint64) -> tuple[uint64, 
 @_kernel
 def paired_sums(seeds: Array, values: Array, spans: Array, sums: Array) -> None:
     """Two columns at a time, as complex numbers, draw the same units afresh: that is quicker than
-    storing the draws.
+    storing the draws. For many columns it is quicker still to count them.
     """
     both = np.empty(sums.shape[2], np.complex128)
     for start, stop, place in spans:
+        if len(values) > _FEW_COLUMNS:
+            counts = _count_pairs(seeds[place], sums.shape[2], stop - start)
+            totals = np.zeros((len(counts), len(values) + 1))
+            add_counted(counts, values, start, stop - start, totals)
+            sums[:, place] = totals[:, 1:].T
+            continue
         for column in range(0, len(values) - 1, 2):
             own = values[column, start:stop] + 0j
             own.imag[:] = values[column + 1, start:stop]
@@ -214,6 +222,19 @@ def _sum_pairs(seed: Array, values: Array, sums: Array) -> None:
             if units % 2:
                 total += values[_high_product(word, uint64(units))]
         sums[resample] = total
+
+
+@_kernel
+def _count_pairs(seed: Array, size: int, units: int) -> Array:
+    state, counts = _seeded(seed), np.zeros((size, units), np.uint8)
+    limit, rejected = _bound(units**8)
+    for resample in range(size):
+        for left in range(units, 0, -8):
+            word, state = _next_word(state, limit, rejected)
+            for _ in range(min(left, 8)):
+                counts[resample, _high_product(word, uint64(units))] += 1
+                word *= uint64(units)
+    return counts
 
 
 @_kernel

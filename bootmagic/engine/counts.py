@@ -14,8 +14,8 @@ from bootmagic.engine.threads import stop_if_asked
 _SLOTS = 1 << 16
 _LARGEST_COUNT = 18  # a larger one has probability below 10⁻¹⁷, the resolution of a double
 _STEP_ELEMENTS = 1 << 21
-_FEW_UNITS, SMALL_SAMPLE = 64, 256
-MANY_SUMS = 6  # beyond which one matrix product with the counts is quickest for a small sample
+_FEW_UNITS, _SMALL_SAMPLE = 64, 256
+_MANY_SUMS = 12  # beyond which one matrix product with the counts is quickest for a small sample
 _ONES_IN_BYTE = np.array([byte.bit_count() for byte in range(256)], np.uint8)  # before NumPy 2
 
 
@@ -83,7 +83,7 @@ def resampled_sums(rng: Generator, values: Array, size: int) -> Array:
     total falls a little short, reject the few that overshoot, and draw the missing units singly.
     """
     units = values.shape[1]
-    if len(values) > MANY_SUMS and units <= SMALL_SAMPLE:
+    if len(values) > _MANY_SUMS and units <= _SMALL_SAMPLE:
         return counted_sums(resampled_counts(rng, size, units).astype(float), values)
     loops = kernels.best()
     sums = (
@@ -158,7 +158,7 @@ def random_subsets(rng: Generator, size: int, units: int, chosen: int) -> Array:
     """
     if 2 * chosen > units:
         return ~random_subsets(rng, size, units, units - chosen)
-    if units <= SMALL_SAMPLE and chosen <= size:
+    if units <= _SMALL_SAMPLE and chosen <= size:
         seed = rng.bit_generator.random_raw(3)
         return kernels.best().floyd_subsets(seed, size, units, chosen).view(bool)
     # Units to add are easier to hit than units to remove, so a small subset starts short.
@@ -191,7 +191,7 @@ def split_sums(
     """
     units, loops = edges[1:] - edges[:-1], kernels.best()
     small, totals = (
-        units <= SMALL_SAMPLE,
+        units <= _SMALL_SAMPLE,
         [np.empty((1 + len(t), len(units), size)) for t in tables],
     )
     for rest, (values, sums) in enumerate(zip(tables, totals, strict=True)):

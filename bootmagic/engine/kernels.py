@@ -10,7 +10,7 @@ import numpy as np
 from numpy.random import SFC64, Generator
 from numpy.random.bit_generator import ISeedSequence
 
-from bootmagic.base.arrays import BATCH_ELEMENTS, Array, slices
+from bootmagic.base.arrays import BATCH_ELEMENTS, Array, slices, tally
 
 # Loading Numba takes about as long as it saves on this many drawn rows.
 _REPAYS_NUMBA = 1.5e8
@@ -102,16 +102,23 @@ def paired_sums(seeds: Array, values: Array, spans: Array, sums: Array) -> None:
     """
     for start, stop, place in spans.tolist():
         rng, units, own = seeded(seeds[place]), stop - start, values[:, start:stop]
-        pairs = (own[:, :, None] + own[:, None]).reshape(len(own), units * units)
         words, bases = -(-units // 8), np.full(4, units * units)
         for part in slices(sums.shape[2], BATCH_ELEMENTS // 4 // words):
             digits = _draw_digits(rng, bases, (part.stop - part.start, words))
-            wanted = [(np.arange(n, 4 * words, 4) < units // 2) * 1.0 for n in range(4)]
-            for row, table in zip(sums[:, place], pairs, strict=True):
-                drawn = (table.take(digit, mode="wrap") for digit in digits)
-                row[part] = sum(map(np.matmul, drawn, wanted))
+            pairs = np.stack(digits, axis=2).reshape(len(digits[0]), -1)
+            sums[:, place, part] = _over_pairs(own, pairs[:, : units // 2])
             if units % 2:
-                sums[:, place, part] += own[:, digits[units // 2 % 4][:, -1] // units]
+                sums[:, place, part] += own[:, pairs[:, units // 2] // units]
+
+
+def _over_pairs(values: Array, pairs: Array) -> Any:
+    """Each row of `values`, summed over the units in each row of `pairs`."""
+    units = values.shape[1]
+    if len(values) > 2:
+        first = pairs // units
+        return values @ tally(np.hstack([first, pairs - first * units]), units).T
+    pairs, ones = np.ascontiguousarray(pairs), np.ones(pairs.shape[1])
+    return [(row[:, None] + row).take(pairs, mode="wrap") @ ones for row in values]
 
 
 def count_uniform(rng: Generator, members: Array, counts: Array) -> None:
@@ -200,8 +207,9 @@ def _trial(loops: ModuleType) -> Array:
     loops.add_counted(counts, values, 0, 6, sums)
     loops.add_drawn(loops.draw_below(rng, 6, 7), np.array([2, 0, 4, 1]), values, sums)
     seeds, spans = rng.bit_generator.random_raw((2, 3)), np.array([[0, 5, 1], [2, 6, 0]])
-    paired, subsets = np.empty((2, 3, 2, 5))
-    loops.paired_sums(seeds, values[:3], spans, paired)
+    paired, subsets = np.empty((10, 2, 5)), np.empty((3, 2, 5))
+    loops.paired_sums(seeds, values[:7], spans, paired[:7])
+    loops.paired_sums(seeds, values[:3], spans, paired[7:])
     loops.subset_sums(seeds, values[:3], spans, np.array([2, 1]), 1, subsets)
     odd = np.arange(6.0) % 2
     found = [

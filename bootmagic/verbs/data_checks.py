@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from itertools import compress
+from typing import Any
 
 import numpy as np
 
-from bootmagic.base.arrays import Array, gross, middle, positions_by_code
+from bootmagic.base import algebra
+from bootmagic.base.arrays import Array, gross, positions_by_code
 from bootmagic.base.notes import GroupNote, Note
 from bootmagic.base.wording import counted, listed, percent
 from bootmagic.statistics.graph.fits import Coefficients, Fit
@@ -134,7 +137,7 @@ def _small_strata(problem: Problem) -> Iterator[Note]:
             return
 
 
-def lone_units(problem: Problem) -> Iterator[Note]:
+def lone_units(problem: Problem) -> Iterator[GroupNote]:
     """A fit passes through the only row or cluster of a level. Its residual is then 0, and methods
     that learn the noise from each unit's own residual see none.
     """
@@ -144,35 +147,33 @@ def lone_units(problem: Problem) -> Iterator[Note]:
         used = _coefficients_used(problem, fit) if fit.smooth and sample.design.freq is None else ()
         if not used or (linear := model.as_linear(fit.cases(run))) is None:
             continue
-        hidden = np.array(model.names)[_visible_shares(*linear, sample) < _VISIBLE]
-        if names := [name for name in hidden.tolist() if name in used]:
-            unit = sample.design.unit
-            yield Note(
-                "few_clusters" if sample.design.clustered else "small_n",
-                f"The coefficient of {listed(names, most=4)} rests on a single {unit}, whose own "
-                "noise the fit absorbs, so its uncertainty is far understated. Merge that level "
-                "with another.",
-                (RESIDUAL,) if fit.kind.errors == "normal" else (),
+        hidden = (_visible_shares(*linear, sample) < _VISIBLE) & [n in used for n in model.names]
+        for group in np.flatnonzero(hidden.any(axis=1)):
+            text = (
+                f"The coefficient of {listed(compress(model.names, hidden[group]), most=4)} rests "
+                f"on a single {sample.design.unit}, whose own noise the fit absorbs, so its "
+                "uncertainty is far understated. Merge that level with another."
             )
+            code = "few_clusters" if sample.design.clustered else "small_n"
+            remedies = (RESIDUAL,) if fit.kind.errors == "normal" else ()
+            yield problem.groups.numbers[group], Note(code, text, remedies)
 
 
 def _visible_shares(basis: Basis, cases: ModelData, sample: Sample) -> Array:
-    """Of each coefficient's variance under equal noise, the share that the residuals would show."""
-    q = basis.rotate(cases.x[0]) * (cases.weights[0, :, None] > 0) / basis.rows**0.5
-    pulls = (basis.to_coefficients @ q.T).T  # of each row on each coefficient
-    design = sample.design
+    """(groups, coefficients): of each one's variance under equal noise, the share that the
+    residuals would show.
+    """
+    q = basis.rotate(cases.x) * ((cases.weights[:, :, None] > 0) / basis.counts**0.5)
+    pulls, design = basis.restore(q), sample.design  # of each row on each coefficient
     if design.clusters is None:
-        absorbed = np.sum(q**2, axis=1) @ pulls**2
-    elif 50 * design.units <= len(q):  # few clusters: take each one's own cross-products
-        roots = q if design.row_weights is None else q * np.sqrt(design.row_weights[:, None])
+        absorbed: Any = algebra.project(pulls**2, np.sum(q**2, axis=2))
+    elif 50 * design.units <= design.rows:  # few clusters: take each one's own cross-products
+        roots = q[0] if design.row_weights is None else q[0] * np.sqrt(design.row_weights[:, None])
         parts = (roots.T.take(rows, axis=1) for rows in positions_by_code(design.clusters))
-        absorbed = sum(np.sum((p @ p.T @ basis.to_coefficients.T) ** 2, axis=0) for p in parts)
+        absorbed = sum(np.sum(basis.restore(p @ p.T) ** 2, axis=0) for p in parts)
     else:
-        absorbed = sum(
-            np.sum(sample.design.by_unit((column[:, None] * pulls)[None])[0] ** 2, axis=0)
-            for column in q.T
-        )
-    return 1 - absorbed / np.sum(pulls**2, axis=0)
+        absorbed = sum(np.sum(design.by_unit(own[:, None] * pulls) ** 2, axis=1) for own in q[0].T)
+    return 1 - absorbed / np.einsum("grc,grc->gc", pulls, pulls)
 
 
 def _coefficients_used(problem: Problem, fit: Fit) -> set[str]:
@@ -186,30 +187,31 @@ def _coefficients_used(problem: Problem, fit: Fit) -> set[str]:
     return {names[node.position(problem.original)] for node in users if isinstance(node, Element)}
 
 
-def wild_values(problem: Problem) -> Iterator[Note]:
+def wild_values(problem: Problem) -> list[GroupNote]:
     """Products of several columns cannot hold both such a value and the ordinary ones."""
-    run = problem.original
+    run, notes = problem.original, dict[int, Note]()
     for aggregate in problem.aggregates:
         for name, values in _multiplied_columns(run, aggregate):
-            weights = run.weights(aggregate.inputs[0])
-            rows = np.arange(len(values)) if weights is None else np.flatnonzero(weights[0])
-            wild = rows[gross(values[rows], _WILD, middle(values[rows]))]
-            if len(wild):
-                yield Note(
-                    "wild_value",
-                    f"{name} is {values[wild[0]]:g} in row "
-                    f"{run.sample(aggregate).labels[wild[0]]}, "
-                    "over a million times as far out as is typical. Rounding can then spoil "
-                    f"{aggregate.span.text}, or make it fail on resamples. If that is a code for a "
-                    "missing value, replace it with NaN; otherwise take logs.",
+            weights, sample = run.weights(aggregate.inputs[0]), run.sample(aggregate)
+            wild = gross(values, _WILD, None if weights is None else weights != 0)
+            for group in np.flatnonzero(wild.any(axis=1)):
+                row, labels = (
+                    wild[group].argmax(),
+                    sample.labels[sample.design.groups.slices[group]],
                 )
-                return
+                text = (
+                    f"{name} is {values[group, row]:g} in row {labels[row]}, over a million times "
+                    f"as far out as is typical. Rounding can then spoil {aggregate.span.text}, or "
+                    "make it fail on resamples. If that is a code for a missing value, replace it "
+                    "with NaN; otherwise take logs."
+                )
+                notes.setdefault(problem.groups.numbers[group], Note("wild_value", text))
+    return list(notes.items())
 
 
 def _multiplied_columns(run: Evaluation, aggregate: Aggregate) -> Iterable[tuple[str, Array]]:
     if isinstance(aggregate, Fit) and issubclass(aggregate.kind, LinearPredictor):
-        return zip(
-            aggregate.matrix.column_names(run), run.value(aggregate.matrix)[0].T, strict=True
-        )
-    columns = aggregate.inputs if statistic_name(aggregate).startswith("pca_") else ()
-    return ((column.span.text, run.value(column)[0]) for column in columns)
+        columns = np.moveaxis(run.value(aggregate.matrix), 2, 0)
+        return zip(aggregate.matrix.column_names(run), columns, strict=True)
+    inputs = aggregate.inputs if statistic_name(aggregate).startswith("pca_") else ()
+    return ((column.span.text, run.value(column)) for column in inputs)

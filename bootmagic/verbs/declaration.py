@@ -57,7 +57,7 @@ class Verb(Generic[S]):
             refuse_placeholders(spec.traits.nodes)
         self.spec, self.seed = spec, secrets.randbelow(10**9) if spec.seed is None else spec.seed
         self.study = lay_out(
-            spec.statistics, spec.structure, spec.sources, spec.roles, spec.series, spec.draws
+            spec.statistics, spec.structure, spec.sources, spec.roles, spec.series, spec.batching
         )
         self.study.notes += assumed_classes(spec.traits.nodes, spec.of_models)
         self._shown: list[str] | None = None
@@ -129,7 +129,7 @@ class _Checked(Generic[T]):
 
     def __call__(self, problem: Problem, runner: Runner, stream: Stream) -> T:
         found = self.work(problem, runner, stream)
-        found.notes += problem.in_each_group(wild_values(problem))
+        found.notes += wild_values(problem)
         return found
 
 

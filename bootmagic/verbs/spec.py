@@ -10,6 +10,7 @@ from bootmagic.engine.progress import Progress
 from bootmagic.engine.runner import Runner
 from bootmagic.resampling.schemes.declaration import Scheme
 from bootmagic.resampling.schemes.designed import suited
+from bootmagic.resampling.study.layout import Batching
 from bootmagic.resampling.study.structure import DesignKind, Structure
 from bootmagic.statistics.data.sources import Sources, Table
 from bootmagic.statistics.graph.nodes import Operation
@@ -102,9 +103,8 @@ class Spec:
         return False
 
     @property
-    def draws(self) -> int:
-        """About how many resamples it takes of each group."""
-        return 1
+    def batching(self) -> Batching:
+        return Batching()
 
     def runner(self, progress: Progress) -> Runner:
         return Runner(None if isinstance(self.jobs, str) else self.jobs, self.client, progress)

@@ -87,7 +87,7 @@ class Trials:
     def _batched(self) -> bool:
         problem = self.sampling.problem
         simple = all(sample.design.simple for sample in problem.samples)
-        return simple and Traits.of(problem).batches_groups and self.sampling.size <= 5000
+        return simple and Traits.of(problem).batches_groups() and self.sampling.size <= 5000
 
     @property
     def chunk_size(self) -> int:

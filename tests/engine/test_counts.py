@@ -47,7 +47,7 @@ def test_resampled_counts_are_multinomial(rng, draw, units):
 @pytest.mark.parametrize("chosen", [1, 3, 5])
 @pytest.mark.parametrize("few", [0, 256])
 def test_every_subset_is_equally_likely(rng, monkeypatch, chosen, few):
-    monkeypatch.setattr(counts, "SMALL_SAMPLE", few)
+    monkeypatch.setattr(counts, "_SMALL_SAMPLE", few)
     masks = counts.random_subsets(rng, 30_000, 7, chosen)
     assert (masks.sum(axis=1) == chosen).all()
     assert (
@@ -107,8 +107,9 @@ def test_compiled_sums_take_the_same_bits_as_their_twins(rng, monkeypatch, bits,
 
 
 @pytest.mark.parametrize("units", [1, 2, 7, 8, 100, 127])
-def test_compiled_pairs_take_the_same_bits_as_their_twins(rng, monkeypatch, units):
-    values = rng.normal(size=(3, units))
+@pytest.mark.parametrize("columns", [1, 2, 3, 8])
+def test_compiled_pairs_take_the_same_bits_as_their_twins(rng, monkeypatch, columns, units):
+    values = rng.normal(size=(columns, units))
     assert _twins_agree(monkeypatch, lambda r: paired_sums(r, values, 701))
 
 

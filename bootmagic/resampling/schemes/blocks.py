@@ -81,7 +81,7 @@ class Blocks(Sampler):
         if sums.with_covariance:
             return None
         # After a huge value, a prefix sum has no digits left for the ordinary ones.
-        swamped = any(gross(row, _SWAMPS_PREFIX).any() for row in sums.values)
+        swamped = any(gross(row[None], _SWAMPS_PREFIX, centred=False).any() for row in sums.values)
         return None if swamped else _BlockSums(self, sums)
 
     def variance(self, effects: Array, draw: Draw) -> Array:

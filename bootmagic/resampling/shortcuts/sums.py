@@ -214,9 +214,8 @@ class UnitSums(Sampler):
         # A table of pairs pays where drawing is most of the work, which for so few units it is only
         # under by=. Elsewhere the units are those that the plain sampler draws.
         self._grouped = design.groups.among > 1 and design.strata is None
-        narrow = design.base_counts is None and len(sums.values) <= counts.MANY_SUMS
         small = [False] * len(members)
-        if self._grouped and narrow:
+        if self._grouped and design.base_counts is None:
             small = (design.sizes <= kernels.LARGEST_PAIRED).tolist()
         self._spans = (
             kernels.spans(design.groups.edges(design.units), small) if any(small) else None

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,17 +30,22 @@ LARGEST_BLOCK = 128  # groups
 _BLOCK_ROWS, _BLOCK_REPLICATES = 1 << 18, 1 << 18  # that stay in cache together
 
 
+class Batching(NamedTuple):
+    """What bears on how many groups share a block."""
+
+    resamples: int = 1  # of each group, roughly
+    models: bool = False  # the verb can take several groups' models at once
+
+
 def lay_out(
     statistics: Sequence[Statistic],
     structure: Structure,
     sources: Sources,
     roles: Roles,
-    series: bool = False,
-    resamples: int = 1,
+    series: bool,
+    batching: Batching,
 ) -> Study:
-    """`roles` are further nodes that the samples must hold. A `series` may have no gaps. The
-    number of `resamples` of each group bears only on how many groups share a block.
-    """
+    """`roles` are further nodes that the samples must hold. A `series` may have no gaps."""
     pairing, idle = _pairing(statistics, structure, sources, roles)
     raw = _raw_samples(pairing, statistics, structure, sources)
     keys, members = _groups(raw[0])
@@ -58,8 +64,8 @@ def lay_out(
     )
     blocks: Iterable[tuple[int, ...]] = [(number,) for number in range(len(keys))]
     plain = len(members) > 1 and structure.columns == structure.cuts and not series
-    if plain and Traits(statistic.node for statistic in statistics).batches_groups:
-        most = min(max(_BLOCK_REPLICATES // resamples, 16), LARGEST_BLOCK)
+    if plain and Traits(s.node for s in statistics).batches_groups(batching.models):
+        most = min(max(_BLOCK_REPLICATES // batching.resamples, 16), LARGEST_BLOCK)
         blocks = _blocks(raw, members, most)
     for numbers in blocks:
         rows = np.concatenate([members[number] for number in numbers]) if structure.by else None

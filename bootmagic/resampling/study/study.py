@@ -33,17 +33,18 @@ def attempts(work: Work[Any], block: Problem, runner: Runner, stream: Stream) ->
     A block that fails is halved until the groups at fault stand alone.
     """
     numbers, edges = block.groups.numbers, list[int]()
+    halves = [0, len(numbers) // 2, len(numbers)]
     try:
         yield numbers, work(block, runner, stream.of_groups(numbers))
-    except UnbatchableError:
-        edges = list(range(len(numbers) + 1))
+    except UnbatchableError as error:
+        edges = halves if error.some else list(range(len(numbers) + 1))
     except WorkersError:
         raise
     except BootError as error:
         if len(numbers) == 1:
             yield numbers, error
         else:
-            edges = [0, len(numbers) // 2, len(numbers)]
+            edges = halves
     for start, stop in pairwise(edges):
         yield from attempts(work, block.of_groups(start, stop), runner, stream)
 

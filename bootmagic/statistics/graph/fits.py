@@ -71,11 +71,14 @@ class Fit(Aggregate):
 
     def model(self, run: Evaluation, **more: Any) -> Model:
         def prepare(original: Evaluation) -> Model:
+            if not self.kind.takes_groups or len(original.problem.samples) > 1:
+                original.problem.require_one_group()
             cases = self.cases(original)
             own = 1 if cases.model_weights is None else cases.model_weights
-            if not np.any(cases.weights * own):
+            if not np.any(cases.weights * own, axis=1).all():
                 raise BootError("The model has no rows to fit.", self.span)
-            layout = replace(self.matrix.layout(original), classes=self.classes)
+            layout = self.matrix.layout(original)
+            layout = replace(layout, classes=self.classes, with_squares=_reads_squares(original))
             if len(layout.columns) == len(layout.offsets):
                 raise BootError("The model needs a predictor.", self.matrix.span)
             return self.kind(cases, layout, **self.parameters, **more)
@@ -84,7 +87,8 @@ class Fit(Aggregate):
 
     def _by_counts(self, run: Evaluation) -> bool:
         """Whether drawn rows can be given as weights, so that the batch shares one matrix."""
-        return run.draw(self).rows is not None and all(map(run.unchanged, self.args))
+        drawn = run.draw(self).rows is not None and len(run.problem.groups) == 1
+        return drawn and all(map(run.unchanged, self.args))
 
     def cases(self, run: Evaluation) -> ModelData:
         if self._by_counts(run):
@@ -157,7 +161,10 @@ class Fit(Aggregate):
 
     def linear(self, run: Evaluation) -> Linear:
         model, cases, fitted = self.model(run), self.cases(run), run.value(self)
-        features = np.concatenate([model.influence(cases, fitted), model.squares(cases, fitted)], 2)
+        features, state = model.influence(cases, fitted), fitted.coefficients
+        if _reads_squares(run):
+            features = np.concatenate([features, model.squares(cases, fitted)], 2)
+            state = np.hstack([state, fitted.scatter()])
         rows, condition = run.draw(self).rows, condition_of(self.args[0])
         if rows is not None and self._by_counts(run):
             features = take_each(features, rows)
@@ -165,11 +172,15 @@ class Fit(Aggregate):
             features = features * run.value(condition)[:, :, None]
 
         def rebuild(state: Array) -> dict[Node, Any]:
-            moved = model.at(state[:, :-2])
+            moved = model.at(state[:, : len(model.names)])
             moved.scatter = lambda: state[:, -2:]
             return {self: moved}
 
-        return Linear(np.hstack([fitted.coefficients, fitted.scatter()]), rebuild, features)
+        return Linear(state, rebuild, features)
+
+
+def _reads_squares(run: Evaluation) -> bool:
+    return any(isinstance(node, SumOfSquares) for node in run.problem.nodes)
 
 
 def _total(per_row: Array, weights: Array) -> Array:
@@ -247,6 +258,7 @@ class FittedValues(OfFit):
 
     def grid(self, original: Evaluation) -> Array:
         """The curve's x values. Under compare= they span the range that all levels share."""
+        original.problem.require_one_group()
         copies = [
             n for n in original.problem.nodes if isinstance(n, FittedValues) and n.span == self.span
         ]

@@ -210,7 +210,7 @@ class ModelMatrix(Predictors):
             if isinstance(node, ModelMatrix) and node.formula is self.formula
         ]
         parts: dict[Node, list[Array]] = {
-            copy: [original.value(arg)[0] for arg in copy.args]
+            copy: [original.value(arg).ravel() for arg in copy.args]
             for copy in dict.fromkeys([*copies, self])
         }
         shared = all(np.array_equal(part, parts[self]) for part in parts.values() if len(parts) > 1)
@@ -242,7 +242,9 @@ class ModelMatrix(Predictors):
         learnt = (
             own for call, own in spec.transform_state.items() if not call.startswith(REMEMBER)
         )
-        if any(learnt) and original.draw(self).weights is not None:
+        if (learns := any(learnt)) or self.formula.calls_user_code:
+            original.problem.require_one_group()
+        if learns and original.draw(self).weights is not None:
             raise BootError(
                 "This formula learns centres, scales or knots from the rows, and would ignore "
                 "their counts or weights. Write the values out, as in I(x - 40).",

@@ -76,19 +76,22 @@ class Traits:
         direct = all(r.linearizable and all(i.fixed for i in r.inputs) for r in self.aggregates)
         return direct and all(node.analytic for node in self.nodes)
 
-    @property
-    def batches_groups(self) -> bool:
+    def batches_groups(self, with_models: bool = False) -> bool:
         """Whether it needs only sums and quantiles of whole columns, which are so quick to draw
         that the groups of by= had better share a batch.
         """
-        return all(
-            isinstance(node, Summary)
-            and (node.summable or node.probabilities)
-            and node.statistic.reference is None
-            and node.statistic.family != "multivariate"
-            and all(arg.fixed for arg in node.inputs)
-            for node in self.aggregates
-        )
+
+        def batches(node: Aggregate) -> bool:
+            if isinstance(node, Fit):
+                return with_models and node.kind.takes_groups and not self.new_observation
+            return (
+                isinstance(node, Summary)
+                and bool(node.summable or node.probabilities)
+                and node.statistic.reference is None
+                and node.statistic.family != "multivariate"
+            )
+
+        return all(batches(n) and all(arg.fixed for arg in n.inputs) for n in self.aggregates)
 
     @property
     def upper_tail(self) -> bool:

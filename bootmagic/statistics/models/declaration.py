@@ -48,6 +48,15 @@ class ModelData:
             return x, y, weights
         return x[present], y[present], weights[present]
 
+    def by_group(self) -> tuple[Array, Array, Array]:
+        """Of original data, with a batch of groups: x, y, and which rows count. One group's other
+        rows are left out.
+        """
+        if self.size > 1:
+            return self.x, self.y, np.broadcast_to(self.weights > 0, self.y.shape)
+        x, y, _ = self.one(0, copy=False)
+        return x[None], y[None], np.ones((1, len(y)), bool)
+
     def clusters_in(self, resample: int) -> Array | None:
         """Of the rows that `one` gives."""
         present = self.weights[resample % len(self.weights)] > 0
@@ -79,6 +88,7 @@ class ModelNames:
     offsets: tuple[int, ...] = ()  # the positions of the columns that are offsets
     absorbed: int = 0  # how many of the last columns hold the codes of fixed effects
     labelled: Mapping[int, LabelColumn] = field(default_factory=dict)  # by position
+    with_squares: bool = True  # whether a fit from sums must give its `scatter`
 
 
 class Classified(NamedTuple):
@@ -112,6 +122,7 @@ class Model:
     parametric: ClassVar[bool] = True  # it has coefficients
     smooth: ClassVar[bool] = False  # differentiable in the weights; it then defines `influence`
     summable: ClassVar[bool] = False  # a function of sums; it then defines `summands` and the like
+    takes_groups: ClassVar[bool] = False  # its original data may be a batch of groups of by=
     costly: ClassVar[bool] = False  # fitted one resample at a time
     fractional: ClassVar[bool] = True  # it accepts weights that are not whole numbers
     takes_labels: ClassVar[bool] = False  # a term of labels comes as codes, and not as dummies
@@ -186,4 +197,5 @@ model = MODELS.declare
 
 
 def failed(coefficients: Array) -> Array:
-    return np.asarray(np.isnan(coefficients).any(axis=1))
+    missing = np.isnan(coefficients)  # reducing many short rows is slow, and seldom needed
+    return np.asarray(missing.any(axis=1)) if missing.any() else np.zeros(len(missing), bool)

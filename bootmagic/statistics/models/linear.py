@@ -5,7 +5,16 @@ from collections.abc import Iterator
 import numpy as np
 
 from bootmagic.base import algebra
-from bootmagic.base.arrays import EPSILON, Array, gross, middle, upper_pairs
+from bootmagic.base.arrays import (
+    EPSILON,
+    Array,
+    gross,
+    middle,
+    repeated,
+    require_alike,
+    upper_pairs,
+)
+from bootmagic.base.errors import UnbatchableError
 from bootmagic.statistics.models.basis import Basis
 from bootmagic.statistics.models.declaration import (
     RANK_DEFICIENT,
@@ -32,8 +41,13 @@ class LinearPredictor(Model):
         self._find_constant(original)
 
     def _find_constant(self, original: ModelData) -> None:
-        q = self.basis.rotate(original.one(0, copy=False)[0])
-        self.centred = bool(abs(q @ q.mean(axis=0) - 1).max() <= 1e-5)
+        x, _, kept = original.by_group()
+        q = self.basis.rotate(x)
+        constant = algebra.combine(q, algebra.project(q, kept) / self.basis.counts[:, 0])
+        centred = np.all((abs(constant - 1) <= 1e-5) | ~kept, axis=1)
+        if centred.any() != centred.all():
+            raise UnbatchableError
+        self.centred = bool(centred[0])
 
     def mean(self, linear: Array) -> Array:
         return linear
@@ -47,20 +61,22 @@ class LinearPredictor(Model):
     def rotated_fit(self, rotated: Array) -> Fitted:
         """The fit with these coefficients in the basis."""
         return Fitted(
-            lambda x: self.mean(algebra.combine(self.basis.rotate(x), rotated)),
-            rotated @ self.basis.to_coefficients.T,
+            lambda x: self.mean(
+                algebra.combine(repeated(self.basis.rotate(x), len(rotated)), rotated)
+            ),
+            self.basis.restore(rotated),
             {RANK_DEFICIENT: failed(rotated)},
         )
 
     def _influence(self, cases: ModelData, score: Array, curvature: Array | float) -> Array:
         q = self.basis.rotate(cases.x)
         bread = algebra.inverse(algebra.gram(q, cases.weights * curvature))
-        return q @ (bread @ self.basis.to_coefficients.T) * score[:, :, None]
+        return q @ self.basis.restore(bread) * score[:, :, None]
 
     def _unscaled_se(self, cases: ModelData, curvature: Array | float) -> Array:
         bread = algebra.inverse(algebra.gram(self.basis.rotate(cases.x), cases.weights * curvature))
         back = self.basis.to_coefficients
-        return np.sqrt(np.diagonal(back @ bread @ back.T, 0, 1, 2))
+        return np.sqrt(np.diagonal(back @ self.basis.restore(bread), 0, 1, 2))
 
 
 @model
@@ -71,24 +87,32 @@ class LeastSquares(LinearPredictor):
     example = 'bootstrap ols(amount ~ lot + hours) data="hormone"'
     smooth = True
     summable = True
+    takes_groups = True
 
     def __init__(self, original: ModelData, layout: ModelNames, pilot: bool = False) -> None:
         """A `pilot` is a part of the data: it only conditions the sums, and may lack full rank."""
-        self.names = layout.columns
+        self.names, self._with_squares = layout.columns, layout.with_squares
         self.basis = Basis(original)
         if not pilot:
             self.basis.require_full_rank(layout)
         self._find_constant(original)
         # Resamples are fitted to the residuals about this start, which are small and exact.
-        x, y, _ = original.one(0, copy=False)
-        wild = gross(y, _WILD_RESPONSE, middle(y))
-        q = self.basis.rotate(x)
-        self._start = _close_start(q, y, wild)[None]
+        x, y, kept = original.by_group()
+        q, wild = self.basis.rotate(x), gross(y, _WILD_RESPONSE, kept)
+        self._start = algebra.project(q, y * kept) / self.basis.counts[:, 0]
+        for group in np.flatnonzero(wild.any(axis=1)):
+            own = (part[group, kept[group]] for part in (q, y, wild))
+            self._start[group] = _tame_start(self._start[group], *own)
         # Against the size of the terms of the fit, which may cancel.
-        terms = abs(x).max(axis=0) @ abs(self.basis.to_coefficients @ self._start[0])
-        if not pilot and abs(y - q @ self._start[0]).max() <= 16 * EPSILON * terms:
-            self.exact_to = 16 * EPSILON * terms
-        self._level = y[~wild].mean() if self.centred else 0.0
+        terms = np.sum(abs(x).max(axis=1) * abs(self.basis.restore(self._start)), axis=1)
+        noise = abs((y - algebra.combine(q, self._start)) * kept).max(axis=1)
+        if not pilot and np.any(noise <= 16 * EPSILON * terms):
+            if len(x) > 1:
+                raise UnbatchableError(some=True)
+            self.exact_to = 16 * EPSILON * terms[0]
+        require_alike(np.column_stack([noise, terms, self.basis.scale[:, 0]]))
+        tame = kept & ~wild
+        self._level = self.centred * (y * tame).sum(1, keepdims=True) / tame.sum(1, keepdims=True)
         self._upper = upper_pairs(len(self.names))
 
     def _rest(self, y: Array, q: Array) -> Array:
@@ -104,27 +128,28 @@ class LeastSquares(LinearPredictor):
 
     @property
     def sum_count(self) -> int:
-        return len(self._upper[0]) + len(self.names) + 4
+        return 1 + len(self.names) + len(self._upper[0]) + (3 if self._with_squares else 0)
 
     def summands(self, cases: ModelData) -> Iterator[Array]:
         rotated = self.basis.rotate(cases.x)
-        rest, deviation = self._rest(cases.y, rotated), cases.y - self._level
-        q = np.ascontiguousarray(rotated[0].T)
-        yield from (deviation, deviation**2, rest**2)
+        rest, q = self._rest(cases.y, rotated), np.ascontiguousarray(np.moveaxis(rotated, 2, 0))
         yield from (column * rest for column in q)
-        yield from ((q[i] * q[j])[None] for i, j in zip(*self._upper, strict=True))
+        yield from (q[i] * q[j] for i, j in zip(*self._upper, strict=True))
+        if self._with_squares:
+            deviation = cases.y - self._level
+            yield from (deviation, deviation**2, rest**2)
 
     def from_sums(self, sums: Array) -> Fitted:
         size = len(self.names)
-        count, deviation, total, rest = sums[:, :4].T
-        target = sums[:, 4 : 4 + size]
-        place = np.empty((size, size), np.intp)
-        place[self._upper] = place[self._upper[::-1]] = np.arange(4 + size, sums.shape[1])
+        target, place = sums[:, 1 : 1 + size], np.empty((size, size), np.intp)
+        place[self._upper] = place[self._upper[::-1]] = 1 + size + np.arange(len(self._upper[0]))
         step = algebra.solve(sums[:, place], target)
-        fitted = self.rotated_fit(self._start + step)
-        rss = rest - np.sum(step * target, axis=1)
-        tss = total - deviation**2 / count if self.centred else total
-        fitted.scatter = lambda: np.column_stack([np.where(rss.real < 0, 0, rss), tss])
+        fitted = self.rotated_fit(repeated(self._start, len(step)) + step)
+        if self._with_squares:
+            deviation, total, rest = sums[:, -3:].T
+            rss = rest - np.sum(step * target, axis=1)
+            tss = total - deviation**2 / sums[:, 0] if self.centred else total
+            fitted.scatter = lambda: np.column_stack([np.where(rss.real < 0, 0, rss), tss])
         return fitted
 
     def influence(self, cases: ModelData, fitted: Fitted) -> Array:
@@ -140,12 +165,9 @@ class LeastSquares(LinearPredictor):
         return np.sum(q @ algebra.inverse(algebra.gram(q, cases.weights)) * q, axis=2)[0]
 
 
-def _close_start(q: Array, y: Array, wild: Array) -> Array:
-    """The fit in the orthonormal basis q; without the wild responses if they drag it far from the
-    other rows, which they do not where a predictor explains them.
+def _tame_start(whole: Array, q: Array, y: Array, wild: Array) -> Array:
+    """The fit in the orthonormal basis q without the wild responses, if they drag the `whole` fit
+    far from the other rows, which they do not where a predictor explains them.
     """
-    whole = y @ q / len(y)
-    if not wild.any():
-        return whole
     tame = np.linalg.lstsq(q[~wild], y[~wild], rcond=None)[0]
     return tame if middle(abs(y - q @ whole)) > 100 * middle(abs(y - q @ tame)) else whole

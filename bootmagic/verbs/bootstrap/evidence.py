@@ -115,6 +115,8 @@ class Gather:
     panels: tuple[str, ...] = ()  # the kinds of plot to gather more for
 
     def __call__(self, problem: Problem, runner: Runner, stream: Stream) -> Evidence:
+        if set(self.panels) - {"bias"}:
+            problem.require_one_group()
         plan = Plan.of(problem, self.procedure)
         drawn, designs = draw(plan, runner, stream), [sample.design for sample in problem.samples]
         found = Evidence.of(problem, *drawn[:3], reduce(np.add, (d.cases for d in designs)))
@@ -131,7 +133,7 @@ class Gather:
         if not plan.can.series:
             found.notes += serial_dependence(problem)
         if not plan.trusts_model:
-            found.notes += problem.in_each_group(lone_units(problem))
+            found.notes += lone_units(problem)
         if plan.choices and not (runner.interrupted or any(d.reweighted for d in designs)):
             with suppress(KeyboardInterrupt):  # the runner remembers it
                 rows = RowChecks(plan, drawn.jackknife, found.cells)
@@ -156,11 +158,11 @@ class Gather:
 def _textbook_se(problem: Problem) -> Columns:
     if not Traits.of(problem).fits:
         return {}
-    values = np.full(len(problem.estimate), np.nan)
+    values = np.full((len(problem.groups), len(problem.terms)), np.nan)
     for statistic in problem.statistics:
         if (se := statistic.node.textbook_se(problem.original)) is not None:
-            values[exhibits.terms_of(problem, statistic)] = se[0]
-    return where_any("textbook_se", ~np.isnan(values), values)
+            values[:, exhibits.terms_of(problem, statistic)] = se
+    return where_any("textbook_se", ~np.isnan(values.ravel()), values.ravel())
 
 
 def _add_influence(found: Evidence, problem: Problem, output: Draws, runner: Runner) -> None:

@@ -137,7 +137,7 @@ class InOnePass:
 
 
 def _of_rows(excerpt: Problem) -> Iterator[GroupNote]:
-    yield from excerpt.in_each_group(wild_values(excerpt))
+    yield from wild_values(excerpt)
     with suppress(BootError):  # the excerpt need not determine a model's coefficients
         yield from serial_dependence(excerpt, f"{COLLECT}, and use scheme=stationary")
-        yield from excerpt.in_each_group(lone_units(excerpt))
+        yield from lone_units(excerpt)

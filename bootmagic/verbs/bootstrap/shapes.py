@@ -137,7 +137,7 @@ def _shares(run: Evaluation, aggregate: Aggregate, weighs: bool) -> Array | None
     arg, design = aggregate.inputs[0], run.sample(aggregate).design
     if isinstance(aggregate, Fit) and (linear := _as_linear(run, aggregate)) is not None:
         basis, cases = linear
-        shares = (basis.rotate(cases.x) @ basis.to_coefficients.T) ** 2
+        shares = basis.restore(basis.rotate(cases.x)) ** 2
     elif weighs:
         values = run.value(arg)[:, :, None]
         shares = np.where(np.nanmin(values, axis=1, keepdims=True) < 0, 1, values)
@@ -150,7 +150,6 @@ def _shares(run: Evaluation, aggregate: Aggregate, weighs: bool) -> Array | None
 
 
 def _as_linear(run: Evaluation, fit: Fit) -> tuple[Basis, ModelData] | None:
-    run.problem.require_one_group()
     return fit.model(run).as_linear(fit.cases(run)) if fit.smooth else None
 
 

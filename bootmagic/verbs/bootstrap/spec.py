@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from bootmagic.base.errors import BootError, option_error
 from bootmagic.base.options import option, part
 from bootmagic.resampling.partitioned.table import PartitionedTable
+from bootmagic.resampling.study.layout import Batching
 from bootmagic.resampling.study.structure import DesignKind
 from bootmagic.statistics.graph.nodes import Node
 from bootmagic.statistics.graph.sample import Roles
@@ -61,8 +62,8 @@ class BootstrapSpec(Spec):
         return self.procedure.roles(self.sources)
 
     @property
-    def draws(self) -> int:
-        return rough_count(self.procedure.resamples)
+    def batching(self) -> Batching:
+        return Batching(rough_count(self.procedure.resamples), models=True)
 
     @property
     def series(self) -> bool:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from bootmagic.base.errors import option_error
 from bootmagic.base.options import option
+from bootmagic.resampling.study.layout import Batching
 from bootmagic.statistics.graph.nodes import Column, Node
 from bootmagic.statistics.graph.sample import Role, Roles
 from bootmagic.verbs.spec import DEFAULT_B, Spec, rough_count
@@ -29,8 +30,8 @@ class HypothesisSpec(Spec):
         return round(1 - self.levels[0], 15)
 
     @property
-    def draws(self) -> int:
-        return rough_count(self.resamples)
+    def batching(self) -> Batching:
+        return Batching(rough_count(self.resamples))
 
     @property
     def roles(self) -> Roles:

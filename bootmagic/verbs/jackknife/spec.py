@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from bootmagic.base import parameters
 from bootmagic.base.errors import BootError, option_error
 from bootmagic.base.options import declare, option, part
+from bootmagic.resampling.study.layout import Batching
 from bootmagic.resampling.study.structure import DesignKind, Structure
 from bootmagic.verbs.spec import DEFAULT_B, Spec, check_weights
 
@@ -37,3 +38,7 @@ class JackknifeSpec(Spec):
             raise option_error("d", "This design's units are deleted one at a time. Use bootstrap.")
         if self.subsets == "auto":
             raise option_error("B", "Under jackknife, B= is a number of subsets, or exact.")
+
+    @property
+    def batching(self) -> Batching:
+        return Batching(models=True)

@@ -121,7 +121,7 @@ class _Bootstrapping(Testing):
         yield from too_little_data(problem, 1 - self.alpha, exact)
         plan = Plan.of(problem, self.procedure) if self.imposed is Imposed.SHIFT else None
         if not (plan and plan.trusts_model) and self.imposed is not Imposed.POOLED:
-            yield from problem.in_each_group(lone_units(problem))
+            yield from lone_units(problem)
         yield from problem.in_each_group(plan.procedure.scheme.notes() if plan else ())
         if plan and plan.can.blurs:
             yield from blurred(found.cells, replicates_of(plan, output))

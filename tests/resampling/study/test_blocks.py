@@ -52,6 +52,19 @@ def frame():
         "bootstrap mean(x[w > 0]) null=1",
         "bootstrap mean(x) / mean(w) ci=abc,stabilized,normal",
         "bootstrap abs(mean(w)) plot=influence",
+        "bootstrap ols(x ~ w)",
+        "bootstrap ols(w ~ x) ci=bca,t plot=influence",
+        "bootstrap ols(x ~ 0 + w) ci=satterthwaite null=0",
+        "bootstrap ols(w ~ x + hit + C(arm)) ci=percentile",
+        "bootstrap ols(w ~ 0 + C(arm) + log(x + 2)), mean(w) ci=expanded",
+        "bootstrap r2(ols(x ~ w)), rss(ols(w ~ x)) ci=bca",
+        "bootstrap predict(ols(x ~ w), w=[0, 1])",
+        "bootstrap ols(x ~ w).w / mean(x)",
+        "bootstrap ols(x ~ scale(w)) ci=basic",
+        "bootstrap curve(ols(x ~ w), points=3) ci=basic",
+        "bootstrap ols(x ~ w) compare=arm ci=basic",
+        "bootstrap ols(x ~ w) ci=t se=textbook",
+        "jackknife ols(x ~ w)",
         "jackknife mean(x) / mean(w), median(w)",
         "jackknife sum(x) compare=arm level=0.8,0.9",
         "permute mean(x), var(w) compare=arm",
@@ -83,6 +96,8 @@ def test_blocks_change_nothing(frame, monkeypatch, text):
     [
         "bootstrap mean(x)",
         "bootstrap median(x)",
+        "bootstrap ols(x ~ arm)",
+        "jackknife ols(x ~ C(arm))",
         "jackknife sd(x)",
         "test mean(x)",
         "permute mean(x) compare=arm",
@@ -96,7 +111,7 @@ def test_groups_of_unequal_size_share_blocks(rng, monkeypatch, text):
         study, "attempts", lambda *a: sizes.append(len(a[1].groups)) or attempts(*a)
     )
     table = run(f"{text} by=g jobs=1" + ("" if "jackknife" in text else " B=99"), **names).table
-    assert list(table.g) == list(range(120))
+    assert list(table.g.unique()) == list(range(120))
     assert set(sizes) == {15}
 
 
