@@ -7,12 +7,14 @@ from common import best_of, fresh, shown
 
 import bootmagic
 
+# The peak is read from /proc, since that of getrusage is inherited from the parent process.
 _PEAK = """
-import resource, sys, time, numpy, bootmagic
+import sys, time, numpy, bootmagic
 x = numpy.random.default_rng(0).exponential(size=10**7)
 started = time.perf_counter()
 bootmagic.run(sys.argv[1], x=x)
-print(time.perf_counter() - started, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
+peak = open("/proc/self/status").read().partition("VmHWM:")[2].split()[0]
+print(time.perf_counter() - started, int(peak) / 1024)
 """
 
 _START = """

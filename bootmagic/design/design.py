@@ -233,13 +233,15 @@ class Design:
         """(size, units): the counts in resamples of a `reweighted` design."""
         raise NotImplementedError
 
-    def resampled_counts(self, rng: Generator, size: int) -> Array:
-        """Bootstrap resamples as counts, which are bytes where all units are equally likely."""
+    def resampled_counts(self, rng: Generator, size: int, fewer: int = 0) -> Array:
+        """Bootstrap resamples as counts, which are bytes where all units are equally likely. Each
+        stratum gets as many draws as it has units, or one `fewer`.
+        """
         if self.base_counts is not None:
-            return self.draw_counts(rng, size)
-        if self.strata is None:
-            return resampled_counts(rng, size, self.units)
-        return stratified_counts(rng, size, self._strata_by_size)
+            return self.draw_counts(rng, size, self.stratum_sizes - fewer)
+        if self.unit_strata is None:
+            return resampled_counts(rng, size, self.units, fewer)
+        return stratified_counts(rng, size, self._strata_by_size, fewer)
 
     @cached_property
     def _strata_by_size(self) -> list[Array]:

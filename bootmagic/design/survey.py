@@ -53,9 +53,10 @@ class SurveyDesign(Design):
         has exactly its textbook variance.
         """
         sizes, strata = self.stratum_sizes, 0 if self.psu_strata is None else self.psu_strata
-        counts = self.draw_counts(rng, size, sizes - 1)
-        counts *= (self.shrinkage * sizes / np.maximum(sizes - 1, 1))[strata]
-        counts += (1 - self.shrinkage)[strata]
+        factors = self.shrinkage * sizes / np.maximum(sizes - 1, 1)
+        counts = self.resampled_counts(rng, size, fewer=1) * factors[strata]
+        if self.fractions.any():
+            counts += (1 - self.shrinkage)[strata]
         return counts
 
     def take(self, rows: Array | slice) -> SurveyDesign:

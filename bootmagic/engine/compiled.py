@@ -47,11 +47,11 @@ def draw_below(rng: Generator, limit: int, count: int) -> Array:
     return drawn
 
 
-def count_uniform(rng: Generator, members: Array, counts: Array) -> None:
+def count_uniform(rng: Generator, members: Array, draws: int, counts: Array) -> None:
     if not _takes_half_words(rng, members.shape[1]):
-        return kernels.count_uniform(rng, members, counts)
+        return kernels.count_uniform(rng, members, draws, counts)
     with _borrowed(rng) as stored:
-        return _count_uniform(stored, members, counts)
+        return _count_uniform(stored, members, draws, counts)
 
 
 def _takes_half_words(rng: Generator, limit: int) -> bool:
@@ -127,13 +127,13 @@ def _fill_below(stored: Array, limit: int, drawn: Array) -> None:
 
 
 @_kernel
-def _count_uniform(stored: Array, members: Array, counts: Array) -> None:
+def _count_uniform(stored: Array, members: Array, draws: int, counts: Array) -> None:
     source, size = _load(stored), members.shape[1]
     rejected = uint64(_HALF_WORD % size)
     for resample in range(len(counts)):
         own = counts[resample]
         for stratum in range(len(members)):
-            for _ in range(size):
+            for _ in range(draws):
                 place, source = _next_below(source, uint64(size), rejected)
                 own[uint64(members[stratum, place])] += 1
     _store(source, stored)

@@ -110,20 +110,20 @@ def _short_rate(units: int) -> float:
     return 1 - 2.0 ** -(round(math.log2(units / 4)) / 2)
 
 
-def resampled_counts(rng: Generator, size: int, units: int) -> Array:
-    """Bytes (size, units): how often each unit is among that many drawn with replacement.
-
-    They are drawn as `resampled_sums` explains.
+def resampled_counts(rng: Generator, size: int, units: int, fewer: int = 0) -> Array:
+    """Bytes (size, units): how often each unit is among that many, or one `fewer`, drawn with
+    replacement. They are drawn as `resampled_sums` explains.
     """
+    draws = units - fewer
     if units < _FEW_UNITS:
-        drawn = kernels.best().draw_below(rng, units, size * units).reshape(size, units)
+        drawn = kernels.best().draw_below(rng, units, size * draws).reshape(size, draws)
         return tally(drawn, units).astype(np.uint8)
 
     def short_counts(size: int) -> tuple[Array, Array]:
         counts = np.ascontiguousarray(
             poisson_counts(rng, size, units, _short_rate(units))[:, :units]
         )
-        return counts, units - counted_sums(counts, np.empty((0, units)))[:, 0].astype(np.intp)
+        return counts, draws - counted_sums(counts, np.empty((0, units)))[:, 0].astype(np.intp)
 
     counts, missing = short_counts(size)
     while len(over := np.flatnonzero(missing < 0)):
@@ -133,11 +133,11 @@ def resampled_counts(rng: Generator, size: int, units: int) -> Array:
     return counts
 
 
-def stratified_counts(rng: Generator, size: int, strata: Sequence[Array]) -> Array:
+def stratified_counts(rng: Generator, size: int, strata: Sequence[Array], fewer: int = 0) -> Array:
     """`resampled_counts` within strata. Those of a size share an array, a row of units each."""
     counts = np.zeros((size, sum(members.size for members in strata)), np.uint8)
     for members in strata:
-        kernels.best().count_uniform(rng, members, counts)
+        kernels.best().count_uniform(rng, members, members.shape[1] - fewer, counts)
     return counts
 
 

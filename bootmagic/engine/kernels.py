@@ -121,14 +121,14 @@ def _over_pairs(values: Array, pairs: Array) -> Any:
     return [(row[:, None] + row).take(pairs, mode="wrap") @ ones for row in values]
 
 
-def count_uniform(rng: Generator, members: Array, counts: Array) -> None:
-    """Fill `counts` (resamples, units) for strata of one size, each a row of `members`."""
+def count_uniform(rng: Generator, members: Array, draws: int, counts: Array) -> None:
+    """Fill `counts` (resamples, units) from `draws` in each stratum, a row of `members`."""
     strata, size = members.shape
     for part in slices(len(counts), BATCH_ELEMENTS // members.size):
         batch = part.stop - part.start
-        drawn = rng.integers(size, size=(batch * strata, size))
-        drawn += np.arange(0, drawn.size, size)[:, None]
-        found = np.bincount(drawn.ravel(), minlength=drawn.size).astype(np.uint8)
+        drawn = rng.integers(size, size=(batch * strata, draws))
+        drawn += np.arange(0, batch * members.size, size)[:, None]
+        found = np.bincount(drawn.ravel(), minlength=batch * members.size).astype(np.uint8)
         for own, row in zip(counts[part], found.reshape(batch, -1), strict=True):
             own[members.ravel()] = row
 
@@ -203,7 +203,7 @@ def _trial(loops: ModuleType) -> Array:
     """Every loop's results on a little data, and then the generator's next draw."""
     rng, values = np.random.Generator(np.random.SFC64(0)), np.sqrt(np.arange(48.0)).reshape(8, 6)
     counts, sums = np.zeros((4, 6), np.uint8), np.zeros((4, 9))
-    loops.count_uniform(rng, np.arange(6).reshape(2, 3), counts)
+    loops.count_uniform(rng, np.arange(6).reshape(2, 3), 3, counts)
     loops.add_counted(counts, values, 0, 6, sums)
     loops.add_drawn(loops.draw_below(rng, 6, 7), np.array([2, 0, 4, 1]), values, sums)
     seeds, spans = rng.bit_generator.random_raw((2, 3)), np.array([[0, 5, 1], [2, 6, 0]])

@@ -77,6 +77,16 @@ class Blocks(Sampler):
         rows -= self.sample.rows * (rows >= self.sample.rows)
         return Draw(parents.size, rows if parents.rows is None else take_each(parents.rows, rows))
 
+    def counts(self, chunk: Chunk) -> Array:
+        """As bytes. A row's count is the blocks that have begun, less those that have ended."""
+        (starts, lengths), rows = self.blocks(chunk.rng, chunk.size), self.sample.rows
+        ends, steps = starts + lengths, np.zeros((chunk.size, rows), np.uint8)
+        wraps, firsts = ends >= rows, np.arange(0, steps.size, rows)[:, None]
+        steps[:, 0] = wraps.sum(axis=1)
+        np.add.at(steps.ravel(), (starts + firsts).ravel(), np.uint8(1))
+        np.subtract.at(steps.ravel(), (ends - rows * wraps + firsts).ravel(), np.uint8(1))
+        return steps.cumsum(axis=1, dtype=np.uint8)
+
     def summed(self, sums: Sums) -> Sampler | None:
         if sums.with_covariance:
             return None

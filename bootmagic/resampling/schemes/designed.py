@@ -15,6 +15,7 @@ from bootmagic.design.crossed import recoded
 from bootmagic.design.design import Design
 from bootmagic.design.survey import ReplicateDesign
 from bootmagic.engine.chunks import LARGEST_CHUNK, Chunk
+from bootmagic.engine.counts import counted_sums
 from bootmagic.resampling.schemes.cases import Cases, WithReplacement
 from bootmagic.resampling.schemes.declaration import Abilities, Scheme, scheme
 from bootmagic.resampling.schemes.sampler import Sampler
@@ -46,7 +47,7 @@ class _Reweighted(Sampler):
     def batch(self) -> int:
         design = self.sample.design
         width = max(design.units, design.rows if self.gathers else 0)
-        return max(1, min(2 * BATCH_ELEMENTS // width, LARGEST_CHUNK))
+        return max(1, min(4 * BATCH_ELEMENTS // width, LARGEST_CHUNK))
 
     def counts(self, chunk: Chunk) -> Array:
         design = self.sample.design
@@ -58,8 +59,7 @@ class _Reweighted(Sampler):
         counts = self.counts(chunk)
         if self._sums is None:
             return self.sample.counted(counts)
-        totals = np.einsum("bu,su->bs", counts, self._sums.values)
-        return self._sums.draw([np.column_stack([counts.sum(axis=1), totals])])
+        return self._sums.draw([counted_sums(counts, self._sums.values)])
 
     def summed(self, sums: Sums) -> Sampler:
         return _Reweighted(self.sample, sums)

@@ -6,10 +6,14 @@ import pytest
 from scipy import stats
 from support import draws, row, run
 
+from bootmagic.base.arrays import tally
 from bootmagic.engine import kernels
+from bootmagic.engine.chunks import Stream, cut
 from bootmagic.resampling import deletion
+from bootmagic.resampling.schemes.blocks import Blocks
 from bootmagic.resampling.shortcuts import counted, planner
 from bootmagic.statistics import presorted
+from bootmagic.statistics.graph.sample import Sample
 
 RNG, N = np.random.default_rng(5), 1500
 D = pd.DataFrame({"x": RNG.lognormal(size=N), "w": RNG.normal(size=N), "g": np.arange(N) % 3})
@@ -147,3 +151,11 @@ def test_nested_order_statistics_keep_the_distribution(monkeypatch):
         monkeypatch.setattr(bootstrap, "order_samplers", lambda *_: None)
     for first, second in zip(*(np.hstack(parts) for parts in found), strict=True):
         assert stats.ks_2samp(first.ravel().round(9), second.ravel().round(9)).pvalue > 0.001
+
+
+@pytest.mark.parametrize("length", [1, 7, 49, 50])
+@pytest.mark.parametrize(("wraps", "geometric"), [(False, False), (True, False), (True, True)])
+def test_counts_of_blocks_are_those_of_their_rows(length, wraps, geometric):
+    blocks = Blocks(Sample.simple({}, pd.RangeIndex(50)), length, wraps, geometric)
+    first, again = (cut(Stream(1), 200, 200)[0] for _ in range(2))
+    assert np.array_equal(blocks.counts(first), tally(blocks.draw(again).rows, 50))
