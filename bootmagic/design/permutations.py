@@ -1,12 +1,15 @@
 """Rearrange the labels of exchangeable units."""
 
+from functools import cached_property
+
 import numpy as np
 from numpy.random import Generator
 
-from bootmagic.base.arrays import Array
+from bootmagic.base.arrays import Array, positions_by_size
 from bootmagic.base.errors import BootError
 from bootmagic.design.design import Design
 from bootmagic.engine import arrangements
+from bootmagic.engine.counts import random_subsets
 
 
 class Arrangements:
@@ -18,15 +21,22 @@ class Arrangements:
         self._counts = [arrangements.count_arrangements(sizes.tolist()) for _, sizes in self._kinds]
         self.count = arrangements.count_together(self._counts)
 
+    @cached_property
+    def _strata_by_size(self) -> list[Array]:
+        return positions_by_size(np.asarray(self.design.strata, np.intp))
+
     def arranged(self, rng: Generator, size: int, numbers: Array | None) -> Array:
         """(size, units): the arrangements with these numbers, or with None random ones."""
         strata, members = self.design.strata, self.design.stratum_units
         if numbers is None and strata is None:
+            kinds, sizes = self._kinds[0]
+            if len(kinds) == 2:
+                return kinds.take(random_subsets(rng, size, len(self.labels), int(sizes[1])))
             return rng.permuted(np.tile(self.labels, (size, 1)), axis=1)
         result = np.empty((size, len(self.labels)), np.intp)
         if numbers is None:
-            order = np.argsort(np.asarray(strata) + rng.random(result.shape), axis=1)
-            result[:, np.concatenate(members)] = self.labels[order]
+            for units in self._strata_by_size:
+                result[:, units] = rng.permuted(np.tile(self.labels[units], (size, 1, 1)), axis=2)
             return result
         each = arrangements.split_numbers(numbers, self._counts)
         for units, (kinds, sizes), own in zip(members, self._kinds, each, strict=True):

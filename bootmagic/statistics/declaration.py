@@ -57,6 +57,9 @@ class BuiltIn:
     - "builder": a function that applies another built-in, or its name, then its columns. The
       statistic is then only a spelling of those built-ins.
 
+    Two `ranked` columns that are not `joint` come end to end: 1 for the first's rows and 0 for the
+    second's, then the values.
+
     Except for a builder, `compute` returns an array of shape (resamples, elements).
     """
 
@@ -85,6 +88,8 @@ class BuiltIn:
     labels: Callable[..., list[str]] | None = None  # (column names, parameters) -> element names
     reference: Callable[..., Any] | None = None  # of the original data; passed as `reference=`
     influence: Callable[..., Array] | None = None  # given as `compute` is: (batch, rows, elements)
+    ranked: tuple[str, ...] = ()  # columns that it sorts, which come as `Ranked` where they can
+    exact_ties: bool = False  # among those, values that differ only by rounding are distinct
     presorted: Callable[..., Any] | None = None  # (UnitRows, columns' values, parameters) -> Reader
     gathered: bool = False  # it is quicker on drawn rows than on their counts
     undefined: str = ""  # the usual reason for a NaN

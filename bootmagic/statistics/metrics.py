@@ -26,8 +26,8 @@ from bootmagic.statistics.declaration import (
     Rows,
     statistic,
 )
-from bootmagic.statistics.presorted import Concordance, OfRanks, UnitRows
-from bootmagic.statistics.ranking import Ties, midranks, weighted_sum
+from bootmagic.statistics.presorted import Concordance
+from bootmagic.statistics.ranking import Ties, cumulative, halfway, onwards, total, weighted_sum
 
 _METRIC: dict[str, Any] = {"columns": ("truth", "prediction"), "association": True}
 _OF_CLASSES = '(improvement > 30, compliance > 60) data="cholesterol"'
@@ -45,6 +45,7 @@ _OF_SCORES: dict[str, Any] = {
     "bounds": SHARE,
     "association": True,
     "smooth": False,
+    "ranked": ("score",),
 }
 
 
@@ -140,10 +141,6 @@ def positive_note(classes: list[Any], truth: str) -> Note | None:
     )
 
 
-def _total(values: Array) -> Array:
-    return values.sum(axis=1, keepdims=True)
-
-
 def _ratio(top: Array, bottom: Array, otherwise: float = np.nan) -> Array:
     return np.where(bottom.real > 0, top / np.where(bottom.real > 0, bottom, 1), otherwise)
 
@@ -151,11 +148,11 @@ def _ratio(top: Array, bottom: Array, otherwise: float = np.nan) -> Array:
 def _averaged(table: Confusion, base: Array, average: str) -> Array:
     """The correct cases as a share of `base`. In a mean over classes, 0/0 counts as 0."""
     if average == "micro":
-        return _total(table.correct) / _total(base)
+        return total(table.correct) / total(base)
     if average in ("binary", "none"):
         return _ratio(table.correct, base)[:, 1 if average == "binary" else 0 :]
     weights = table.actual if average == "weighted" else (table.actual + table.predicted).real > 0
-    return _total(weights * _ratio(table.correct, base, 0)) / _total(weights)
+    return total(weights * _ratio(table.correct, base, 0)) / total(weights)
 
 
 @statistic(
@@ -175,7 +172,7 @@ def accuracy(sums: Array, classes: tuple[Any, ...]) -> Array:
 @_of_confusion("balanced_accuracy")
 def balanced_accuracy(table: Confusion) -> Array:
     """The mean, over the true classes, of each one's recall."""
-    return _total(_ratio(table.correct, table.actual, 0)) / _total(table.actual.real > 0)
+    return total(_ratio(table.correct, table.actual, 0)) / total(table.actual.real > 0)
 
 
 @_of_confusion("precision", undefined="no row is predicted to be of the class", **_AVERAGED)
@@ -203,20 +200,26 @@ def f1(table: Confusion, average: str) -> Array:
 @_of_confusion("kappa", CORRELATION, undefined="only one class is present")
 def kappa(table: Confusion) -> Array:
     """Cohen's kappa: the agreement beyond chance, as a share of the most that there could be."""
-    chance = _total(table.actual * table.predicted)
-    return _ratio(_total(table.correct) - chance, 1 - chance)
+    chance = total(table.actual * table.predicted)
+    return _ratio(total(table.correct) - chance, 1 - chance)
 
 
-def _auc_influence(truth: Rows, score: Rows) -> Array:
+def _by_score(truth: Rows, ties: Ties) -> tuple[Array, Array]:
+    """The weight of the positive rows at each score, and of the negative ones."""
+    positives = truth.weights_or_ones * truth.values
+    return ties.totals(positives), ties.totals(truth.weights_or_ones - positives)
+
+
+def auc_influence(truth: Rows, score: Rows) -> Array:
     """From each row's placement among the other class, as in DeLong's standard error."""
-    positives, ties = truth.weights_or_ones * truth.values, Ties(score.values)
-    negatives = truth.weights_or_ones - positives
-    beats = ties.midranks(negatives) / _total(negatives)
-    beaten = 1 - ties.midranks(positives) / _total(positives)
-    area = weighted_sum(beats, positives) / _total(positives)
-    of_positive = (beats - area) / _total(positives)
-    of_negative = (beaten - area) / _total(negatives)
-    return np.where(truth.values == 1, of_positive, of_negative)[:, :, None]
+    positives, negatives = _by_score(truth, ties := Ties.of(score))
+    high, low = total(positives), total(negatives)
+    beats, beaten = halfway(negatives), high - halfway(positives)
+    area = weighted_sum(beats, positives) / (high * low)
+    of_positive, of_negative = ties.by_row(beats - area * low), ties.by_row(beaten - area * high)
+    return ((truth.values * of_positive + (1 - truth.values) * of_negative) / (high * low))[
+        :, :, None
+    ]
 
 
 @statistic(
@@ -225,40 +228,34 @@ def _auc_influence(truth: Rows, score: Rows) -> Array:
     columns=("label", "score"),
     undefined="only one class is present",
     presorted=Concordance,
-    influence=_auc_influence,
+    influence=auc_influence,
     **_OF_SCORES,
 )
 def area_under_curve(truth: Rows, score: Rows) -> Array:
     """The area under the ROC curve. Higher scores speak for the positive class: see f1."""
-    positives = truth.weights_or_ones * truth.values
-    negatives = truth.weights_or_ones - positives
-    pairs = _total(positives) * _total(negatives)
-    return weighted_sum(midranks(score.values, negatives), positives) / pairs
+    ties = Ties.of(score)
+    if truth.weights is None:  # as Mann and Whitney found it, from ranks that a shuffle only moves
+        high, ranks = total(truth.values), ties.by_row(halfway(ties.totals(None)))
+        return (weighted_sum(ranks, truth.values) - high**2 / 2) / (high * (ranks.shape[1] - high))
+    positives, negatives = _by_score(truth, ties)
+    return weighted_sum(halfway(negatives), positives) / (total(positives) * total(negatives))
 
 
-def _precisions(weights: Array, positives: Array, score: Ties) -> tuple[Array, Array]:
-    """The precision at each row's score, and the weight of the rows that reach that score."""
-    found, called = (_total(own) - score.below_and_upto(own)[0] for own in (positives, weights))
-    return _ratio(found, called, 0), called
-
-
-def _average_precision(weights: Array, truth: Array, score: Ties) -> Array:
-    positives = weights * truth
-    return weighted_sum(_precisions(weights, positives, score)[0], positives) / _total(positives)
-
-
-def _average_precision_reader(rows: UnitRows, truth: Array, score: Array) -> OfRanks:
-    return OfRanks(rows, [score, truth], lambda w, s, t: _average_precision(w, t.values, s))
+def _precisions(truth: Rows, ties: Ties) -> tuple[Array, Array, Array]:
+    """At each score: the positive weight, the precision, and the weight that reaches it."""
+    positives = ties.totals(truth.weights_or_ones * truth.values)
+    found, called = onwards(positives), onwards(ties.totals(truth.weights))
+    called[called <= 0] = np.inf
+    return positives, found / called, called
 
 
 def _average_precision_influence(truth: Rows, score: Rows) -> Array:
     """A row counts in its own right, and in the precision at every score that it reaches."""
-    positives, ties = truth.weights_or_ones * truth.values, Ties(score.values)
-    precisions, called = _precisions(truth.weights_or_ones, positives, ties)
-    shares = _ratio(positives, called, 0)
-    gained, lost = (ties.below_and_upto(own)[1] for own in (shares, shares * precisions))
-    mean = weighted_sum(precisions, positives) / _total(positives)
-    return ((truth.values * (precisions + gained - mean) - lost) / _total(positives))[:, :, None]
+    positives, precisions, called = _precisions(truth, ties := Ties.of(score))
+    shares, high = positives / called, total(positives)
+    gained = precisions + cumulative(shares) - weighted_sum(precisions, positives) / high
+    lost = ties.by_row(cumulative(shares * precisions))
+    return ((truth.values * ties.by_row(gained) - lost) / high)[:, :, None]
 
 
 @statistic(
@@ -266,13 +263,13 @@ def _average_precision_influence(truth: Rows, score: Rows) -> Array:
     'bootstrap average_precision(improvement > 30, compliance) data="cholesterol"',
     columns=("truth", "score"),
     undefined="no row is of the positive class",
-    presorted=_average_precision_reader,
     influence=_average_precision_influence,
     **_OF_SCORES,
 )
 def average_precision(truth: Rows, score: Rows) -> Array:
     """The area under the precision–recall curve: the mean precision at each positive's score."""
-    return _average_precision(truth.weights_or_ones, truth.values, Ties(score.values))
+    positives, precisions, _ = _precisions(truth, Ties.of(score))
+    return weighted_sum(precisions, positives) / total(positives)
 
 
 def _mean(sums: Array) -> Array:

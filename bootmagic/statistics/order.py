@@ -9,16 +9,20 @@ import numpy as np
 from bootmagic.base.arrays import Array
 from bootmagic.base.parameters import Parameter, flag, number_where, probability, several
 from bootmagic.statistics.declaration import CORRELATION, NOT_NEGATIVE, Rows, statistic
-from bootmagic.statistics.presorted import OfRanks, UnitRows, Windows
-from bootmagic.statistics.ranking import Sorted, Ties, weighted_sum
+from bootmagic.statistics.presorted import UnitRows, Windows
+from bootmagic.statistics.ranking import (
+    Sorted,
+    Ties,
+    cumulative,
+    halfway,
+    total,
+    weighted_sum,
+)
 
 Quantile = Callable[[float], Array]
 
-_OF_QUANTILES: dict[str, Any] = {
-    "takes": "quantiles",
-    "smooth": False,
-    "undefined": "it has no values",
-}
+_SORTED: dict[str, Any] = {"ranked": ("x",), "exact_ties": True, "smooth": False}
+_OF_QUANTILES: dict[str, Any] = {"takes": "quantiles", "undefined": "it has no values", **_SORTED}
 
 
 @statistic("median", 'bootstrap median(days) data="mouse"', location=True, **_OF_QUANTILES)
@@ -62,13 +66,11 @@ def maximum(quantile: Quantile) -> Array:
     return quantile(1.0)
 
 
-@statistic(
-    "mad", 'bootstrap mad(inches) data="rainfall"', smooth=False, bounds=NOT_NEGATIVE, gathered=True
-)
+@statistic("mad", 'bootstrap mad(inches) data="rainfall"', bounds=NOT_NEGATIVE, **_SORTED)
 def median_absolute_deviation(x: Rows) -> Array:
     """The median absolute deviation from the median, not rescaled."""
-    deviations = abs(x.values - Sorted.of(x).quantile(0.5))
-    return Sorted.of(Rows(deviations, x.weights)).quantile(0.5)
+    ordered = Sorted.of(x)
+    return ordered.median_distance(ordered.quantile(0.5))
 
 
 def _cut(ordered: Sorted, p: float, fractional: bool) -> Array:
@@ -90,11 +92,13 @@ def _trimmed_reader(rows: UnitRows, x: Array, p: float, fractional: bool) -> Win
 def _trimmed_influence(x: Rows, p: float, fractional: bool) -> Array:
     """That of the Winsorized values, as in Yuen's standard error."""
     ordered = Sorted.of(x)
-    cut, total = _cut(ordered, p, fractional), ordered.total
-    low, high = ordered.average(cut, cut + 1), ordered.average(total - cut - 1, total - cut)
-    winsorized = np.minimum(np.maximum(x.values, low), high) - low
-    mean = weighted_sum(winsorized, x.weights_or_ones) / total
-    return ((winsorized - mean) / (total - 2 * cut))[:, :, None]
+    cut, size = _cut(ordered, p, fractional), ordered.total
+    low, high = ordered.average(cut, cut + 1), ordered.average(size - cut - 1, size - cut)
+    winsorized = np.minimum(np.maximum(x.values, low), high)
+    winsorized -= low
+    winsorized -= weighted_sum(winsorized, x.weights_or_ones) / size
+    winsorized /= size - 2 * cut
+    return winsorized[:, :, None]
 
 
 @statistic(
@@ -104,10 +108,10 @@ def _trimmed_influence(x: Rows, p: float, fractional: bool) -> Array:
         Parameter("p", number_where(lambda p: 0 <= p < 0.5, "a number from 0 to below 0.5")),
         Parameter("fractional", flag, False),
     ),
-    smooth=False,
     location=True,
     presorted=_trimmed_reader,
     influence=_trimmed_influence,
+    **_SORTED,
 )
 def trimmed_mean(x: Rows, p: float, fractional: bool) -> Array:
     """The mean after cutting floor(n·p) values from each end.
@@ -117,26 +121,29 @@ def trimmed_mean(x: Rows, p: float, fractional: bool) -> Array:
     return _trimmed(Sorted.of(x), p, fractional)
 
 
-def _rank_correlation(weights: Array, x: Ties, y: Ties) -> Array:
-    middle = weights.sum(axis=1, keepdims=True) / 2
-    a, b = x.midranks(weights) - middle, y.midranks(weights) - middle
-    weighted = a * weights
-    spread = np.sqrt(weighted_sum(a, weighted) * weighted_sum(b, b * weights))
-    return np.clip(weighted_sum(b, weighted) / np.where(spread > 1e-9, spread, np.nan), -1, 1)
+class _Centred:
+    """A column's midranks less their mean, doubled to keep them whole, and their sum of squares."""
+
+    def __init__(self, column: Rows) -> None:
+        self.ties = Ties.of(column)
+        self.totals = self.ties.totals(column.weights)
+        ranks = cumulative(self.totals)
+        ranks += ranks - ranks[:, -1:]
+        ranks -= self.totals
+        self.ranks, self.squares = self.ties.by_row(ranks), weighted_sum(ranks * self.totals, ranks)
 
 
 def _spearman_influence(x: Rows, y: Rows) -> Array:
     """A row's weight counts in the sums of products, and also raises the ranks above it."""
-    weights, ties = x.weights_or_ones, (Ties(x.values), Ties(y.values))
-    ranks = [own.midranks(weights) - weights.sum(axis=1, keepdims=True) / 2 for own in ties]
-
-    def products(i: int, j: int) -> tuple[Array, Array]:
-        """The sum of the products of two columns' ranks, and its derivatives."""
-        raised = ties[i].midranks(weights * ranks[j]) + ties[j].midranks(weights * ranks[i])
-        return weighted_sum(ranks[i] * ranks[j], weights), ranks[i] * ranks[j] - raised
-
-    (xy, d_xy), (xx, d_xx), (yy, d_yy) = products(0, 1), products(0, 0), products(1, 1)
-    return ((d_xy - xy / 2 * (d_xx / xx + d_yy / yy)) / np.sqrt(xx * yy))[:, :, None]
+    weights, a, b = x.weights_or_ones, _Centred(x), _Centred(y)
+    slopes = a.ranks * b.ranks
+    product = weighted_sum(slopes, weights)
+    for own, other in ((a, b), (b, a)):
+        raised = halfway(own.ties.totals(weights * other.ranks))
+        # The sum of squares is a third of the cube of the weight, less that of each run.
+        squares = total(own.totals) ** 2 - own.totals**2
+        slopes -= own.ties.by_row(2 * raised + product / own.squares / 2 * squares)
+    return (slopes / np.sqrt(a.squares * b.squares))[:, :, None]
 
 
 @statistic(
@@ -147,9 +154,12 @@ def _spearman_influence(x: Rows, y: Rows) -> Array:
     association=True,
     smooth=False,
     undefined="one of its columns does not vary",
-    presorted=lambda rows, *columns: OfRanks(rows, columns, _rank_correlation),
+    ranked=("x", "y"),
     influence=_spearman_influence,
 )
 def spearman(x: Rows, y: Rows) -> Array:
     """Spearman's rank correlation, with tied values sharing their ranks."""
-    return _rank_correlation(x.weights_or_ones, Ties(x.values), Ties(y.values))
+    a, b = _Centred(x), _Centred(y)
+    product = weighted_sum(a.ranks if x.weights is None else a.ranks * x.weights, b.ranks)
+    spread = np.sqrt(a.squares * b.squares)
+    return np.clip(product / np.where(spread > 4e-9, spread, np.nan), -1, 1)

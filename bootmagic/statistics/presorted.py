@@ -13,7 +13,8 @@ import numpy as np
 from bootmagic.base.arrays import BATCH_ELEMENTS, Array, slices
 from bootmagic.engine import kernels
 from bootmagic.engine.counts import counted_sums
-from bootmagic.statistics.ranking import Sorted, Ties
+from bootmagic.statistics.declaration import Rows
+from bootmagic.statistics.ranking import Ranked, Sorted, Ties
 
 Reader = Callable[[Array], Array]
 
@@ -122,36 +123,46 @@ class Concordance:
     """Reads the chance that a positive row outscores a negative one, a tie counting as half."""
 
     def __init__(self, rows: UnitRows, positive: Array, score: Array) -> None:
-        first, after = (run[0] for run in Ties(score[None]).runs)
+        ties = Ties.of(Rows(score[None], None))
+        run, tied = ties.codes[0], ties.by_row(ties.totals(None))[0] > 1
         # A positive row that has ties goes half before the negative ones of its run, half after.
-        split = np.flatnonzero((positive > 0) & (after - first > 1))
+        split = np.flatnonzero((positive > 0) & tied)
         high = rows.weights * positive
         low, high[split] = rows.weights - high, high[split] / 2
-        places = np.append(3 * first + np.where(positive > 0, 0, 1), 3 * first[split] + 2)
+        places = np.append(3 * run + np.where(positive > 0, 0, 1), 3 * run[split] + 2)
         order = np.argsort(places)
         self._units = np.append(rows.units, rows.units[split])[order].astype(np.uint32)
         self._low = np.append(low, low[split])[order]
         self._high = np.append(high, high[split])[order]
 
     def __call__(self, counts: Array) -> Array:
+        if counts.dtype != np.uint8 and not (counts[0, :32] % 1).any() and counts.max() < 256:
+            counts = narrow if ((narrow := counts.astype(np.uint8)) == counts).all() else counts
         kernel = kernels.best() if counts.dtype == np.uint8 else kernels
         sums = kernel.pair_sums(np.ascontiguousarray(counts), self._units, self._low, self._high)
         return sums[:, 2:] / (sums[:, :1] * sums[:, 1:2])
 
 
 class OfRanks:
-    """Reads a function of the rows' weights and of each column's `Ties`."""
+    """Reads a statistic of `Rows`, whose columns at the places `ranked` are sorted once."""
 
     def __init__(
-        self, rows: UnitRows, columns: Sequence[Array], statistic: Callable[..., Array]
+        self,
+        rows: UnitRows,
+        columns: Sequence[Array],
+        ranked: Sequence[int],
+        statistic: Callable[..., Array],
+        exact_ties: bool,
     ) -> None:
-        order = np.argsort(columns[0])  # so that the first column is read in sequence
+        order = np.argsort(columns[ranked[0]])  # so that one column is read in sequence
         self._rows, self._statistic = rows.take(order), statistic
-        self._ties = [Ties(column[order][None]) for column in columns]
+        self._columns = [column[order][None] for column in columns]
+        self._ties = {n: Ties.of(Rows(self._columns[n], None), exact_ties) for n in ranked}
 
     def __call__(self, counts: Array) -> Array:
         found = []
-        for part in slices(len(counts), BATCH_ELEMENTS // 2 // len(self._rows.units)):
-            weights = self._rows.weights_for(counts[part])
-            found.append(self._statistic(weights, *self._ties))
+        for part in slices(len(counts), 2 * BATCH_ELEMENTS // len(self._rows.units)):
+            weights, columns = self._rows.weights_for(counts[part]), enumerate(self._columns)
+            given = (Ranked.of(Rows(values, weights), self._ties.get(n)) for n, values in columns)
+            found.append(self._statistic(*given))
         return np.concatenate(found)

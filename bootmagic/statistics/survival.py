@@ -7,22 +7,36 @@ import numpy as np
 from bootmagic.base.arrays import Array, take_each
 from bootmagic.base.parameters import Parameter, number, several
 from bootmagic.statistics.declaration import SHARE, Rows, statistic
+from bootmagic.statistics.ranking import Ties, onwards
 
-_CENSORED: dict[str, Any] = {"columns": ("time", "event"), "indicators": ("event",)}
+_CENSORED: dict[str, Any] = {
+    "columns": ("time", "event"),
+    "indicators": ("event",),
+    "ranked": ("time",),
+    "exact_ties": True,
+}
 
 
-def product_limit(time: Rows, event: Rows) -> tuple[Array, Array]:
-    """The sorted times, and the share that survives each row: both (batch, rows).
+class _LifeTable:
+    """Arrays are (batch, distinct times up to `until`). One censored at a time is at risk then."""
 
-    At equal times events come before censorings, so the rows' factors multiply to the usual one.
-    """
-    times, events = np.broadcast_arrays(time.values, event.values)
-    order = np.lexsort((-events, times))
-    weights = take_each(time.weights_or_ones, order)
-    at_risk = np.cumsum(weights[:, ::-1], axis=1)[:, ::-1]
-    hazards = weights * take_each(events, order) / np.where(at_risk > 0, at_risk, 1)
-    survival = np.cumprod(1 - hazards, axis=1)
-    return take_each(times, order), np.where(at_risk[:, :1] > 0, survival, np.nan)
+    def __init__(self, time: Rows, event: Rows, until: float = np.inf) -> None:
+        self.ties = ties = Ties.of(time, exact=True)
+        self.times = ties.levels[:, : max(1, np.sum(ties.levels <= until, axis=1).max())]
+        weights, early = ties.totals(time.weights), self.times.shape[1]
+        self.at_risk = onwards(weights[:, :early]) + weights[:, early:].sum(axis=1, keepdims=True)
+        self.start = np.where(self.at_risk[:, :1] > 0, 1, np.nan)
+        self.at_risk[self.at_risk <= 0] = 1
+        self.hazards = ties.totals(time.weights_or_ones * event.values)[:, :early] / self.at_risk
+        self.survival = np.cumprod(1 - self.hazards, axis=1)
+
+    def passed(self, at: tuple[float, ...]) -> Array:
+        """How many of the times are at most each of these."""
+        return np.array([np.searchsorted(own, at, "right") for own in self.times])
+
+    def beyond(self, at: tuple[float, ...]) -> Array:
+        passed = self.passed(at)
+        return self.start * np.where(passed > 0, take_each(self.survival, passed - 1), 1)
 
 
 @statistic(
@@ -40,10 +54,7 @@ def kaplan_meier(time: Rows, event: Rows, at: tuple[float, ...]) -> Array:
     event is true (1) where the event was seen, and false (0) where censored. Without at=, the curve
     and its bands, at up to 50 times from the fifth event until five rows remain.
     """
-    times, survival = product_limit(time, event)
-    passed = np.array([np.searchsorted(own, at, "right") for own in times])
-    start = np.where(np.isnan(survival[:, :1]), np.nan, 1)
-    return take_each(np.hstack([start, survival]), passed)
+    return _LifeTable(time, event, max(at)).beyond(at)
 
 
 @statistic(
@@ -57,7 +68,8 @@ def median_survival(time: Rows, event: Rows) -> Array:
     """The time at which the Kaplan–Meier curve falls to one half; where it rests on one half, the
     middle of that step. A median that is not reached is infinite, so a limit may be open.
     """
-    times, survival = product_limit(time, event)
+    table = _LifeTable(time, event)
+    times, survival = table.times, table.survival
 
     def first_time(below: Array) -> Array:
         found = take_each(times, np.argmax(below, axis=1)[:, None])
@@ -65,4 +77,4 @@ def median_survival(time: Rows, event: Rows) -> Array:
 
     reaches, leaves = first_time(survival <= 0.5 + 1e-10), first_time(survival < 0.5 - 1e-10)
     median = np.where(np.isfinite(leaves), (reaches + leaves) / 2, reaches)
-    return np.where(np.isnan(survival[:, :1]), np.nan, median)
+    return table.start * median

@@ -13,9 +13,11 @@ from bootmagic.base.errors import BootError
 from bootmagic.design.permutations import Arrangements, random_tables
 from bootmagic.engine.arrangements import COUNTLESS
 from bootmagic.engine.chunks import Chunk
-from bootmagic.statistics.graph.nodes import Node
+from bootmagic.statistics.graph.nodes import Column, Node
 from bootmagic.statistics.graph.problem import Problem
 from bootmagic.statistics.graph.sample import Draw, Sample
+from bootmagic.statistics.graph.traits import Traits
+from bootmagic.statistics.ranking import Ties
 
 
 class Permutation:
@@ -60,6 +62,13 @@ class Shuffle(Permutation):
         )
         self._levels = {node: own[examples] for node, own in zip(nodes, values, strict=True)}
         self._held = {node: problem.original.value(node) for node in held}
+        self._ties = {
+            ranks: problem.original.value(ranks)
+            for summary in Traits.of(problem).summaries
+            for ranks in summary.ranks.values()
+            if len(ranks.args) == 1 and self._moves(ranks.args[0])
+        }
+        self._examples = examples
         codes, name = codes.ravel(), nodes[0].span.text
         self._clusters = sample.design.clusters
         if self._clusters is not None:
@@ -83,6 +92,11 @@ class Shuffle(Permutation):
             f"with {name} "
             f"{'resampled apart from the rest' if with_replacement else 'shuffled'}{among}"
         )
+
+    def _moves(self, node: Node) -> bool:
+        """Whether its values move as they are, so that their ranks can move with them."""
+        follows = node.fixed and all(n in self._levels for n in node.below if isinstance(n, Column))
+        return node in self._levels or (follows and node.below.isdisjoint(self._held))
 
     def _per_cluster(self, codes: Array, name: str) -> Array:
         if (own := self._sample.design.per_unit(codes)) is None:
@@ -108,6 +122,10 @@ class Shuffle(Permutation):
             draw, codes = Draw(size), self._labels.arranged(rng, size, numbers)
         codes = codes if self._clusters is None else codes[:, self._clusters]
         draw.values = {node: levels[codes] for node, levels in self._levels.items()}
+        same_values = draw.rows is None and self._clusters is None and not self._replace
+        for ranks, ties in self._ties.items():
+            moved = ties.codes[0, self._examples].take(codes)
+            draw.known[ranks] = Ties(moved, ties.levels, ties.sizes if same_values else None)
         for node, values in self._held.items():
             draw.values[node] = values if draw.rows is None else take_each(values, draw.rows)
         return [draw]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 from typing import Any
 
 import numpy as np
@@ -15,10 +15,11 @@ from bootmagic.base.errors import UnbatchableError
 from bootmagic.statistics.declaration import NOT_NEGATIVE, Bounds, BuiltIn, Rows
 from bootmagic.statistics.graph.nodes import Aggregate, Node, condition_of, unfiltered
 from bootmagic.statistics.graph.problem import Evaluation
+from bootmagic.statistics.graph.ranks import Ranks, end_to_end
 from bootmagic.statistics.graph.sample import Linear
 from bootmagic.statistics.moments import Centring, Moments, Product, products
-from bootmagic.statistics.presorted import Reader, UnitRows, Windows
-from bootmagic.statistics.ranking import Sorted
+from bootmagic.statistics.presorted import OfRanks, Reader, UnitRows, Windows
+from bootmagic.statistics.ranking import Ranked, Sorted
 
 # The columns' centres, the statistic's keywords, and the factor on its weights.
 _Basis = tuple[list[Centring], dict[str, Any], float]
@@ -43,7 +44,22 @@ class Summary(Aggregate):
 
     @property
     def linearizable(self) -> bool:
-        return self.summable or self.statistic.influence is not None
+        # Columns that share no column may be of two samples, and influence values are of one.
+        together = not self._pools or self.args[0].anchor is self.args[1].anchor
+        return self.summable or (self.statistic.influence is not None and together)
+
+    @property
+    def _pools(self) -> bool:
+        return bool(self.statistic.ranked) and not self.statistic.joint
+
+    @cached_property
+    def ranks(self) -> dict[int, Ranks]:
+        """For the place of each input that the statistic sorts."""
+        own, values = self.statistic, tuple(map(unfiltered, self.args))
+        if self._pools:
+            return {1: Ranks(self.span, values, own.exact_ties)}
+        places = map(own.columns.index, own.ranked)
+        return {place: Ranks(self.span, (values[place],), own.exact_ties) for place in places}
 
     @cached_property
     def probabilities(self) -> tuple[float, ...]:
@@ -63,7 +79,7 @@ class Summary(Aggregate):
 
     def compute(self, run: Evaluation) -> Array:
         inputs, undefined = self._inputs(run)
-        inputs = inputs if self.summable else self._scaled(run, inputs)
+        inputs = inputs if self.summable else self._ranked(run, inputs)
         if self.statistic.takes == "quantiles":
             value = self._of_sorted(Sorted.of(inputs[0]))
         else:
@@ -72,21 +88,31 @@ class Summary(Aggregate):
 
     def reader(self, original: Evaluation) -> Reader | None:
         """A function of counts of units that gives its value, if it can use rows sorted once."""
-        if not (self.probabilities or self.statistic.presorted):
+        if not self.ranks:
             return None
-        design, inputs = original.sample(self).design, self._inputs(original)[0]
-        weights = design.weights_for(np.ones((1, design.units)))[0] * self._weight_scale(original)
-        if condition := condition_of(self.args[0]):
-            weights = weights * original.value(condition)[0]
+        design, inputs = (
+            original.sample(self).design,
+            self._ranked(original, self._inputs(original)[0]),
+        )
+        once = design.weights_for(np.ones((1, design.units))) * self._weight_scale(original)
+        weights = end_to_end([once * kept for kept in self._filters(original)])[0]
         kept = np.flatnonzero(inputs[0].weights_or_ones[0] * weights > 0)
         if not len(kept):
             return None
         units = design.per_row(np.arange(design.units)[None])[0]
-        rows = UnitRows(units[kept], weights[kept], design.counts[0])
-        columns = [column.values[0, kept] for column in inputs]
-        if self.statistic.presorted:
-            return self.statistic.presorted(rows, *columns, **self._keywords(original))
-        return Windows(rows, columns[0], self.probabilities, self._of_sorted)
+        rows = UnitRows(units[kept % design.rows], weights[kept], design.counts[0])
+        own, columns = self.statistic, [column.values[0, kept] for column in inputs]
+        if own.presorted:
+            return own.presorted(rows, *columns, **self._keywords(original))
+        if self.probabilities:
+            return Windows(rows, columns[0], self.probabilities, self._of_sorted)
+        compute = partial(own.compute, **self._keywords(original))
+        return OfRanks(rows, columns, list(self.ranks), compute, own.exact_ties)
+
+    def _filters(self, run: Evaluation) -> list[Any]:
+        """1 for the rows that it reads, in each of the columns that it puts end to end."""
+        conditions = map(condition_of, self.args[: 1 + self._pools])
+        return [run.value(condition) if condition else 1.0 for condition in conditions]
 
     def _of_sorted(self, ordered: Sorted) -> Array:
         return self.from_quantiles(ordered.quantile)
@@ -96,9 +122,18 @@ class Summary(Aggregate):
         faults = [fault for _, fault in inputs if fault is not None]
         return [rows for rows, _ in inputs], reduce(np.logical_or, faults) if faults else None
 
-    def _scaled(self, run: Evaluation, inputs: list[Rows]) -> list[Rows]:
-        scale = self._weight_scale(run)
-        return inputs if scale == 1 else [Rows(r.values, r.weights_or_ones * scale) for r in inputs]
+    def _ranked(self, run: Evaluation, inputs: list[Rows]) -> list[Rows]:
+        """The inputs as a statistic of rows takes them."""
+        if self._pools:
+            values = end_to_end([rows.values for rows in inputs])
+            first = 1.0 * (np.arange(values.shape[1]) < inputs[0].values.shape[1])[None]
+            weighted = any(rows.weights is not None for rows in inputs)
+            weights = end_to_end([rows.weights_or_ones for rows in inputs]) if weighted else None
+            inputs = [Rows(first, weights), Rows(values, weights)]
+        if (scale := self._weight_scale(run)) != 1:
+            inputs = [Rows(rows.values, rows.weights_or_ones * scale) for rows in inputs]
+        ties = {place: ranks.known(run) for place, ranks in self.ranks.items()}
+        return [Ranked.of(rows, ties.get(place)) for place, rows in enumerate(inputs)]
 
     def _weight_scale(self, run: Evaluation) -> float:
         """Statistics read weights as counts, whereas only a total may depend on the scale of
@@ -184,11 +219,14 @@ class Summary(Aggregate):
 
     def linear(self, run: Evaluation) -> Linear:
         if self.statistic.influence is not None:
-            inputs = self._scaled(run, self._inputs(run)[0])
-            influence = self.statistic.influence(*inputs, **self.parameters)
-            influence = influence * self._weight_scale(run)
-            if condition := condition_of(self.args[0]):
-                influence = influence * run.value(condition)[:, :, None]
+            inputs = self._ranked(run, self._inputs(run)[0])
+            parts = np.hsplit(
+                self.statistic.influence(*inputs, **self._keywords(run)), 1 + self._pools
+            )
+            scale, pairs = self._weight_scale(run), zip(parts, self._filters(run), strict=True)
+            influence = reduce(
+                np.add, (own * np.asarray(kept * scale)[..., None] for own, kept in pairs)
+            )
             return Linear(run.value(self), lambda value: {self: value}, influence)
         basis = self.basis(run)
         unmasked = Rows(run.value(self.args[0]), run.draw(self).weights)

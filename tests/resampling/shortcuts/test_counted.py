@@ -25,7 +25,9 @@ STATISTICS = (
     "mean(x), quantile(x, [0, 0.03, 0.5, 0.95, 1]), median(tied), iqr(x[w > 0]), "
     "trim_mean(x, 0.1), trim_mean(far[g == 1], 0.25, fractional=true), trim_mean(x, 0), "
     "auc(y, w), auc(y[g > 0], tied[g > 0]), spearman(x, w), spearman(tied, w), "
-    "average_precision(y, tied)"
+    "average_precision(y, tied), mad(x), mad(far[g > 0]), mad(tied), ks(x[g > 0], w[g < 2]), "
+    "cliffs_delta(tied[y], tied[g == 0]), km(tied, y, at=[0, 4.5]), km_median(x, y), anova(x, g), "
+    "chisq(tied, y), chisq(id, cell)"
 )
 DESIGNS = ["", "cluster=id", "strata=cell", "freq=f", "cluster=id freq=f", "scheme=poisson"]
 OTHER_SCHEMES = [
@@ -113,7 +115,14 @@ def test_influence_values_stand_in_for_the_jackknife(monkeypatch, statistic, des
 
 
 @pytest.mark.parametrize(
-    "statistic", ["auc(y, w)", "spearman(tied, x)", "trim_mean(x, 0.1)", "average_precision(y, w)"]
+    "statistic",
+    [
+        "auc(y, w)",
+        "spearman(tied, x)",
+        "trim_mean(x, 0.1)",
+        "average_precision(y, w)",
+        "cliffs_delta(tied[y], tied[g == 0])",
+    ],
 )
 def test_ranks_are_studentized_by_their_influence_values(statistic):
     text = f"{statistic} data=D null=0.3"
