@@ -19,6 +19,8 @@ from bootmagic.statistics.graph.sample import Draw, Sample
 from bootmagic.statistics.graph.traits import Traits
 from bootmagic.statistics.ranking import Ties
 
+_UNDEFINED = np.finfo(float).min / 2  # stands for NaN, as a level apart from any value
+
 
 class Permutation:
     """A way to rearrange one or more samples, which the null hypothesis makes equally likely."""
@@ -57,9 +59,8 @@ class Shuffle(Permutation):
         sample = self._sample = problem.samples[0]
         self.samples, self._replace = [sample], with_replacement
         values = [problem.original.value(node)[0] for node in nodes]
-        _, examples, codes = np.unique(
-            np.nan_to_num(values), axis=1, return_index=True, return_inverse=True
-        )
+        keys = np.nan_to_num(values, nan=_UNDEFINED)
+        _, examples, codes = np.unique(keys, axis=1, return_index=True, return_inverse=True)
         self._levels = {node: own[examples] for node, own in zip(nodes, values, strict=True)}
         self._held = {node: problem.original.value(node) for node in held}
         self._ties = {

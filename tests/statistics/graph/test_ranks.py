@@ -136,3 +136,10 @@ def test_random_arrangements_are_equally_likely(labels, strata):
         seen, np.unique(own.arranged(rng, own.count, np.arange(own.count)), axis=0)
     )
     assert stats.chisquare(counts).pvalue > 0.001
+
+
+@pytest.mark.parametrize("name", ["corr", "spearman"])
+def test_a_shuffle_keeps_zero_apart_from_undefined_values_that_a_filter_drops(name):
+    d = pd.DataFrame({"x": [-1.0, 1, 2, 1, 3, 4], "y": [5, 1, 4, 2, 9, 3]})
+    text = f"permute {name}((x * y)[x > 0], log(x)[x > 0]) data=d"
+    assert np.sort(draws(text, d=d)) == pytest.approx(np.sort(draws(text, d=d[1:])))
