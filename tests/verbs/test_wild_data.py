@@ -70,7 +70,8 @@ def test_rounding_about_zero_is_still_a_tie():
 def test_blocks_after_an_outlier_keep_their_precision(rng, statistic, outlier):
     x, options = np.append(outlier, rng.normal(size=199)), "scheme=circular block=5 B=300 ci=none"
     quick = draws(f"bootstrap {statistic}(x) {options}", x=x)
-    assert quick == pytest.approx(draws(f"bootstrap {statistic}(x) + 0 * mad(x) {options}", x=x))
+    plain = f"bootstrap {statistic}(x) + 0 * own(x) {options}"  # no shortcut reads a function
+    assert quick == pytest.approx(draws(plain, x=x, own=lambda values, axis=-1: values.max(axis)))
 
 
 @pytest.mark.parametrize("verb", ["bootstrap {} B=300 ci=none", "jackknife {}"])

@@ -14,6 +14,7 @@ NAMES = {
     "tied": RNG.integers(20, size=41),
     "id": RNG.integers(70, size=300),
     "g": np.arange(300) % 3,
+    "own": lambda values, axis=-1: values.max(axis=axis),  # no shortcut reads a function
 }
 
 
@@ -41,7 +42,7 @@ NAMES = {
 def test_a_shortcut_keeps_the_distribution(verb, statistic, column, options, algorithm):
     options += " ci=none" * (verb == "bootstrap")
     quick = f"{verb} {statistic} {options}"
-    plain = f"{verb} {statistic} + 0 * mad({column}) {options} seed=2"
+    plain = f"{verb} {statistic} + 0 * own({column}) {options} seed=2"
     assert algorithm in " ".join(run(f"explain {quick}", **NAMES).table.plan)
     assert algorithm not in " ".join(run(f"explain {plain}", **NAMES).table.plan)
     assert (
