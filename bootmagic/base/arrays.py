@@ -55,6 +55,8 @@ def take_each(values: Array, positions: Array) -> Array:
         return values[0].take(positions, axis=0)
     if len(positions) == 1:
         return values.take(positions[0], axis=1)
+    if values.ndim == 2 and values.flags.c_contiguous and positions.min(initial=0) >= 0:
+        return values.take(positions + values.shape[1] * np.arange(len(values))[:, None])
     return values[np.arange(len(values))[:, None], positions]
 
 
@@ -106,8 +108,7 @@ def middle(values: Array) -> float:
 
 def require_alike(sizes: Array) -> None:
     """Of (groups, …), where 0 is no size. Groups share the step by which derivatives are taken."""
-    least = np.where(sizes > 0, sizes, np.inf).min(axis=0) if len(sizes) > 1 else np.inf
-    if (sizes > 1e6 * least).any():
+    if len(sizes) > 1 and (sizes > 1e6 * np.where(sizes > 0, sizes, np.inf).min(axis=0)).any():
         raise UnbatchableError(some=True)
 
 

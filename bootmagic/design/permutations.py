@@ -1,11 +1,10 @@
 """Rearrange the labels of exchangeable units."""
 
-from functools import cached_property
-
 import numpy as np
 from numpy.random import Generator
 
 from bootmagic.base.arrays import Array, positions_by_size
+from bootmagic.base.caching import cached_property
 from bootmagic.base.errors import BootError
 from bootmagic.design.design import Design
 from bootmagic.engine import arrangements

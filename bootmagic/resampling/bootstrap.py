@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import count
@@ -183,7 +184,7 @@ def run_in_rounds(
 def require_most_defined(terms: Sequence[Term], output: Draws) -> None:
     """`terms` are those of one group's cells."""
     values = output.replicates
-    if np.isfinite(values.sum()):
+    if math.isfinite(values.sum()):
         return
     failed = np.isnan(values).sum(axis=0)
     for cell in np.flatnonzero(

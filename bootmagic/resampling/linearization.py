@@ -15,6 +15,7 @@ from bootmagic.resampling.shortcuts.sums import Sums
 from bootmagic.statistics.graph.nodes import Node
 from bootmagic.statistics.graph.problem import Evaluation, Problem
 from bootmagic.statistics.graph.sample import Draw, Linear
+from bootmagic.statistics.graph.summary import Summary
 
 _STEP = 1e-30
 _CANCELLED = 1e-5  # of a standard error, whose square then keeps six digits
@@ -54,9 +55,17 @@ def unit_effects(run: Evaluation, index: int) -> Array:
     """The terms' derivatives in each unit's count: (batch, units, terms)."""
     effects: Any = 0
     for aggregate in run.problem.aggregates_of(index):
-        linear = aggregate.linear(run)
+        linear = (
+            aggregate.linear(run, index)
+            if isinstance(aggregate, Summary)
+            else aggregate.linear(run)
+        )
         assert linear.features is not None
-        effects = effects + linear.features @ np.stack(_slopes(run, linear), axis=1)
+        slopes = np.stack(_slopes(run, linear), axis=1)
+        # A product of matrices with one column is many times slower than the plain product.
+        effects = effects + (
+            linear.features * slopes if slopes.shape[1] == 1 else linear.features @ slopes
+        )
     return run.problem.samples[index].design.by_unit(effects)
 
 

@@ -91,7 +91,6 @@ class BuiltIn:
     ranked: tuple[str, ...] = ()  # columns that it sorts, which come as `Ranked` where they can
     exact_ties: bool = False  # among those, values that differ only by rounding are distinct
     presorted: Callable[..., Any] | None = None  # (UnitRows, columns' values, parameters) -> Reader
-    gathered: bool = False  # it is quicker on drawn rows than on their counts
     undefined: str = ""  # the usual reason for a NaN
 
     @property

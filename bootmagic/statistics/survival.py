@@ -7,7 +7,7 @@ import numpy as np
 from bootmagic.base.arrays import Array, take_each
 from bootmagic.base.parameters import Parameter, number, several
 from bootmagic.statistics.declaration import SHARE, Rows, statistic
-from bootmagic.statistics.ranking import Ties, onwards
+from bootmagic.statistics.ranking import Ties, cumulative, onwards
 
 _CENSORED: dict[str, Any] = {
     "columns": ("time", "event"),
@@ -39,6 +39,18 @@ class _LifeTable:
         return self.start * np.where(passed > 0, take_each(self.survival, passed - 1), 1)
 
 
+def _survival_influence(time: Rows, event: Rows, at: tuple[float, ...]) -> Array:
+    """A row counts in each hazard while it is at risk. The variance is Greenwood's."""
+    table = _LifeTable(time, event, max(at))
+    left = table.at_risk * (1 - table.hazards)
+    left[left <= 0] = np.inf  # the curve has reached 0, where no row moves it
+    runs, passed = table.ties.codes, table.passed(at)[:, None]
+    exposure, last = cumulative(table.hazards / left), np.minimum(runs, left.shape[1] - 1)
+    own = take_each(exposure, last) - event.values / take_each(left, last)
+    whole = np.where(passed[:, 0] > 0, take_each(exposure, passed[:, 0] - 1), 0)[:, None]
+    return table.beyond(at)[:, None] * np.where(runs[:, :, None] < passed, own[:, :, None], whole)
+
+
 @statistic(
     "km",
     'bootstrap km(days, days < 140, at=[30, 60]) data="mouse"',
@@ -46,6 +58,7 @@ class _LifeTable:
     labels=lambda _, at: [f"{time:g}" for time in at],
     bounds=SHARE,
     undefined="it has no rows",
+    influence=_survival_influence,
     **_CENSORED,
 )
 def kaplan_meier(time: Rows, event: Rows, at: tuple[float, ...]) -> Array:

@@ -79,13 +79,15 @@ def counting_pays(problem: Problem, index: int) -> bool:
     aggregates, design = problem.aggregates_of(index), problem.samples[index].design
     if len(problem.groups) > 1 or not all(map(_takes_counts, aggregates)):
         return False
-    of_sorted = (isinstance(a, Summary) and a.statistic.location for a in aggregates)
+    of_sorted = (
+        isinstance(a, Summary) and a.statistic.exact_ties and len(a.args) == 1 for a in aggregates
+    )
     return design.rows > _QUICKLY_SORTED or not design.plain or not any(of_sorted)
 
 
 def _takes_counts(aggregate: Aggregate) -> bool:
     if isinstance(aggregate, Summary):
-        return not (aggregate.statistic.ordered or aggregate.statistic.gathered)
+        return not aggregate.statistic.ordered
     return isinstance(aggregate, Fit)
 
 

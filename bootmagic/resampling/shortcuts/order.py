@@ -19,6 +19,8 @@ from bootmagic.statistics.graph.sample import Draw
 from bootmagic.statistics.graph.summary import Summary
 from bootmagic.statistics.ranking import interpolate
 
+_QUICKLY_SORTED = 500  # rows
+
 
 def quantile_aggregates(problem: Problem, index: int) -> list[Summary]:
     """The sample's readers that are functions of the quantiles of all its rows."""
@@ -109,7 +111,12 @@ class OrderStatistics(Sampler):
 
     def nested(self, rng: Generator, run: Evaluation, inner: int) -> Draw:
         """`inner` resamples of each of a batch of drawn rows."""
-        ordered = np.sort(run.value(self._summaries[0].args[0]))
+        values, ties = run.value(self._summaries[0].args[0]), self._summaries[0].ranks[0].known(run)
+        if ties is None or values.shape[1] < _QUICKLY_SORTED:
+            ordered = np.sort(values)
+        else:
+            counts = ties.totals(None).astype(np.intp).ravel()
+            ordered = np.tile(ties.levels[0], len(values)).repeat(counts).reshape(values.shape)
         return self._known(np.array(self._quantiles(rng, ordered, self._draws[0], inner)))
 
     def _known(self, drawn: Array) -> Draw:

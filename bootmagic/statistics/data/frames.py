@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from enum import Enum
+from functools import lru_cache
 from importlib import import_module
 from typing import Any
 
@@ -25,9 +26,14 @@ class Library(Enum):
 
     @classmethod
     def of(cls, value: Any) -> "Library | None":
-        owners = {kind.__module__.partition(".")[0] for kind in type(value).__mro__}
-        if isinstance(value, pd.Index | pd.api.extensions.ExtensionArray):
+        return cls._of_type(type(value))  # type: ignore[arg-type]
+
+    @classmethod
+    @lru_cache(maxsize=64)
+    def _of_type(cls, given: type) -> "Library | None":
+        if issubclass(given, pd.Index | pd.api.extensions.ExtensionArray):
             return None  # their methods are not those of a Series
+        owners = {kind.__module__.partition(".")[0] for kind in given.__mro__}
         return next((own for own in cls if own.value in owners), None)
 
     @property

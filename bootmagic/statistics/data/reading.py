@@ -1,5 +1,6 @@
 """Read the many kinds of vector into numbers or labels. The user's data is never written to."""
 
+import math
 import numbers
 import re
 from dataclasses import dataclass
@@ -107,7 +108,7 @@ def _numbers(values: Array, kind: str, labels: Any, name: str, unit: str = "") -
     values = np.ascontiguousarray(values).view()
     values.flags.writeable = False
     dtype = {"b": bool, "f": float}.get(kind, np.int64)
-    if np.isfinite(values.sum()):
+    if math.isfinite(values.sum()):
         return Values(values, None, None, dtype, unit)
     if np.isinf(values).any():
         row = int(np.argmax(np.isinf(values)))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -302,13 +303,12 @@ class Evaluation:
 
     def explain_failures(self, terms: Array) -> Counter[str]:
         """The causes of this batch's NaN replicates, with their counts."""
-        failures = np.isnan(terms).any(axis=1)
-        if failures.any() and not self.causes:
-            root = self.problem.terms[int(np.argmax(np.isnan(terms).any(axis=0)))].statistic.node
+        if not self.causes and (failed := np.isnan(terms)).any():
+            root = self.problem.terms[int(np.argmax(failed.any(axis=0)))].statistic.node
             node = self.first_undefined(root, lambda value: ~np.isnan(value))
-            self.causes[node.why_undefined()] = int(failures.sum())
+            self.causes[node.why_undefined()] = int(failed.any(axis=1).sum())
         return self.causes
 
 
 def _finite(values: Array | None) -> bool:
-    return values is None or bool(np.isfinite(values.sum()))
+    return values is None or math.isfinite(values.sum())

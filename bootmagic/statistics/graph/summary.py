@@ -10,8 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from bootmagic.base.arrays import Array, middle, repeated, take_each, thinned
-from bootmagic.base.errors import UnbatchableError
+from bootmagic.base.arrays import Array, middles, repeated, require_alike, thinned
 from bootmagic.statistics.declaration import NOT_NEGATIVE, Bounds, BuiltIn, Rows
 from bootmagic.statistics.graph.nodes import Aggregate, Node, condition_of, unfiltered
 from bootmagic.statistics.graph.problem import Evaluation
@@ -44,9 +43,7 @@ class Summary(Aggregate):
 
     @property
     def linearizable(self) -> bool:
-        # Columns that share no column may be of two samples, and influence values are of one.
-        together = not self._pools or self.args[0].anchor is self.args[1].anchor
-        return self.summable or (self.statistic.influence is not None and together)
+        return self.summable or self.statistic.influence is not None
 
     @property
     def _pools(self) -> bool:
@@ -162,7 +159,8 @@ class Summary(Aggregate):
             return inputs
         centres = self._centres(run, inputs)
         sums = _add_up(self._products(inputs, centres), inputs[0])
-        return [Moments(sums * self._weight_scale(run), centres, self.statistic.degree)]
+        sums = sums if (scale := self._weight_scale(run)) == 1 else sums * scale
+        return [Moments(sums, centres, self.statistic.degree)]
 
     def _keywords(self, run: Evaluation) -> dict[str, Any]:
         find = self.statistic.reference
@@ -209,7 +207,8 @@ class Summary(Aggregate):
     def from_sums(self, sums: Array, basis: _Basis) -> Array:
         centres, keywords, scale = basis
         sums = sums if scale == 1 else sums * scale
-        centres = [Centring(repeated(centre, len(sums)), unit) for centre, unit in centres]
+        if len(centres[0].centre) > 1:
+            centres = [Centring(repeated(centre, len(sums)), unit) for centre, unit in centres]
         return self.statistic.compute(Moments(sums, centres, self.statistic.degree), **keywords)
 
     def reference_from(self, sums: Array, basis: _Basis) -> Any:
@@ -217,16 +216,16 @@ class Summary(Aggregate):
         moments = Moments(sums, basis[0], self.statistic.degree)
         return self.statistic.reference(moments, **self.parameters)
 
-    def linear(self, run: Evaluation) -> Linear:
+    def linear(self, run: Evaluation, index: int | None = None) -> Linear:
+        """`index`: the sample whose rows are wanted, where it may read two."""
         if self.statistic.influence is not None:
             inputs = self._ranked(run, self._inputs(run)[0])
-            parts = np.hsplit(
-                self.statistic.influence(*inputs, **self._keywords(run)), 1 + self._pools
-            )
-            scale, pairs = self._weight_scale(run), zip(parts, self._filters(run), strict=True)
-            influence = reduce(
-                np.add, (own * np.asarray(kept * scale)[..., None] for own, kept in pairs)
-            )
+            whole = self.statistic.influence(*inputs, **self._keywords(run))
+            parts = np.hsplit(whole, [run.value(self.args[0]).shape[1]] if self._pools else 1)
+            scale, influence = self._weight_scale(run), np.zeros(1)
+            for arg, own, kept in zip(self.args, parts, self._filters(run), strict=False):
+                if index in (None, run.problem.homes[arg.anchor]):
+                    influence = influence + own * np.asarray(kept * scale)[..., None]
             return Linear(run.value(self), lambda value: {self: value}, influence)
         basis = self.basis(run)
         unmasked = Rows(run.value(self.args[0]), run.draw(self).weights)
@@ -274,14 +273,18 @@ def masked(
 
 
 def _centring(rows: Rows, original: bool) -> Centring:
-    """Only data of extreme magnitude is rescaled, by a power of two, which rounds nothing."""
-    centre = _medians(rows) if original or len(rows.values) == 1 else _means(rows)
-    some = slice(None) if original else slice(1)
-    sizes = abs(thinned(rows.values[some], 64, axis=1) - centre[some]).max(axis=1)
-    size = float(sizes.max())
-    # Groups share a unit, and the size of the step by which derivatives are taken.
-    if len(sizes) > 1 and size > 1e6 * sizes[sizes > 0].min(initial=math.inf):
-        raise UnbatchableError
+    """Values that resamples share are centred on a median, one for each group, so that an outlier
+    does not swamp the sums of the resamples that lack it. Only data of extreme magnitude is
+    rescaled, by a power of two, which rounds nothing.
+    """
+    (values, weights), some = rows, slice(None) if original else slice(1)
+    if original or len(values) == 1:
+        centre = middles(values, None if weights is None else weights != 0)
+    else:
+        centre = _means(rows)
+    sizes = abs(thinned(values[some], 64, axis=1) - centre[some]).max(axis=1)
+    require_alike(sizes)
+    size = max(sizes.tolist())
     extreme = 0 < size < 1e-20 or 1e20 < size < math.inf
     return Centring(centre, 2.0 ** math.floor(math.log2(size)) if extreme else 1.0)
 
@@ -294,25 +297,12 @@ def _means(rows: Rows) -> Array:
     return np.sum(values * weights, axis=1, keepdims=True) / np.where(total == 0, 1, total)
 
 
-def _medians(rows: Rows) -> Array:
-    """Values that resamples share are centred on a median, one for each group, so that an outlier
-    does not swamp the sums of the resamples that lack it.
-    """
-    values, weights = rows
-    if len(values) == 1:
-        present = values[0] if weights is None else values[0, (weights != 0).any(axis=0)]
-        return np.full((1, 1), middle(present) if len(present) else 0.0)
-    kept = np.broadcast_to(rows.weights_or_ones != 0, values.shape)
-    ordered = np.sort(np.where(kept, values, np.nan))
-    return np.nan_to_num(take_each(ordered, kept.sum(axis=1, keepdims=True) // 2))
-
-
 def _add_up(summands: Iterator[Array | None], rows: Rows) -> Array:
     weights = rows.weights
 
-    def total(summand: Array | None) -> Array:
+    def total(summand: Array | None) -> Any:
         if summand is None:
-            return np.array([float(rows.values.shape[1])]) if weights is None else weights.sum(1)
+            return [rows.values.shape[1]] if weights is None else weights.sum(1)
         if weights is None:
             return summand.sum(axis=1)
         return weights @ summand[0] if len(summand) == 1 else np.sum(summand * weights, axis=1)

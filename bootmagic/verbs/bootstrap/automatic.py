@@ -118,7 +118,8 @@ def _rules(
         reason = "a few rows or clusters have much of the leverage"
         yield _Rule(shapes.leverage(problem, traits).uneven, "satterthwaite", reason)
     yield _Rule(size >= LARGE_SAMPLE, corrected, "the sample is large")
-    if not traits.linearizable:
+    # With few events, or few left at risk, a survival curve's bootstrap-t covers far too seldom.
+    if not traits.linearizable or any(s.statistic.family == "survival" for s in traits.summaries):
         spread = by_units and shapes.is_smooth_spread(problem, node)
         yield _Rule(spread, "satterthwaite", "it is a smooth measure of spread", NOT_NEGATIVE)
         lacks = "smooth" if traits.rough else "a plain function of sums"

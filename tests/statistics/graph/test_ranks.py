@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 from sklearn.metrics import average_precision_score, roc_auc_score
-from support import draws
+from support import draws, run
 
 from bootmagic.design.permutations import Arrangements
 from bootmagic.resampling.shortcuts import counted
@@ -143,3 +143,24 @@ def test_a_shuffle_keeps_zero_apart_from_undefined_values_that_a_filter_drops(na
     d = pd.DataFrame({"x": [-1.0, 1, 2, 1, 3, 4], "y": [5, 1, 4, 2, 9, 3]})
     text = f"permute {name}((x * y)[x > 0], log(x)[x > 0]) data=d"
     assert np.sort(draws(text, d=d)) == pytest.approx(np.sort(draws(text, d=d[1:])))
+
+
+def test_two_samples_are_studentized_by_delongs_standard_error():
+    result, signs = (
+        run("test cliffs_delta(u, v) null=0 B=19", **NAMES),
+        np.sign(NAMES["u"][:, None] - NAMES["v"]),
+    )
+    variance = sum(own.var() / len(own) for own in (signs.mean(axis=0), signs.mean(axis=1)))
+    assert result.details["observed"].iloc[0] == pytest.approx(signs.mean() / variance**0.5)
+
+
+@pytest.mark.parametrize("at", [0, 4, 7.5])
+def test_survival_is_studentized_by_greenwoods_standard_error(at):
+    result = run(f"test km(tied, y, at={at}) data=d null=0.5 B=19", d=D)
+    deaths, at_risk = np.array(
+        [[(D.y & (D.tied == t)).sum(), (D.tied >= t).sum()] for t in range(int(at) + 1)]
+    ).T
+    survival = np.prod(1 - deaths / at_risk)
+    se = survival * np.sqrt(np.sum(deaths / at_risk / (at_risk - deaths)))
+    assert result.details["observed"].iloc[0] == pytest.approx((survival - 0.5) / se)
+    assert run(f"bootstrap km(tied, y, at={at}) data=d B=99", d=D).table.method[0] == "expanded"
