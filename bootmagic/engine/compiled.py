@@ -88,20 +88,6 @@ def _next_bits(state: _State) -> tuple[uint64, _State]:
 
 
 @_kernel
-def _next_below(source: _Source, limit: uint64, rejected: uint64) -> tuple[uint64, _Source]:
-    """Lemire's multiply-and-reject on half words. `rejected` is 2³² modulo the limit."""
-    state, has_spare, spare = source
-    while True:
-        word = spare
-        if not has_spare:
-            bits, state = _next_bits(state)
-            word, spare = bits & uint64(_HALF_WORD - 1), bits >> uint64(32)
-        has_spare, product = not has_spare, word * limit
-        if product & uint64(_HALF_WORD - 1) >= rejected:
-            return product >> uint64(32), (state, has_spare, spare)
-
-
-@_kernel
 def _fill_from_slots(
     stored: Array, count: int, slots: Array, escape: int, found: Array, escaped: Array
 ) -> int:
@@ -120,22 +106,36 @@ def _fill_from_slots(
 
 @_kernel
 def _fill_below(stored: Array, limit: int, drawn: Array) -> None:
-    source, rejected = _load(stored), uint64(_HALF_WORD % limit)
-    for place in range(len(drawn)):
-        drawn[place], source = _next_below(source, uint64(limit), rejected)
-    _store(source, stored)
+    _store(_draw_into(_load(stored), uint64(limit), drawn), stored)
+
+
+@_kernel
+def _draw_into(source: _Source, limit: uint64, drawn: Array) -> _Source:
+    """Lemire's multiply-and-reject on half words. A rejected draw is simply written over."""
+    (state, has_spare, spare), place, count = source, uint64(0), uint64(len(drawn))
+    low, shift, rejected = uint64(_HALF_WORD - 1), uint64(32), uint64(_HALF_WORD) % limit
+    while place < count:
+        if not has_spare:
+            bits, state = _next_bits(state)
+            product, spare = (bits & low) * limit, bits >> shift
+            drawn[place] = product >> shift
+            place += uint64(product & low >= rejected)
+        has_spare = place == count
+        if not has_spare:
+            product = spare * limit
+            drawn[place] = product >> shift
+            place += uint64(product & low >= rejected)
+    return state, has_spare, spare
 
 
 @_kernel
 def _count_uniform(stored: Array, members: Array, draws: int, counts: Array) -> None:
-    source, size = _load(stored), members.shape[1]
-    rejected = uint64(_HALF_WORD % size)
+    source, drawn = _load(stored), np.empty(len(members) * draws, np.uint32)
     for resample in range(len(counts)):
-        own = counts[resample]
+        source, own = _draw_into(source, uint64(members.shape[1]), drawn), counts[resample]
         for stratum in range(len(members)):
-            for _ in range(draws):
-                place, source = _next_below(source, uint64(size), rejected)
-                own[uint64(members[stratum, place])] += 1
+            for step in range(stratum * draws, (stratum + 1) * draws):
+                own[uint64(members[stratum, drawn[uint64(step)]])] += 1
     _store(source, stored)
 
 

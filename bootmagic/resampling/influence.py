@@ -62,6 +62,17 @@ class Jackknife:
         known = self.deletions[index] if self.found else None
         return None if known is None or known.counts is not None or known.in_sets else known.changes
 
+    def first_rows(self, index: int, most: int) -> Array:
+        """The changes from deleting each of the first rows of a sample's groups: (rows, cells)."""
+        if (known := self.by_row(index)) is not None:
+            return known[:most]
+        if (job := Perturbations(self.problem, index)).quick:
+            return Runner(jobs=1).run(job, FIXED_STREAM, min(job.total, most)).changes
+        head = self.problem
+        if job.total > most:
+            head = head.with_samples([sample.take(slice(most)) for sample in head.samples])
+        return Jackknife(head, self.runner).in_order(index)[0]
+
     def in_order(self, index: int) -> tuple[Array, float]:
         """The changes from deleting a sample's rows in turn, (steps, cells), and a step's rows.
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bootmagic.base.arrays import Array, tally
+from bootmagic.base.arrays import BATCH_ELEMENTS, Array, slices, tally
 from bootmagic.base.errors import BootError
 from bootmagic.statistics.declaration import Rows, statistic
 
@@ -25,17 +25,23 @@ def count_modes(values: Array, bandwidth: float) -> Array:
     # Values far apart do not interact, so closing wide gaps keeps the count and bounds the grid.
     gaps = np.minimum(np.diff(np.sort(values, axis=1), axis=1) / bandwidth, _REACH + 2)
     places = (np.pad(np.cumsum(gaps, axis=1), ((0, 0), (1, 0))) + _REACH) * _CELLS_PER_BANDWIDTH
-    cells = 1 << int(places.max() + _REACH * _CELLS_PER_BANDWIDTH).bit_length()
+    cells = _quick_length(int(places.max() + _REACH * _CELLS_PER_BANDWIDTH) + 2)
     left = places.astype(np.intp)
-    mass = tally(left, cells, 1 - places % 1) + tally(left + 1, cells, places % 1)
+    mass = tally(np.hstack([left, left + 1]), cells, np.hstack([left + 1 - places, places - left]))
     frequency = 2 * np.pi * np.fft.rfftfreq(cells) * _CELLS_PER_BANDWIDTH
     slope = np.fft.irfft(np.fft.rfft(mass) * 1j * frequency * np.exp(-(frequency**2) / 2), cells)
     return np.array([_peaks(row) for row in slope])
 
 
+def _quick_length(least: int) -> int:
+    """For a Fourier transform: a power of 2, times a small factor."""
+    power = 1 << max(least.bit_length() - 3, 1)
+    return next(factor * power for factor in (4, 5, 6, 8) if factor * power >= least)
+
+
 def _peaks(slope: Array) -> int:
     rising = slope[abs(slope) > 1e-11 * abs(slope).max()] > 0
-    return int(np.sum(rising[:-1] & ~rising[1:]))
+    return int(np.count_nonzero(rising[:-1] > rising[1:]))
 
 
 def critical_bandwidth(values: Array, most: int) -> float:
@@ -51,5 +57,6 @@ def critical_bandwidth(values: Array, most: int) -> float:
 
 
 def density(values: Array, bandwidth: float, grid: Array) -> Array:
-    kernels = [np.exp(-(((point - values) / bandwidth) ** 2) / 2).mean() for point in grid]
-    return np.array(kernels) / (bandwidth * np.sqrt(2 * np.pi))
+    parts = (grid[part, None] for part in slices(len(grid), BATCH_ELEMENTS // len(values)))
+    kernels = [np.exp(((own - values) / bandwidth) ** 2 / -2).mean(axis=1) for own in parts]
+    return np.concatenate(kernels) / (bandwidth * np.sqrt(2 * np.pi))

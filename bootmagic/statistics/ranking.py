@@ -41,9 +41,18 @@ class Sorted:
         """From values that are in order already."""
         if weights is not None and weights.min() < 0:  # as replicate weights may be
             weights = np.maximum(weights, 0)
-        self._values, self._weights = values, weights
-        self.ends = cumulative(np.ones((1, values.shape[1])) if weights is None else weights)
-        self.total = self.ends[:, -1:]
+        self.values, self._weights = values, weights
+
+    @cached_property
+    def ends(self) -> Array:
+        """The weight up to and including each value."""
+        if self._weights is None:
+            return np.arange(1.0, self.values.shape[1] + 1)[None]
+        return cumulative(self._weights)
+
+    @property
+    def total(self) -> Array:
+        return self.ends[:, -1:]
 
     @classmethod
     def of(cls, rows: Rows) -> Sorted:
@@ -58,11 +67,11 @@ class Sorted:
 
     def quantile(self, p: float) -> Array:
         if self._weights is None:
-            position = (self._values.shape[1] - 1) * p
-            low, high = self._values[:, [int(position)]], self._values[:, [int(np.ceil(position))]]
+            position = (self.values.shape[1] - 1) * p
+            low, high = self.values[:, [int(position)]], self.values[:, [int(np.ceil(position))]]
             return interpolate(low, high, position % 1)
         if p in (0, 1):
-            present = np.where(self._weights > 0, self._values, np.nan)
+            present = np.where(self._weights > 0, self.values, np.nan)
             return (np.fmax if p else np.fmin).reduce(present, axis=1, keepdims=True)
         start = np.maximum(self.total - 1, 0) * p
         return self.average(start, start + 1)
@@ -72,7 +81,7 @@ class Sorted:
         first = max(int((self.ends > start).argmax(axis=1).min()) - 1, 0)
         beyond = int((self.ends >= np.minimum(end, self.total)).argmax(axis=1).max()) + 1
         window = slice(min(first, beyond - 1), beyond)  # the rows that any resample reads
-        values, reached = self._values[:, window], self.ends[:, window]
+        values, reached = self.values[:, window], self.ends[:, window]
         reached = np.minimum(np.maximum(reached, start), end)
         covered = np.empty_like(reached)
         covered[:, :1] = reached[:, :1] - start
@@ -87,9 +96,9 @@ class Sorted:
         Among many shared values, a coarse grid of distances brackets it, and only the rows within
         the bracket are sorted.
         """
-        if len(self._values) > 1 or self._weights is None or self._values.size < _FEW_VALUES:
-            return Sorted.of(Rows(abs(self._values - centre), self._weights)).quantile(0.5)
-        values, start = self._values[0], np.maximum(self.total - 1, 0) / 2
+        if len(self.values) > 1 or self._weights is None or self.values.size < _FEW_VALUES:
+            return Sorted.of(Rows(abs(self.values - centre), self._weights)).quantile(0.5)
+        values, start = self.values[0], np.maximum(self.total - 1, 0) / 2
         grid = abs(values[:: int(len(values) ** 0.5)] - centre)
         low, high = values.searchsorted(centre - grid), values.searchsorted(centre + grid, "right")
         above = np.where(high > 0, take_each(self.ends, high - 1), 0)

@@ -12,7 +12,7 @@ from bootmagic.inference.normal import norm_ppf
 from bootmagic.resampling.influence import Jackknife
 from bootmagic.statistics.graph.fits import Fit
 from bootmagic.statistics.graph.nodes import Aggregate, Frame, unfiltered
-from bootmagic.statistics.graph.problem import Evaluation, Problem
+from bootmagic.statistics.graph.problem import Problem
 from bootmagic.statistics.graph.sample import Sample
 
 SERIES_ROWS = 5000  # that are looked at
@@ -51,19 +51,15 @@ def spells(jackknife: Jackknife) -> Iterator[tuple[int, Sample, float]]:
     clusters; each with its sample, and the factor that this puts on the variance.
     """
     problem = jackknife.problem
-    z = -norm_ppf(_FALSE_ALARMS / problem.groups.among / len(problem.terms))
     for index, sample in enumerate(problem.samples):
         design = sample.design
         if not design.simple or design.sizes.max() < _FEWEST_FOR_SPELLS:
             continue
-        long = sample.rows > SERIES_ROWS and len(problem.groups) == 1
-        own = jackknife
-        if long and jackknife.by_row(index) is None:
-            own = Jackknife(problem.prepared(_first_rows, _first_rows), jackknife.runner)
         try:
-            changes = own.in_order(index)[0][:SERIES_ROWS].T
+            changes = jackknife.first_rows(index, SERIES_ROWS).T
         except BootError:  # the first rows need not determine the statistic
             return
+        z = -norm_ppf(_FALSE_ALARMS / problem.groups.among / len(problem.terms))
         kept = np.isfinite(changes)
         series = _centred(changes, kept, None)
         score = np.where(kept.sum(axis=1) < _FEWEST_FOR_SPELLS, 0, _lagged(series)[0])
@@ -77,11 +73,6 @@ def spells(jackknife: Jackknife) -> Iterator[tuple[int, Sample, float]]:
                 )
                 if again > z - 0.5 and factor > _NOTABLE:
                     yield cell, sample, factor
-
-
-def _first_rows(original: Evaluation) -> Problem:
-    problem = original.problem
-    return problem.with_samples([sample.take(slice(SERIES_ROWS)) for sample in problem.samples])
 
 
 def _lagged(series: Array) -> tuple[Array, Array]:

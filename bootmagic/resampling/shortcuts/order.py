@@ -39,19 +39,20 @@ def reads_only_quantiles(problem: Problem, index: int) -> bool:
     return one_column and len(aggregates) == len(problem.aggregates_of(index))
 
 
-def _sorted(problem: Problem, column: Node) -> Array:
-    """(groups, longest), with any padding last."""
-
-    def sort(original: Evaluation) -> Array:
-        values, present = original.value(column), original.sample(column).design.groups.present
-        return np.sort(values if present is None else np.where(present, values, np.inf))
-
-    return problem.prepared((column, "sorted"), sort)
+def _sorted(problem: Problem, summary: Summary) -> Array:
+    """Its column as (groups, longest), with any padding last."""
+    original, column = problem.original, summary.args[0]
+    if (present := original.sample(column).design.groups.present) is None:
+        original.value(summary)  # which sorts it
+        return original.sorted[column].values
+    return problem.prepared(
+        (column, _sorted), lambda run: np.sort(np.where(present, run.value(column), np.inf))
+    )
 
 
 def without_each(problem: Problem, summary: Summary, rows: slice) -> Array:
     """The summary's value without each of these rows of each group."""
-    ordered = _sorted(problem, summary.args[0])
+    ordered = _sorted(problem, summary)
     deleted = problem.original.value(summary.args[0])[:, rows]
     last = problem.original.sample(summary).design.sizes[:, None] - 2
 
@@ -81,7 +82,7 @@ class OrderStatistics(Sampler):
         """`draws` is the size of each group's resamples."""
         super().__init__(problem.samples[index])
         self._summaries, self._draws = quantile_aggregates(problem, index), draws.tolist()
-        ordered, sizes = _sorted(problem, self._summaries[0].args[0]), self.sample.design.sizes
+        ordered, sizes = _sorted(problem, self._summaries[0]), self.sample.design.sizes
         self._ordered = [values[None, :size] for values, size in zip(ordered, sizes, strict=True)]
         self._wanted = sorted({p for summary in self._summaries for p in summary.probabilities})
 

@@ -216,6 +216,7 @@ class Evaluation:
         self.values: dict[Node, Any] = {}
         self.rng: np.random.Generator | None = None  # for nodes that add noise of their own
         self.centres: dict[Node, Any] = {}  # of the columns that each reader takes moments of
+        self.sorted: dict[Node, Any] = {}  # the columns that quantiles are taken of
         self.known_bounds: dict[Node, Bounds] = {}
         for draw in draws:
             self.values.update(draw.values)

@@ -78,7 +78,9 @@ class Summary(Aggregate):
         inputs, undefined = self._inputs(run)
         inputs = inputs if self.summable else self._ranked(run, inputs)
         if self.statistic.takes == "quantiles":
-            value = self._of_sorted(Sorted.of(inputs[0]))
+            if self.args[0] not in run.sorted:
+                run.sorted[self.args[0]] = Sorted.of(inputs[0])
+            value = self._of_sorted(run.sorted[self.args[0]])
         else:
             value = self.statistic.compute(*self._given(run, inputs), **self._keywords(run))
         return value if undefined is None else np.where(undefined, np.nan, value)
