@@ -1,5 +1,7 @@
 """Least squares for a whole batch of small systems, of which some may be singular."""
 
+from functools import cache, cached_property
+
 import numpy as np
 
 from bootmagic.base.arrays import Array, upper_pairs
@@ -10,29 +12,41 @@ _WIDE = 24  # columns
 _LARGEST_TABLE = 1 << 24  # elements
 
 
+class Rows:
+    """Rows of shape (batch, rows, columns), to be weighted again and again."""
+
+    def __init__(self, x: Array) -> None:
+        self.x = x
+
+    def gram(self, weights: Array | None) -> Array:
+        """X'WX."""
+        x, size = self.x, self.x.shape[2]
+        if weights is not None and len(x) == 1 and len(weights) > 1:
+            if size >= _WIDE and weights.min() >= 0:
+                rows = np.ascontiguousarray(x[0])
+                return np.array([_wide_gram(rows, own) for own in weights])
+            if size <= 2 * len(weights) and size * x.size <= _LARGEST_TABLE:
+                return (weights @ self._products.T)[:, upper_places(size)]
+        weighted = x if weights is None else x * weights[:, :, None]
+        return weighted.swapaxes(1, 2) @ x
+
+    @cached_property
+    def _products(self) -> Array:
+        """Of each pair of columns: they serve a whole batch, in one matrix product."""
+        columns = np.ascontiguousarray(self.x[0].T)
+        return np.vstack([column * columns[number:] for number, column in enumerate(columns)])
+
+
+@cache
+def upper_places(size: int) -> Array:
+    """Where each element of a symmetric matrix stands among its `upper_pairs`."""
+    places, upper = np.empty((size, size), np.intp), upper_pairs(size)
+    places[upper] = places[upper[::-1]] = np.arange(len(upper[0]))
+    return places
+
+
 def gram(x: Array, weights: Array | None) -> Array:
-    """X'WX for x of shape (batch, rows, columns)."""
-    size = x.shape[2]
-    if weights is not None and len(x) == 1 and len(weights) > 1:
-        if size >= _WIDE and weights.min() >= 0:
-            rows = np.ascontiguousarray(x[0])
-            return np.array([_wide_gram(rows, own) for own in weights])
-        if size <= 2 * len(weights) and size * x.size <= _LARGEST_TABLE:
-            return _from_products(x[0], weights)
-    weighted = x if weights is None else x * weights[:, :, None]
-    return weighted.swapaxes(1, 2) @ x
-
-
-def _from_products(x: Array, weights: Array) -> Array:
-    """The products of each pair of columns serve the whole batch, in one matrix product."""
-    columns, (first, second) = np.ascontiguousarray(x.T), upper_pairs(x.shape[1])
-    products, start = np.empty((len(first), len(x))), 0
-    for number, column in enumerate(columns):
-        np.multiply(column, columns[number:], out=products[start : start + len(columns) - number])
-        start += len(columns) - number
-    found = np.empty((len(weights), len(columns), len(columns)))
-    found[:, first, second] = found[:, second, first] = weights @ products.T
-    return found
+    return Rows(x).gram(weights)
 
 
 def _wide_gram(x: Array, weights: Array) -> Array:

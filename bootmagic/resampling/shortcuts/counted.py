@@ -22,7 +22,7 @@ from bootmagic.statistics.graph.summary import Summary
 from bootmagic.statistics.graph.traits import Traits
 
 _COUNTS_PER_CHUNK = 1 << 22
-_LARGEST_BATCH, _SHARING_BATCH = 256, 12
+_LARGEST_BATCH, _SHARING_BATCH, _ITERATING_BATCH = 256, 12, 64
 _QUICKLY_SORTED = 200  # rows
 
 
@@ -39,6 +39,7 @@ class Reading:
             if (reader := summary.reader(problem.original))
         }
         summed = len(self._sums.aggregates) if self._sums else 0
+        self._iterates = any(isinstance(a, Fit) and not a.summable for a in aggregates)
         self.complete = summed + len(self._readers) == len(aggregates)
 
     @classmethod
@@ -54,7 +55,8 @@ class Reading:
         # Those whose weights stay in cache, or more if memory allows, to share the setting up.
         rows = self._sample.rows
         most = _COUNTS_PER_CHUNK // (rows * max(2, self._width // 4))
-        return max(1, min(max(chunk_size_for(-(-rows // 2)), _SHARING_BATCH), most))
+        sharing = max(_SHARING_BATCH, self._iterates * min(_ITERATING_BATCH, most // 4))
+        return max(1, min(max(chunk_size_for(-(-rows // 2)), sharing), most))
 
     def draw(self, counts: Array, weighted: bool = False) -> Draw:
         """Where it is complete, the draw has no weights of rows unless it is to be `weighted`."""

@@ -52,7 +52,7 @@ class Adjusted(Model):
         """The same data as the model within takes it."""
         (x, offset), weights = self._split(cases.x), cases.weights * _own_weights(cases)
         if self._on_link_scale:
-            return ModelData(x, cases.y, weights, offset=offset)
+            return ModelData(x, cases.y, weights, offset=offset if self._offsets else None)
         return ModelData(x, cases.y - offset, weights)
 
     def _adjusted(self, plain: Fitted) -> Fitted:

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 import scipy
 
 from bootmagic.base import algebra
-from bootmagic.base.arrays import Array
+from bootmagic.base.arrays import BATCH_ELEMENTS, Array, slices
 from bootmagic.base.errors import BootError
 from bootmagic.statistics.models.declaration import (
     RANK_DEFICIENT,
@@ -26,8 +27,12 @@ SEPARATED = (
 )
 _ITERATIONS = 60
 _HALVINGS = 30
-_SHORT, _MANY_ROWS = 5e-3, 1000
 _CONVERGED = 1e-5  # the step after one this small would be about its square
+_NEGLIGIBLE = 4e-9  # a next step, as foretold by how fast the last two shrank
+_MANY_ROWS = 1000  # with fewer, the steps shrink too unevenly to foretell
+_SHARING = 8  # the fewest resamples to share a pass over the design
+_SAFE = 1.0  # a step that moves no row's linear predictor further cannot overshoot
+_FEW_COLUMNS = 24  # the third derivatives cost as much as a resample for each column
 
 
 class GeneralizedLinear(LinearPredictor):
@@ -37,9 +42,12 @@ class GeneralizedLinear(LinearPredictor):
         self._check_response(original.one(0)[1], layout)
         super().__init__(original, layout)
         self._start = self._first_guess(original)
-        self._largest = abs(self.basis.rotate(original.x)).max()
+        rotated = replace(original, x=self.basis.rotate(original.x))
+        self._longest = np.linalg.norm(rotated.x, axis=2).max()
+        self._reweighted: _Reweighted | None = None
         estimate, _ = self._maximize(original)
-        self._start = np.where(np.isnan(estimate), self._start, estimate)
+        if not failed(estimate)[0]:
+            self._start, self._reweighted = estimate, _Reweighted(self, rotated, estimate)
 
     def _check_response(self, y: Array, layout: ModelNames) -> None:
         raise NotImplementedError
@@ -49,8 +57,7 @@ class GeneralizedLinear(LinearPredictor):
         x, y, _ = original.one(0)
         wanted = self._rough_predictor(y)
         if original.offset is not None:
-            offset = np.broadcast_to(original.offset, original.y.shape)
-            wanted = wanted - offset[original.weights > 0]
+            wanted = wanted - original.offset[original.weights > 0]
         return (wanted @ self.basis.rotate(x) / len(y))[None]
 
     def _rough_predictor(self, y: Array) -> Array:
@@ -60,9 +67,19 @@ class GeneralizedLinear(LinearPredictor):
         """Each row's negative log-likelihood."""
         raise NotImplementedError
 
+    def signs(self, y: Array) -> Array:
+        """What turns each row's linear predictor into its margin."""
+        return np.ones((1,) * y.ndim)
+
+    def slopes(self, margin: Array, y: Array, weights: Array | float) -> tuple[Array, Array]:
+        """`derivatives` in the margin, which is overwritten, times the weights."""
+        raise NotImplementedError
+
     def derivatives(self, linear: Array, y: Array) -> tuple[Array, Array]:
         """The log-likelihood's slope and negative curvature in the linear predictor."""
-        raise NotImplementedError
+        signs = self.signs(y)
+        slope, curvature = self.slopes(signs * linear, y, 1.0)
+        return signs * slope, curvature
 
     def fit(self, cases: ModelData) -> Fitted:
         rotated, deficient = self._maximize(cases)
@@ -74,28 +91,24 @@ class GeneralizedLinear(LinearPredictor):
         cases = replace(cases, x=self.basis.rotate(cases.x))
         current = np.repeat(self._start, cases.size, axis=0)
         estimate, active = np.full_like(current, np.nan), np.arange(cases.size)
-        information: Array | None = None
+        last, quick = np.zeros(cases.size), self._reweighted
+        quick = quick if quick and cases.size > 1 and quick.serves(cases) else None
         for iteration in range(_ITERATIONS):
             if not len(active):
                 break
             part = cases if len(active) == cases.size else cases.take(active)
             # The first step is from the estimate, whose derivatives the whole batch shares.
-            linear = _linear_predictor(part, current[active] if iteration else self._start)
-            score, curvature = self.derivatives(linear, part.y)
-            if information is None:
-                information = algebra.gram(part.x, part.weights * curvature)
-            step = algebra.solve(information, algebra.project(part.x, part.weights * score))
-            current[active] += step * self._damping(part, linear, step)
+            at = current[active] if iteration else self._start
+            step = quick.step(part.weights, at) if quick else self._step(part, at)
+            current[active] += step * self._damping(part, current[active], step)
             # Under separation the likelihood levels off but the steps never shrink.
-            size, small = abs(step).max(axis=1), _CONVERGED if iteration else _CONVERGED / 100
-            done = active[size < small]
-            estimate[done] = current[done]
-            active, going = active[size >= small], size >= small
-            # A short step hardly changes the information, which can then serve once more.
-            reusable = (
-                iteration == 1 and self.basis.rows >= _MANY_ROWS and np.all(size[going] < _SHORT)
-            )
-            information = information[going] if reusable and len(information) > 1 else None
+            size = abs(step).max(axis=1)
+            done = size < (_CONVERGED if iteration else _CONVERGED / 100)
+            if self.basis.rows >= _MANY_ROWS:
+                done |= size**3 < _NEGLIGIBLE * np.minimum(last, 0.07) ** 2
+            estimate[active[done]] = current[active[done]]
+            going = ~done & ~np.isnan(size)
+            active, last = active[going], size[going]
         deficient = failed(estimate)
         if deficient.any():
             part = cases.take(np.flatnonzero(deficient))
@@ -103,19 +116,25 @@ class GeneralizedLinear(LinearPredictor):
             deficient[deficient.copy()] = failed(algebra.solve(gram, self._start))
         return estimate, deficient
 
-    def _damping(self, cases: ModelData, linear: Array, step: Array) -> Array | float:
+    def _step(self, cases: ModelData, at: Array) -> Array:
+        slope, curvature = self.derivatives(_linear_predictor(cases, at), cases.y)
+        information = algebra.gram(cases.x, cases.weights * curvature)
+        return algebra.solve(information, algebra.project(cases.x, cases.weights * slope))
+
+    def _damping(self, cases: ModelData, at: Array, step: Array) -> Array:
         """The share of each step that lowers the loss."""
-        if np.all(abs(step).sum(axis=1) * self._largest < 0.5):
-            return 1.0
-        change, damping = algebra.combine(cases.x, step), np.ones((len(step), 1))
-        reach = np.maximum(change.max(axis=1), -change.min(axis=1))
-        bold = np.flatnonzero(reach > 0.5)  # smaller steps cannot overshoot
-        linear = np.broadcast_to(linear, change.shape)
+        damping = np.ones((len(step), 1))
+        bold = np.flatnonzero(np.linalg.norm(step, axis=1) * self._longest > _SAFE)
         for _ in range(_HALVINGS):
+            if len(bold):
+                change = algebra.combine(cases.take(bold).x, damping[bold] * step[bold])
+                far = np.maximum(change.max(axis=1), -change.min(axis=1)) > _SAFE
+                bold, change = bold[far], change[far]
             if not len(bold):
                 break
-            part, moved = cases.take(bold), linear[bold] + damping[bold] * change[bold]
-            rise = self._loss(moved, part.y) - self._loss(linear[bold], part.y)
+            part = cases.take(bold)
+            linear = _linear_predictor(part, at[bold])
+            rise = self._loss(linear + change, part.y) - self._loss(linear, part.y)
             bold = bold[~(np.sum(part.weights * rise, axis=1, where=part.weights != 0) <= 0)]
             damping[bold] /= 2
         return damping
@@ -131,6 +150,66 @@ class GeneralizedLinear(LinearPredictor):
         return self._unscaled_se(cases, self._derivatives_at(cases, fitted)[1])
 
 
+class _Reweighted:
+    """Steps for resamples that differ from the data only in their weights, and so share all that
+    can be worked out from the rows and from the `estimate`.
+    """
+
+    def __init__(self, family: GeneralizedLinear, data: ModelData, estimate: Array) -> None:
+        self._family, self._data, self._estimate = family, data, estimate
+        signs, linear = family.signs(data.y), _linear_predictor(data, estimate)
+        self._signed = algebra.Rows(data.x * signs[:, :, None])
+        self._offset = None if data.offset is None else data.offset * signs
+        slope, curvature = family.derivatives(linear, data.y)
+        self._scores = data.x * slope[:, :, None]
+        self._curved = algebra.Rows(data.x * np.sqrt(curvature)[:, :, None])
+        self._trace = np.trace(self._curved.gram(data.weights)[0])
+
+    def serves(self, cases: ModelData) -> bool:
+        pairs = (cases.y, self._data.y), (cases.offset, self._data.offset)
+        same = all(own is theirs or np.array_equal(own, theirs) for own, theirs in pairs)
+        return same and np.may_share_memory(cases.x, self._data.x)
+
+    @cached_property
+    def _bend(self) -> Array:
+        """The slope of the information along each coefficient, as a share of its trace."""
+        data, linear = self._data, _linear_predictor(self._data, self._estimate)
+        above, below = (self._family.derivatives(linear + h, data.y)[1] for h in (1e-4, -1e-4))
+        slope = data.weights * (above - below) / (2e-4 * self._trace)
+        return self._signed.gram(slope * data.x[0].T).reshape(data.x.shape[2], -1)
+
+    def _equations(self, weights: Array, at: Array | None) -> tuple[Array, Array]:
+        """The information and the score."""
+        if at is None:
+            return self._curved.gram(weights), algebra.project(self._scores, weights)
+        margin = algebra.combine(self._signed.x, at)
+        if self._offset is not None:
+            margin += self._offset
+        slope, curvature = self._family.slopes(margin, self._data.y, weights)
+        return self._signed.gram(curvature), algebra.project(self._signed.x, slope)
+
+    def step(self, weights: Array, at: Array) -> Array:
+        """Newton's step, with Chebyshev's correction where that is slight. The correction takes
+        the third derivatives of the data for the resample's, and mostly saves a whole iteration.
+        """
+        size = at.shape[1]
+        cached = slices(len(weights), max(BATCH_ELEMENTS // 2 // weights.shape[1], _SHARING, size))
+        parts = [
+            self._equations(weights[s], None if at is self._estimate else at[s]) for s in cached
+        ]
+        information, score = map(np.concatenate, zip(*parts, strict=True))
+        if size >= _FEW_COLUMNS:
+            return algebra.solve(information, score)
+        inverse = algebra.inverse(information)
+        step = algebra.combine(inverse, score)
+        change = algebra.combine((step @ self._bend).reshape(inverse.shape), step)
+        correction = (
+            algebra.combine(inverse, change) * np.einsum("bii->b", information)[:, None] / 2
+        )
+        slight = abs(correction).max(axis=1) < abs(step).max(axis=1) / 10
+        return np.where(slight[:, None], step - correction, step)
+
+
 class Binary(GeneralizedLinear):
     errors = "bernoulli"
     classes = np.array([0.0, 1.0])
@@ -141,6 +220,16 @@ class Binary(GeneralizedLinear):
                 f"{self.name} needs a response of 0 and 1, true and false, or two labels. "
                 "Write a condition, as in I(y > 30) ~ x."
             )
+
+    def signs(self, y: Array) -> Array:
+        return 2.0 * y - 1
+
+    def derivatives(self, linear: Array, y: Array) -> tuple[Array, Array]:
+        if np.all((y == 0) | (y == 1)):
+            return super().derivatives(linear, y)
+        # Parametric ABC fits to expected responses, which lie between.
+        no, yes = (self.derivatives(linear, np.full(1, end)) for end in (0, 1))
+        return y * yes[0] + (1 - y) * no[0], y * yes[1] + (1 - y) * no[1]
 
     def fit(self, cases: ModelData) -> Fitted:
         fitted = super().fit(cases)
@@ -177,14 +266,12 @@ class Logit(Binary):
     def _loss(self, linear: Array, y: Array) -> Array:
         return np.logaddexp(0, linear) - y * linear
 
-    def derivatives(self, linear: Array, y: Array) -> tuple[Array, Array]:
-        yes = np.exp(np.clip(linear, -300, 300))
-        no = 1 / (1 + yes)
-        yes *= no
-        score = y * no
-        score -= (1 - y) * yes
-        yes *= no
-        return score, yes
+    def slopes(self, margin: Array, y: Array, weights: Array | float) -> tuple[Array, Array]:
+        with np.errstate(over="ignore"):
+            odds = np.exp(margin, out=margin)
+        odds += 1
+        miss = weights / odds  # the chance of the other response, exact however small
+        return miss, np.subtract(miss, np.divide(miss, odds, out=odds), out=odds)
 
 
 @model
@@ -200,14 +287,12 @@ class Probit(Binary):
     def _loss(self, linear: Array, y: Array) -> Array:
         return -y * scipy.special.log_ndtr(linear) - (1 - y) * scipy.special.log_ndtr(-linear)
 
-    def derivatives(self, linear: Array, y: Array) -> tuple[Array, Array]:
-        def for_success(margin: Array) -> tuple[Array, Array]:
-            margin = np.minimum(margin, 30)
-            hazard = np.sqrt(2 / np.pi) / scipy.special.erfcx(-margin / np.sqrt(2))
-            return hazard, hazard * (hazard + margin)
-
-        (up, up_curvature), (down, down_curvature) = for_success(linear), for_success(-linear)
-        return y * up - (1 - y) * down, y * up_curvature + (1 - y) * down_curvature
+    def slopes(self, margin: Array, y: Array, weights: Array | float) -> tuple[Array, Array]:
+        np.minimum(margin, 30, out=margin)
+        hazard = np.sqrt(2 / np.pi) / scipy.special.erfcx(margin * -np.sqrt(0.5))
+        margin += hazard
+        hazard *= weights
+        return hazard, np.multiply(hazard, margin, out=margin)
 
 
 @model
@@ -231,6 +316,8 @@ class PoissonRegression(GeneralizedLinear):
     def _loss(self, linear: Array, y: Array) -> Array:
         return np.exp(linear) - y * linear
 
-    def derivatives(self, linear: Array, y: Array) -> tuple[Array, Array]:
-        mean = np.exp(np.minimum(linear, 300))
-        return y - mean, mean
+    def slopes(self, margin: Array, y: Array, weights: Array | float) -> tuple[Array, Array]:
+        mean = np.exp(np.minimum(margin, 300, out=margin), out=margin)
+        slope = y - mean
+        slope *= weights
+        return slope, np.multiply(mean, weights, out=mean)
