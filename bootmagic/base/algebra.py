@@ -1,6 +1,7 @@
 """Least squares for a whole batch of small systems, of which some may be singular."""
 
 from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
 
@@ -9,19 +10,26 @@ from bootmagic.base.arrays import Array, upper_pairs
 # A pivot this small beside its diagonal element means that a column repeats the others.
 _SINGULAR = 1e-11
 _WIDE = 24  # columns
+_WELL_CONDITIONED = 100  # its square, times rounding, stays below _SINGULAR
 _LARGEST_TABLE = 1 << 24  # elements
 
 
 class Rows:
-    """Rows of shape (batch, rows, columns), to be weighted again and again."""
+    """Rows of shape (batch, rows, columns), to be weighted again and again.
 
-    def __init__(self, x: Array) -> None:
-        self.x = x
+    `source` has the same rows in another basis, in which they may be mostly zeros, as dummies are.
+    """
+
+    def __init__(self, x: Array, source: Array | None = None) -> None:
+        self.x, self._source = x, source
 
     def gram(self, weights: Array | None) -> Array:
         """X'WX."""
         x, size = self.x, self.x.shape[2]
         if weights is not None and len(x) == 1 and len(weights) > 1:
+            if size >= _WIDE and self._sparse_products:
+                table, rotation = self._sparse_products
+                return rotation.T @ (weights @ table).reshape(-1, size, size).copy() @ rotation
             if size >= _WIDE and weights.min() >= 0:
                 rows = np.ascontiguousarray(x[0])
                 return np.array([_wide_gram(rows, own) for own in weights])
@@ -35,6 +43,32 @@ class Rows:
         """Of each pair of columns: they serve a whole batch, in one matrix product."""
         columns = np.ascontiguousarray(self.x[0].T)
         return np.vstack([column * columns[number:] for number, column in enumerate(columns)])
+
+    @cached_property
+    def _sparse_products(self) -> tuple[Any, Array] | None:
+        """Those of the source, with its rotation to x; unless they would cost time or digits."""
+        if self._source is None:
+            return None
+        x, source, (rows, size) = self.x[0], self._source[0], self.x.shape[1:]
+        most = np.count_nonzero(source, axis=1).max()
+        if 3 * most > size or rows * most**2 > _LARGEST_TABLE:
+            return None
+        from scipy.sparse import csr_array
+
+        ones = (source == 1).all(axis=0)
+        source = source - source.mean(axis=0) * (source.all(axis=0) & ~ones & ones.any())
+        source /= np.linalg.norm(source, axis=0)
+        back = np.linalg.lstsq(x.T @ x, x.T @ source, rcond=None)[0]
+        if np.linalg.cond(back) > _WELL_CONDITIONED:
+            return None
+        columns = np.argsort(source == 0, axis=1, kind="stable")[:, :most]
+        values = np.take_along_axis(source, columns, axis=1)
+        products, cells = (
+            values[:, :, None] * values[:, None],
+            columns[:, :, None] * size + columns[:, None],
+        )
+        parts = products.ravel(), cells.ravel(), np.arange(rows + 1) * most**2
+        return csr_array(parts, shape=(rows, size * size)), np.linalg.inv(back)
 
 
 @cache

@@ -42,12 +42,11 @@ class GeneralizedLinear(LinearPredictor):
         self._check_response(original.one(0)[1], layout)
         super().__init__(original, layout)
         self._start = self._first_guess(original)
-        rotated = replace(original, x=self.basis.rotate(original.x))
-        self._longest = np.linalg.norm(rotated.x, axis=2).max()
+        self._longest = np.linalg.norm(self.basis.rotate(original.x), axis=2).max()
         self._reweighted: _Reweighted | None = None
         estimate, _ = self._maximize(original)
         if not failed(estimate)[0]:
-            self._start, self._reweighted = estimate, _Reweighted(self, rotated, estimate)
+            self._start, self._reweighted = estimate, _Reweighted(self, original, estimate)
 
     def _check_response(self, y: Array, layout: ModelNames) -> None:
         raise NotImplementedError
@@ -88,11 +87,11 @@ class GeneralizedLinear(LinearPredictor):
         return fitted
 
     def _maximize(self, cases: ModelData) -> tuple[Array, Array]:
-        cases = replace(cases, x=self.basis.rotate(cases.x))
+        quick = self._reweighted if self._reweighted and self._reweighted.serves(cases) else None
+        cases = replace(cases, x=quick.data.x if quick else self.basis.rotate(cases.x))
         current = np.repeat(self._start, cases.size, axis=0)
         estimate, active = np.full_like(current, np.nan), np.arange(cases.size)
-        last, quick = np.zeros(cases.size), self._reweighted
-        quick = quick if quick and cases.size > 1 and quick.serves(cases) else None
+        last = np.zeros(cases.size)
         for iteration in range(_ITERATIONS):
             if not len(active):
                 break
@@ -155,38 +154,39 @@ class _Reweighted:
     can be worked out from the rows and from the `estimate`.
     """
 
-    def __init__(self, family: GeneralizedLinear, data: ModelData, estimate: Array) -> None:
-        self._family, self._data, self._estimate = family, data, estimate
+    def __init__(self, family: GeneralizedLinear, original: ModelData, estimate: Array) -> None:
+        self._family, self._original, self._estimate = family, original, estimate
+        self.data = data = replace(original, x=family.basis.rotate(original.x))
         signs, linear = family.signs(data.y), _linear_predictor(data, estimate)
-        self._signed = algebra.Rows(data.x * signs[:, :, None])
+        self._rows, self._signed = algebra.Rows(data.x, original.x), data.x * signs[:, :, None]
         self._offset = None if data.offset is None else data.offset * signs
-        slope, curvature = family.derivatives(linear, data.y)
+        slope, self._curvature = family.derivatives(linear, data.y)
         self._scores = data.x * slope[:, :, None]
-        self._curved = algebra.Rows(data.x * np.sqrt(curvature)[:, :, None])
-        self._trace = np.trace(self._curved.gram(data.weights)[0])
 
     def serves(self, cases: ModelData) -> bool:
-        pairs = (cases.y, self._data.y), (cases.offset, self._data.offset)
-        same = all(own is theirs or np.array_equal(own, theirs) for own, theirs in pairs)
-        return same and np.may_share_memory(cases.x, self._data.x)
+        pairs = ((vars(cases)[name], vars(self._original)[name]) for name in ("x", "y", "offset"))
+        return cases.size > 1 and all(a is b or np.array_equal(a, b) for a, b in pairs)
 
     @cached_property
     def _bend(self) -> Array:
         """The slope of the information along each coefficient, as a share of its trace."""
-        data, linear = self._data, _linear_predictor(self._data, self._estimate)
+        data, linear = self.data, _linear_predictor(self.data, self._estimate)
         above, below = (self._family.derivatives(linear + h, data.y)[1] for h in (1e-4, -1e-4))
-        slope = data.weights * (above - below) / (2e-4 * self._trace)
-        return self._signed.gram(slope * data.x[0].T).reshape(data.x.shape[2], -1)
+        trace = np.trace(self._rows.gram(data.weights * self._curvature)[0])
+        slope = data.weights * (above - below) / (2e-4 * trace)
+        return self._rows.gram(slope * data.x[0].T).reshape(data.x.shape[2], -1)
 
     def _equations(self, weights: Array, at: Array | None) -> tuple[Array, Array]:
         """The information and the score."""
         if at is None:
-            return self._curved.gram(weights), algebra.project(self._scores, weights)
-        margin = algebra.combine(self._signed.x, at)
+            return self._rows.gram(weights * self._curvature), algebra.project(
+                self._scores, weights
+            )
+        margin = algebra.combine(self._signed, at)
         if self._offset is not None:
             margin += self._offset
-        slope, curvature = self._family.slopes(margin, self._data.y, weights)
-        return self._signed.gram(curvature), algebra.project(self._signed.x, slope)
+        slope, curvature = self._family.slopes(margin, self.data.y, weights)
+        return self._rows.gram(curvature), algebra.project(self._signed, slope)
 
     def step(self, weights: Array, at: Array) -> Array:
         """Newton's step, with Chebyshev's correction where that is slight. The correction takes

@@ -58,3 +58,16 @@ def test_a_rare_level_among_many_rows_separates_or_goes_missing(rng, kind):
     fitted = MODELS[kind](data, NAMES).fit(ModelData(data.x, data.y, weights))
     assert fitted.failures[SEPARATED].tolist() == [False, True, False]
     assert fitted.failures[RANK_DEFICIENT].tolist() == [False, False, True]
+
+
+def test_a_factor_of_many_levels(rng):
+    data, levels = data_of(rng, 3000), np.arange(3000) % 30
+    x = np.concatenate([data.x, np.eye(30)[None, levels, 1:]], axis=2)
+    data = ModelData(x, data.y, (np.arange(3000) < 2900)[None] * 1.0)
+    model = MODELS["logit"](data, ModelNames(tuple(map(str, range(32)))))
+    weights = rng.poisson(1, (3, 3000)) * data.weights
+    weights[0, levels == 5] = 0
+    fitted = model.fit(ModelData(x, data.y, weights))
+    assert fitted.failures[RANK_DEFICIENT].tolist() == [True, False, False]
+    expected = [reference("logit", data, data.y[0], own) for own in weights[1:]]
+    assert fitted.coefficients[1:] == pytest.approx(np.array(expected), abs=2e-7)
