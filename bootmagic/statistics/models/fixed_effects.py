@@ -12,7 +12,7 @@ from functools import cache, cached_property
 import numpy as np
 
 from bootmagic.base import algebra
-from bootmagic.base.arrays import Array, take_each, upper_pairs
+from bootmagic.base.arrays import BATCH_ELEMENTS, Array, slices, take_each
 from bootmagic.base.errors import BootError
 from bootmagic.base.wording import listed
 from bootmagic.statistics.models.basis import Basis
@@ -65,34 +65,48 @@ class _Absorber:
         self._sizes = self._major.totals(self._weights)
         self._reciprocals = 1 / np.where(self._sizes == 0, np.inf, self._sizes)
         self._minor_sizes = np.zeros((batch, minor))
-        self._table = np.zeros((batch, major, minor))
+        tables = [self._crossed(codes[0], own, major) for own in codes[1:]]
+        self._table = sum(tables[1:], tables[0]) if tables else np.zeros((batch, major, 0))
         self._system = np.zeros((batch, minor, minor))
         for place, own in enumerate(codes[1:]):
             self._minor_sizes += self._minors[place].totals(self._weights)
-            self._table += self._crossed(codes[0], own, major)
             for earlier in codes[1 : place + 1]:
                 self._system += self._crossed(earlier, own, minor)
         self._shares = self._table * self._reciprocals[:, :, None]
         self._system += self._system.swapaxes(1, 2) - self._table.swapaxes(1, 2) @ self._shares
         self._system[:, range(minor), range(minor)] += self._minor_sizes
+        self._ridge = np.where(self._minor_sizes == 0, 1, _RIDGE * abs(self._minor_sizes))[
+            ..., None
+        ]
 
     def _crossed(self, first: Array, second: Array, size: int) -> Array:
         batch, minor = self._minor_sizes.shape
         cells = _Codes(first * minor + second, size * minor, batch)
         return cells.totals(self._weights).reshape(batch, size, minor)
 
-    def effects(self, columns: list[Array]) -> tuple[Array, Array]:
-        """Each column's effects: (batch, major, columns) and (batch, minor, columns)."""
-        weighted = [self._weights * column for column in columns]
-        totals = np.stack([self._major.totals(own) for own in weighted], axis=2)
+    def totals(self, columns: list[Array]) -> list[Array]:
+        """Each column's weighted totals: (batch, major, columns) and (batch, minor, columns)."""
+        major, minor = (np.zeros((*own.shape, len(columns))) for own in self.present)
+        for place, column in enumerate(columns):
+            weighted = self._weights * column
+            major[:, :, place] = self._major.totals(weighted)
+            minor[:, :, place] = sum(codes.totals(weighted) for codes in self._minors)
+        return [major, minor]
+
+    def effects(self, totals: Array, target: Array) -> tuple[Array, Array]:
+        """The effects of the columns that have these `totals`, in the same shapes."""
         means = totals * self._reciprocals[:, :, None]
         if not self._minors:
-            return means, np.zeros((len(means), 0, len(columns)))
-        target = np.stack([sum(m.totals(own) for m in self._minors) for own in weighted], axis=2)
-        ridge = np.where(self._minor_sizes == 0, 1, _RIDGE * abs(self._minor_sizes))
-        system = self._system + ridge[:, :, None] * np.eye(ridge.shape[1])
+            return means, target
+        system = self._system + self._ridge * np.eye(self._system.shape[1])
         minor = np.linalg.solve(system, target - self._table.swapaxes(1, 2) @ means)
         return means - self._shares @ minor, minor
+
+    def explained(self, columns: list[Array]) -> Array:
+        """The part of the columns' cross-products that the effects account for."""
+        totals, target = self.totals(columns)
+        major, minor = self.effects(totals, target)
+        return totals.swapaxes(1, 2) @ major + (target + self._ridge * minor).swapaxes(1, 2) @ minor
 
     def without(self, column: Array, major: Array, minor: Array) -> Array:
         """A column less its effects."""
@@ -150,8 +164,7 @@ class _WholeGroups:
         width = columns.shape[1]
         products = [adding @ (columns[:, i:] * columns[:, [i]]) for i in range(width)]
         self._products = np.hstack(products).T.copy()  # (upper triangle, levels)
-        upper, self._places = upper_pairs(width), np.empty((width, width), np.intp)
-        self._places[upper] = self._places[upper[::-1]] = np.arange(len(upper[0]))
+        self._places = algebra.upper_places(width)
         self._heaviest = np.lexsort((weights, groups))[np.cumsum(np.bincount(groups)) - 1]
         self._units = np.where(weights == 0, np.inf, weights)[self._heaviest]
         # Its weighted sum is 0 under such weights, and under any others almost surely not.
@@ -242,7 +255,7 @@ class FixedEffects(Model):
 
     def _within(self, absorber: _Absorber, columns: list[Array]) -> tuple[list[Array], ...]:
         """The columns less their effects; and those effects."""
-        major, minor = absorber.effects(columns)
+        major, minor = absorber.effects(*absorber.totals(columns))
         rests = [
             absorber.without(column, major[:, :, i], minor[:, :, i])
             for i, column in enumerate(columns)
@@ -286,10 +299,25 @@ class FixedEffects(Model):
         return _WholeGroups(groups, self._original.weights[0], columns, self._minor)
 
     def _quick_equations(self, cases: ModelData) -> tuple[Array, Array] | None:
+        """For resamples that only reweigh the data, from totals and without their residuals."""
         original = self._original
         same = np.array_equal(cases.y, original.y) and np.array_equal(cases.x, original.x)
-        quick = self._whole_groups if same and cases.size > 1 else None
-        return quick.equations(cases.weights) if quick else None
+        if not same or cases.size == 1:
+            return None
+        if self._whole_groups and (found := self._whole_groups.equations(cases.weights)):
+            return found
+        columns, left = list(np.moveaxis(self._rests.x, 2, 0)), self._rests.gram(cases.weights)
+        cells = max(cases.x.shape[1], self._major * self._minor)
+        for some in slices(cases.size, 2 * BATCH_ELEMENTS // cells):  # to stay in cache
+            absorber = _Absorber(self._original_codes, self._major, self._minor, cases.take(some))
+            left[some] -= absorber.explained(columns)
+        return left[:, :-1, :-1], left[:, :-1, -1]
+
+    @cached_property
+    def _rests(self) -> algebra.Rows:
+        """`_columns` less the effects in the data, so that little cancels in a resample."""
+        rests, _ = self._within(self._absorber(self._original), self._columns(self._original))
+        return algebra.Rows(np.moveaxis(np.stack(rests, axis=1), 1, 2))
 
     def fit(self, cases: ModelData) -> Fitted:
         cases = replace(cases, weights=np.ascontiguousarray(cases.weights))

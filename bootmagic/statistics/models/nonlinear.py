@@ -68,7 +68,7 @@ class NonlinearLeastSquares(Model):
     def _differences(self, of: Callable[[Array], Array], at: Array, step: float) -> Array:
         steps = step * self._scale[0] * np.eye(len(self.names))
         slopes = [(of(at + h) - of(at - h)) / (2 * h.sum()) for h in steps]
-        return np.stack(slopes, axis=-1)
+        return np.moveaxis(np.stack(slopes, axis=1), 1, -1)  # each slope stays contiguous
 
     def _jacobian(self, x: Array, at: Array) -> Array:
         return self._differences(lambda near: self._curve(x, near), at, 1e-5)
@@ -80,11 +80,15 @@ class NonlinearLeastSquares(Model):
         current = np.repeat(self._start, cases.size, axis=0)
         estimate = np.full_like(current, np.nan)
         damping = np.full(cases.size, 1e-6)
-        active = np.arange(cases.size)
-        for _ in range(_ITERATIONS):
-            part, at = cases.take(active), current[active]
-            full, damped, remaining = self._steps(part, at, damping[active])
-            better = self._rss(part, at + damped) < self._rss(part, at)
+        active, sizes = np.arange(cases.size), np.sum(cases.weights * cases.y**2, axis=1)
+        for iteration in range(_ITERATIONS):
+            part = cases if len(active) == cases.size else cases.take(active)
+            at = current[active] if iteration else self._start  # which the whole batch shares
+            residuals = part.y - self._curve(part.x, at)
+            full, damped, gain = self._steps(part, at, residuals, damping[active])
+            rss = np.sum(part.weights * residuals**2, axis=1)
+            better = self._rss(part, at + damped) < rss
+            remaining = gain / (rss + 1e-12 * sizes[active % len(sizes)])
             done = (remaining < _CONVERGED) | (~better & (remaining < _STALLED))
             estimate[active[done]] = (at + full)[done]
             current[active[better]] += damped[better]
@@ -94,19 +98,19 @@ class NonlinearLeastSquares(Model):
                 break
         return estimate
 
-    def _steps(self, cases: ModelData, at: Array, damping: Array) -> tuple[Array, Array, Array]:
-        """The Gauss-Newton step, the damped step, and the relative gain that the first promises."""
+    def _steps(
+        self, cases: ModelData, at: Array, residuals: Array, damping: Array
+    ) -> tuple[Array, Array, Array]:
+        """The Gauss-Newton step, the damped step, and the gain that the first promises."""
         jacobian = self._jacobian(cases.x, at)
-        residuals = cases.y - self._curve(cases.x, at)
-        size = np.sqrt(np.sum(cases.weights[:, :, None] * jacobian**2, axis=1))
-        size = np.where(size > 0, size, 1)
-        jacobian = jacobian / size[:, None]
         gram = algebra.gram(jacobian, cases.weights)
-        slope = algebra.project(jacobian, cases.weights * residuals)
+        size = np.sqrt(np.diagonal(gram, 0, 1, 2))
+        size = np.where(size > 0, size, 1)
+        gram = gram / size[:, None] / size[:, :, None]
+        slope = algebra.project(jacobian, cases.weights * residuals) / size
         full = algebra.solve(gram, slope)
         damped = algebra.solve(gram + damping[:, None, None] * np.eye(len(self.names)), slope)
-        floor = np.sum(cases.weights * (residuals**2 + 1e-12 * cases.y**2), axis=1)
-        return full / size, damped / size, np.sum(full * slope, axis=1) / floor
+        return full / size, damped / size, np.sum(full * slope, axis=1)
 
     def influence(self, cases: ModelData, fitted: Fitted) -> Array:
         def scores(at: Array) -> Array:

@@ -25,7 +25,7 @@ class PrunedTree:
     chosen: int = 0
 
     def _nodes(self, x: Array) -> Array:
-        return self.stops[self.grown.apply(x), self.chosen]
+        return self.stops[self.grown.tree_.apply(_as_trees_take(x)), self.chosen]
 
     def predict(self, x: Array) -> Array:
         return self.decisions[self._nodes(x)]
@@ -54,6 +54,7 @@ def pruned_tree(
     folds: int,
 ) -> PrunedTree:
     """The tree at its best cross-validated size. Copies of a row, or a cluster, share a fold."""
+    x = _as_trees_take(x)
     tree = _grow(x, y, weights, costs, min_leaf)
     unit = np.arange(len(y)) if clusters is None else np.unique(clusters, return_inverse=True)[1]
     units = unit.max() + 1
@@ -61,10 +62,15 @@ def pruned_tree(
     loss = np.zeros(len(_PENALTIES))
     for held in (fold == k for k in range(min(folds, units)) if units > 1):
         part = _grow(x[~held], y[~held], weights[~held], costs, min_leaf)
-        guesses, truth = part.decisions[part.stops[part.grown.apply(x[held])]], y[held, None]
+        guesses, truth = part.decisions[part.stops[part.grown.tree_.apply(x[held])]], y[held, None]
         loss += weights[held] @ ((guesses - truth) ** 2 if costs is None else costs[truth, guesses])
     tree.chosen = int(_first_least(loss))
     return tree
+
+
+def _as_trees_take(x: Array) -> Array:
+    """Checked once here, since scikit-learn's own checks take longer than a small tree."""
+    return np.asarray_chkfinite(x, np.float32)
 
 
 def _grow(x: Array, y: Array, weights: Array, costs: Array | None, min_leaf: int) -> PrunedTree:
@@ -74,14 +80,14 @@ def _grow(x: Array, y: Array, weights: Array, costs: Array | None, min_leaf: int
     if costs is None:
         # On a fixed grid, the response's last bits cannot choose between equally good splits.
         steps = np.round((y - y.min()) / (np.ptp(y) or 1) * 2**30)
-        grown = DecisionTreeRegressor(**settings).fit(x, steps, weights)
+        grown = DecisionTreeRegressor(**settings).fit(x, steps, weights, check_input=False)
         sizes = grown.tree_.weighted_n_node_samples
-        means = grown.decision_path(x).T @ (weights * y) / sizes
+        means = grown.tree_.decision_path(x).T @ (weights * y) / sizes
         return PrunedTree(grown, means, means, _stops(grown.tree_, grown.tree_.impurity * sizes))
     # Weighting each class by the cost of missing it steers the splits (Breiman's altered priors).
     stakes = costs.sum(axis=1) + 1e-9 * costs.max()
-    grown = DecisionTreeClassifier(**settings).fit(x, y, weights * stakes[y])
-    counts = grown.decision_path(x).T @ (weights[:, None] * np.eye(len(costs))[y])
+    grown = DecisionTreeClassifier(**settings).fit(x, y, weights * stakes[y], check_input=False)
+    counts = grown.tree_.decision_path(x).T @ (weights[:, None] * np.eye(len(costs))[y])
     expected = counts @ costs
     shares = counts / counts.sum(axis=1, keepdims=True)
     return PrunedTree(grown, shares, _first_least(expected), _stops(grown.tree_, expected.min(1)))
@@ -93,18 +99,19 @@ def _first_least(losses: Array) -> Array:
 
 
 def _stops(nodes: Any, risk: Array) -> Array:
-    """`PrunedTree.stops`, from each node's risk. Children are numbered after their parents."""
+    """`PrunedTree.stops`, from each node's risk. A level of the tree at a time."""
     left, right = nodes.children_left, nodes.children_right
-    branches = np.flatnonzero(left >= 0)
+    depths = nodes.compute_node_depths()
+    levels = [np.flatnonzero((depths == d) & (left >= 0)) for d in range(1, depths.max())]
     best = risk[:, None] + _PENALTIES * risk[0]
     collapsed = np.ones(best.shape, bool)
-    for node in branches[::-1]:
-        split = best[left[node]] + best[right[node]]
-        collapsed[node] = best[node] <= split * _TIED
-        best[node] = np.minimum(best[node], split)
+    for level in levels[::-1]:
+        split = best[left[level]] + best[right[level]]
+        collapsed[level] = best[level] <= split * _TIED
+        best[level] = np.minimum(best[level], split)
     stops = np.zeros(best.shape, np.intp)
-    for node in branches:
-        cut = collapsed[node] | (stops[node] != node)
-        for child in (left[node], right[node]):
-            stops[child] = np.where(cut, stops[node], child)
+    for level in levels:
+        cut = collapsed[level] | (stops[level] != level[:, None])
+        for children in (left[level], right[level]):
+            stops[children] = np.where(cut, stops[level], children[:, None])
     return stops

@@ -1,5 +1,7 @@
 """Regressions that resist outliers: least median of squares, and quantile regression."""
 
+from dataclasses import replace
+from functools import cached_property
 from itertools import combinations
 from math import comb
 from typing import Any
@@ -15,17 +17,19 @@ from bootmagic.statistics.models.linear import LinearPredictor
 
 _EXACT_SUBSETS = 20_000
 _SEARCHED_SUBSETS = 3_000
+_BAND = 4  # times √(rows × coefficients): the rows that a quantile regression refits one by one
 
 
 class _Minimax:
     """The minimax fits to subsets of p + 1 rows, as linear algebra that does not involve y."""
 
     def __init__(self, q: Array, subsets: Array) -> None:
-        left, singular, right = np.linalg.svd(q[subsets])
-        full = singular[:, -1] > 1e-9 * singular[:, 0]
-        subsets, left, singular, right = subsets[full], left[full], singular[full], right[full]
+        left, triangle = np.linalg.qr(q[subsets], mode="complete")
+        pivots = abs(np.diagonal(triangle, 0, 1, 2))
+        full = pivots.min(axis=1) > 1e-9 * abs(triangle).max(axis=(1, 2))
+        subsets, left, triangle = subsets[full], left[full], triangle[full, :-1]
         contrast = left[:, :, -1]  # the one combination of residuals that no fit can change
-        inverse = right.swapaxes(1, 2) / singular[:, None] @ left[:, :, :-1].swapaxes(1, 2)
+        inverse = np.linalg.solve(triangle, left[:, :, :-1].swapaxes(1, 2))
         # A row outside that combination may lie on either edge of the band; try both.
         free = abs(contrast) < 1e-9
         chosen = np.concatenate([np.arange(len(subsets)), np.flatnonzero(free.any(axis=1))])
@@ -83,11 +87,17 @@ class LeastMedianOfSquares(LinearPredictor):
             candidates = _Minimax(q, self._subsets(len(y))).fits(y)
         half = weights.sum() // 2 + 1
         candidates = np.vstack([_through_heavy_rows(q, y, weights, half), candidates])
-        if not len(candidates):
+        if not len(candidates) or np.isnan(y).any():
             return np.full(len(self.names), np.nan)
-        batches = slices(len(candidates), 16 * BATCH_ELEMENTS // len(y))
-        spread = [_reach(abs(y - candidates[batch] @ q.T), weights, half) for batch in batches]
-        spreads = np.concatenate(spread)
+        spreads, bound = np.full(len(candidates), np.inf), np.inf
+        for some in slices(len(candidates), min(max(BATCH_ELEMENTS // len(y), 8), 256)):
+            distances = candidates[some] @ q.T
+            np.abs(np.subtract(distances, y, out=distances), out=distances)
+            # Counting is quicker than sorting, and few fits rival the best so far.
+            rivals = np.flatnonzero((distances <= bound) @ weights >= half)
+            if len(rivals):
+                spreads[some.start + rivals] = _reach(distances[rivals], weights, half)
+                bound = spreads.min() * (1 + 2e-9) + self._rounding
         slack = 1e-9 * spreads.min() + self._rounding
         tied = candidates[spreads <= spreads.min() + slack]
         return tied[0 if len(tied) == 1 else _break_tie(y - tied @ q.T, weights, slack)]
@@ -147,16 +157,60 @@ class QuantileRegression(LinearPredictor):
         if isinstance(q, tuple):
             raise BootError("Here quantreg takes one q.")
         super().__init__(original, layout)
-        self._share = q
+        self._share, self._data = q, original
+
+    @cached_property
+    def _nearest(self) -> tuple[Array, Array]:
+        """The rows that a resample's fit may well cross, and the side that each other one is on."""
+        data, q = self._data, self.basis.rotate(self._data.x)
+        residuals = (data.y - algebra.combine(q, self._solve(replace(data, x=q))))[0]
+        distance = abs(residuals) / np.maximum(np.linalg.norm(q[0], axis=1), 1e-9)
+        order = np.argsort(np.where(data.weights[0] > 0, distance, np.inf))
+        sides = np.where(residuals < 0, -1.0, 1.0)
+        sides[order[: self._band]] = 0
+        return order[: self._band], sides
+
+    @property
+    def _band(self) -> int:
+        return int(_BAND * np.sqrt(self.basis.rows * len(self.names)))
 
     def fit(self, cases: ModelData) -> Fitted:
-        q = self.basis.rotate(cases.x)
-        weights = np.broadcast_to(cases.weights, (cases.size, q.shape[1]))
+        cases = replace(cases, x=self.basis.rotate(cases.x))
+        fits = np.full((cases.size, len(self.names)), np.nan)
+        shared = len(cases.x) == 1 < cases.size and np.array_equal(cases.y, self._data.y)
+        if shared and 2 * self._band < self.basis.rows and cases.weights.min() >= 0:
+            fits = self._solve_nearby(cases)
+        if len(left := np.flatnonzero(failed(fits))):
+            fits[left] = self._solve(cases.take(left))
+        return self.rotated_fit(fits)
+
+    def _solve_nearby(self, cases: ModelData) -> Array:
+        """Portnoy and Koenker's preprocessing: the far rows on each side are pooled into one.
+
+        NaN unless they all stay on their sides and the fit is unique, which proves it the best.
+        """
+        (near, sides), table = self._nearest, np.column_stack([cases.x[0], cases.y[0]])
+        pools = [cases.weights * (sides == side) for side in (-1, 1)]
+        sizes = np.column_stack([pool.sum(axis=1) for pool in pools])
+        means = np.stack([pool @ table for pool in pools], axis=1)
+        means /= np.where(sizes > 0, sizes, 1)[:, :, None]
+        rows = np.hstack([np.broadcast_to(table[near], (cases.size, *table[near].shape)), means])
+        few = ModelData(rows[:, :, :-1], rows[:, :, -1], np.hstack([cases.weights[:, near], sizes]))
+        fits = self._solve(few)
+        residuals = cases.y - algebra.combine(cases.x, fits)
+        crossed = np.any((residuals * sides < 0) & (cases.weights > 0), axis=1)
+        distances = abs(residuals[:, near])
+        on_fit = few.weights[:, :-2] * (distances < 1e-9 * np.median(distances, 1, keepdims=True))
+        loose = failed(algebra.solve(algebra.gram(cases.x[:, near], on_fit), fits))
+        return np.where((crossed | loose)[:, None], np.nan, fits)
+
+    def _solve(self, cases: ModelData) -> Array:
+        q, weights = cases.x, np.broadcast_to(cases.weights, (cases.size, cases.x.shape[1]))
         start = algebra.solve(algebra.gram(q, weights), algebra.project(q, weights * cases.y))
         rest = cases.y - algebra.combine(q, start)
         scale = np.sum(weights * abs(rest), axis=1, keepdims=True) / weights.sum(1, keepdims=True)
         rest = rest / np.where(scale > 0, scale, 1)
-        return self.rotated_fit(start + scale * _interior_point(q, rest, weights, self._share))
+        return start + scale * _interior_point(q, rest, weights, self._share)
 
 
 def _interior_point(x: Array, y: Array, weights: Array, share: float) -> Array:
