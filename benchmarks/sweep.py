@@ -2,9 +2,14 @@
 
 It times every built-in statistic and model under each design and verb, on one worker, and prints
 the nanoseconds for each drawn row at 1,000 rows and at 10,000. A cost that rises between the two
-grows faster than its job. A dash is a refusal. The whole sweep takes several minutes.
+grows faster than its job. A dash is a refusal, and > marks a run that was stopped at two seconds.
+The whole sweep takes about ten minutes.
 """
 
+import gc
+import importlib
+import math
+import signal
 import sys
 import time
 import warnings
@@ -22,8 +27,9 @@ from bootmagic.statistics import STATISTICS
 from bootmagic.statistics.models import MODELS
 
 SIZES = (1000, 10_000)
-_LONG_ENOUGH = 0.04  # seconds
-_TOO_LONG = 1.0  # at the smaller size, for the larger to be tried
+_LONG_ENOUGH, _SLOW, _LIMIT = 0.03, 0.4, 2.0  # seconds
+_FEWEST, _MOST = 10, 9999  # resamples
+_HEAVY = ("formulaic", "scipy.stats", "sklearn.linear_model", "sklearn.tree")
 _BOOTSTRAP = "bootstrap {} ci=percentile"
 COLUMNS = {
     "Plain": _BOOTSTRAP,
@@ -51,17 +57,20 @@ _ARGUMENTS = {
     "quantreg": "x ~ a + b, 0.5",
     "nls": "x ~ u * exp(k * a), u=1, k=0",
 }
-_PREDICTED = {
+_MODELS = {
     "loess": "predict(loess(x ~ a), a=0)",
     "tree": "predict(tree(x ~ a), a=0)",
     "fit": "predict(fit(Ridge(), x ~ a), a=0)",
+    "ols-absorbed": "ols(x ~ a + b | state)",
+    "ols-weighted": "ols(x ~ a + b, weights=weight)",
+    "ols-wide": "ols(x ~ a + C(level))",
 }
 TYPICAL = ["mean", "median", "trim_mean", "spearman", "auc", "ols", "logit"]
 
 
 def call_of(name: str) -> str:
-    if name in MODELS:
-        return _PREDICTED.get(name) or f"{name}({_ARGUMENTS.get(name, 'x ~ a + b')})"
+    if name not in STATISTICS:
+        return _MODELS.get(name) or f"{name}({_ARGUMENTS.get(name, 'x ~ a + b')})"
     statistic = STATISTICS[name]
     usual = "truth, predicted" if statistic.scores else "x, a" if statistic.columns[1:] else "x"
     return f"{name}({_ARGUMENTS.get(name, usual)})"
@@ -69,39 +78,66 @@ def call_of(name: str) -> str:
 
 @cache
 def data_of(size: int) -> pd.DataFrame:
-    """The unequal groups have from about 30 to 300 rows."""
+    """The unequal groups have from about 30 to 300 rows, and each level has 100."""
     rng = np.random.default_rng(0)
     frame, shares = frame_of(size, rng), np.geomspace(1, 10, size // 120)
     return frame.assign(
         probability=1 / (1 + np.exp(-frame.score / 2)),
         weight=rng.uniform(1, 3, size),
         unequal=rng.choice(len(shares), size, p=shares / shares.sum()),
+        level=rng.permutation(size) % (size // 100),
     )
 
 
+class _Stopped(BaseException):
+    """Not a KeyboardInterrupt, after which a statement would report the resamples that it has."""
+
+
+def _stop(*_: object) -> None:
+    raise _Stopped
+
+
 def _seconds(statement: str, size: int) -> float:
+    """The time of one run, without garbage collection; infinite if it is stopped."""
     names = {"d": data_of(size)}
     if "Ridge" in statement:
         from sklearn.linear_model import Ridge
 
         names["Ridge"] = Ridge
-    started = time.process_time()
-    bootmagic.run(f"{statement} data=d jobs=1", names)
-    return time.process_time() - started
+    signal.signal(signal.SIGPROF, _stop)
+    gc.disable()
+    try:
+        signal.setitimer(signal.ITIMER_PROF, _LIMIT)
+        started = time.thread_time()
+        bootmagic.run(f"{statement} data=d jobs=1", names)
+        return time.thread_time() - started
+    except _Stopped:
+        return math.inf
+    finally:
+        signal.setitimer(signal.ITIMER_PROF, 0)
+        gc.enable()
+
+
+def _best(statement: str, size: int, first: float) -> float:
+    """Of up to three runs, as time allows."""
+    repeats = (first < _SLOW) + (first < _SLOW / 4)
+    return min([first, *(_seconds(statement, size) for _ in range(repeats))])
 
 
 def measure(statement: str, size: int) -> tuple[float, float]:
     """The seconds and the drawn rows of a run whose B is raised until it can be timed."""
-    if statement.startswith("jackknife"):  # each deletion counts as a resample
-        return _seconds(statement, size), size * size
-    if size == SIZES[0]:
-        _seconds(f"{statement} B=10", size)  # for the imports
-    resamples = 10
-    fixed = seconds = _seconds(f"{statement} B={resamples}", size)
-    while resamples < 9999 and seconds < max(_LONG_ENOUGH, 3 * fixed):
-        resamples = min(6 * resamples, 9999)
-        seconds = _seconds(f"{statement} B={resamples}", size)
-    return seconds, resamples * size
+    deletes = statement.startswith("jackknife")  # each deletion counts as a resample
+    resamples, run = (size, statement) if deletes else (_FEWEST, f"{statement} B={_FEWEST}")
+    seconds = _seconds(run, size)
+    if size == SIZES[0] and seconds < _LIMIT:  # the first run may have imported something
+        seconds = min(seconds, _seconds(run, size))
+    enough = min(max(_LONG_ENOUGH, 3 * seconds), 2 * _SLOW)
+    while not deletes and resamples < _MOST and seconds < enough:
+        more = min((6 if seconds < _SLOW / 2 else 3) * resamples, _MOST)
+        if (longer := _seconds(f"{statement} B={more}", size)) == math.inf:
+            break
+        resamples, run, seconds = more, f"{statement} B={more}", longer
+    return _best(run, size, seconds), resamples * size
 
 
 def cell(statement: str) -> str:
@@ -109,15 +145,17 @@ def cell(statement: str) -> str:
     with suppress(bootmagic.BootError):
         for size in SIZES:
             seconds, rows = measure(statement, size)
-            cost = 1e9 * seconds / rows
-            costs.append(f"{cost:,.0f}" if cost >= 10 else f"{cost:.2g}")
-            if seconds > _TOO_LONG:
+            cost, mark = 1e9 * min(seconds, _LIMIT) / rows, ">" * (seconds == math.inf)
+            costs.append(f"{mark}{cost:,.0f}" if cost >= 10 else f"{mark}{cost:.2g}")
+            if mark:
                 break
     return " → ".join(costs) or "–"
 
 
 def table(names: Iterable[str], columns: Iterable[str] = COLUMNS) -> str:
     warm_up()
+    for module in _HEAVY:  # an import that is stopped halfway would spoil the rest
+        importlib.import_module(module)
     rows = ([f"`{n}`", *(cell(COLUMNS[c].format(call_of(n))) for c in columns)] for n in names)
     return print_table(["ns a row", *columns], rows)
 
@@ -125,4 +163,5 @@ def table(names: Iterable[str], columns: Iterable[str] = COLUMNS) -> str:
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     words = sys.argv[1:]
-    table(name for name in [*STATISTICS, *MODELS] if not words or name in words)
+    every = dict.fromkeys([*STATISTICS, *MODELS, *_MODELS])
+    table(name for name in every if not words or name in words)
