@@ -59,10 +59,9 @@ class _Frames:
         return frame
 
     def dummies(self, x: Array) -> pd.DataFrame:
-        frame = self.dummies_as_coefficients(x)
-        return frame.set_axis(_plain_names(tuple(frame.columns)), axis=1)
+        return self.dummies_as_coefficients(x, _plain_names)
 
-    def dummies_as_coefficients(self, x: Array) -> pd.DataFrame:
+    def dummies_as_coefficients(self, x: Array, rename: Callable[..., Any] = list) -> pd.DataFrame:
         """Under the names that ols would give them, by which a pipeline may pick them."""
         if len(x) * sum(map(len, self.seen.values())) > _MOST_DUMMY_CELLS:
             raise BootError("Its labels have too many levels for dummies. Leave identifiers out.")
@@ -75,7 +74,7 @@ class _Frames:
             codes, mark = (self.seen[place][1:], "T.") if column.reduced else (self.seen[place], "")
             names += [f"{name}[{mark}{level}]" for level in column.levels[codes]]
             parts.append(x[:, [place]] == codes)
-        return pd.DataFrame(np.hstack(parts, dtype=float), columns=names)
+        return pd.DataFrame(np.hstack(parts, dtype=float), columns=rename(tuple(names)), copy=False)
 
 
 def _plain(name: str) -> str:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from bootmagic.base.arrays import Array
+from bootmagic.base.arrays import Array, positions_by_code
 
 # Penalties for each leaf, as shares of the root's loss; largest first, so ties go to small trees.
 _PENALTIES = np.geomspace(1, 1e-4, 41)
@@ -54,14 +54,16 @@ def pruned_tree(
     folds: int,
 ) -> PrunedTree:
     """The tree at its best cross-validated size. Copies of a row, or a cluster, share a fold."""
-    x = _as_trees_take(x)
-    tree = _grow(x, y, weights, costs, min_leaf)
+    from sklearn import config_context
+
+    grow, x = config_context(skip_parameter_validation=True)(_grow), _as_trees_take(x)
+    tree = grow(x, y, weights, costs, min_leaf)
     unit = np.arange(len(y)) if clusters is None else np.unique(clusters, return_inverse=True)[1]
     units = unit.max() + 1
     fold = np.random.default_rng(0).permutation(units)[unit] % folds
     loss = np.zeros(len(_PENALTIES))
     for held in (fold == k for k in range(min(folds, units)) if units > 1):
-        part = _grow(x[~held], y[~held], weights[~held], costs, min_leaf)
+        part = grow(x[~held], y[~held], weights[~held], costs, min_leaf)
         guesses, truth = part.decisions[part.stops[part.grown.tree_.apply(x[held])]], y[held, None]
         loss += weights[held] @ ((guesses - truth) ** 2 if costs is None else costs[truth, guesses])
     tree.chosen = int(_first_least(loss))
@@ -100,18 +102,17 @@ def _first_least(losses: Array) -> Array:
 
 def _stops(nodes: Any, risk: Array) -> Array:
     """`PrunedTree.stops`, from each node's risk. A level of the tree at a time."""
-    left, right = nodes.children_left, nodes.children_right
-    depths = nodes.compute_node_depths()
-    levels = [np.flatnonzero((depths == d) & (left >= 0)) for d in range(1, depths.max())]
+    children = np.stack([nodes.children_left, nodes.children_right])
+    branches = np.flatnonzero(children[0] >= 0)
+    levels = [branches[own] for own in positions_by_code(nodes.compute_node_depths()[branches])]
     best = risk[:, None] + _PENALTIES * risk[0]
     collapsed = np.ones(best.shape, bool)
     for level in levels[::-1]:
-        split = best[left[level]] + best[right[level]]
-        collapsed[level] = best[level] <= split * _TIED
-        best[level] = np.minimum(best[level], split)
+        whole, split = best.take(level, 0), np.add(*best.take(children[:, level], 0))
+        collapsed[level], best[level] = whole <= split * _TIED, np.minimum(whole, split)
     stops = np.zeros(best.shape, np.intp)
     for level in levels:
-        cut = collapsed[level] | (stops[level] != level[:, None])
-        for children in (left[level], right[level]):
-            stops[children] = np.where(cut, stops[level], children[:, None])
+        above, below = stops.take(level, 0), children[:, level]
+        cut = collapsed.take(level, 0) | (above != level[:, None])
+        stops[below] = np.where(cut, above, below[:, :, None])
     return stops
