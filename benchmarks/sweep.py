@@ -2,8 +2,8 @@
 
 It times every built-in statistic and model under each design and verb, on one worker, and prints
 the nanoseconds for each drawn row at 1,000 rows and at 10,000. A cost that rises between the two
-grows faster than its job. A dash is a refusal, and > marks a run that was stopped at two seconds.
-The whole sweep takes about ten minutes.
+grows faster than its job. A dash is a refusal; > marks a run that was stopped at two seconds, and ≤
+one too slow for B to be raised until its fixed cost was small. The whole sweep takes ten minutes.
 """
 
 import gc
@@ -78,14 +78,14 @@ def call_of(name: str) -> str:
 
 @cache
 def data_of(size: int) -> pd.DataFrame:
-    """The unequal groups have from about 30 to 300 rows, and each level has 100."""
+    """The unequal groups have from about 30 to 300 rows."""
     rng = np.random.default_rng(0)
     frame, shares = frame_of(size, rng), np.geomspace(1, 10, size // 120)
     return frame.assign(
         probability=1 / (1 + np.exp(-frame.score / 2)),
         weight=rng.uniform(1, 3, size),
         unequal=rng.choice(len(shares), size, p=shares / shares.sum()),
-        level=rng.permutation(size) % (size // 100),
+        level=rng.permutation(size) % 100,
     )
 
 
@@ -124,30 +124,31 @@ def _best(statement: str, size: int, first: float) -> float:
     return min([first, *(_seconds(statement, size) for _ in range(repeats))])
 
 
-def measure(statement: str, size: int) -> tuple[float, float]:
-    """The seconds and the drawn rows of a run whose B is raised until it can be timed."""
+def measure(statement: str, size: int) -> tuple[str, float]:
+    """The mark and the nanoseconds a row of a run whose B is raised until it can be timed."""
     deletes = statement.startswith("jackknife")  # each deletion counts as a resample
     resamples, run = (size, statement) if deletes else (_FEWEST, f"{statement} B={_FEWEST}")
     seconds = _seconds(run, size)
     if size == SIZES[0] and seconds < _LIMIT:  # the first run may have imported something
         seconds = min(seconds, _seconds(run, size))
-    enough = min(max(_LONG_ENOUGH, 3 * seconds), 2 * _SLOW)
+    fixed, enough = seconds, min(max(_LONG_ENOUGH, 3 * seconds), 2 * _SLOW)
     while not deletes and resamples < _MOST and seconds < enough:
         more = min((6 if seconds < _SLOW / 2 else 3) * resamples, _MOST)
         if (longer := _seconds(f"{statement} B={more}", size)) == math.inf:
             break
         resamples, run, seconds = more, f"{statement} B={more}", longer
-    return _best(run, size, seconds), resamples * size
+    short = not deletes and resamples < _MOST and seconds < 3 * fixed
+    mark = ">" if seconds == math.inf else "≤" * short
+    return mark, 1e9 * min(_best(run, size, seconds), _LIMIT) / (resamples * size)
 
 
 def cell(statement: str) -> str:
     costs = []
     with suppress(bootmagic.BootError):
         for size in SIZES:
-            seconds, rows = measure(statement, size)
-            cost, mark = 1e9 * min(seconds, _LIMIT) / rows, ">" * (seconds == math.inf)
+            mark, cost = measure(statement, size)
             costs.append(f"{mark}{cost:,.0f}" if cost >= 10 else f"{mark}{cost:.2g}")
-            if mark:
+            if mark == ">":
                 break
     return " → ".join(costs) or "–"
 

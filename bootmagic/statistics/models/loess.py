@@ -44,7 +44,8 @@ class Loess(Model):
         cases = ModelData(*(take_each(part, order) for part in (cases.x, cases.y, cases.weights)))
         if cases.size > 1 or len(targets) > 1:
             return np.stack([self._line(cases, at[:, None]) for at in targets.T], axis=2)
-        batches = slices(targets.size, BATCH_ELEMENTS // 4 // order.size)  # of targets, then
+        # With one resample, the targets take the batch's axis.
+        batches = slices(targets.size, BATCH_ELEMENTS // 4 // order.size)
         return np.hstack([self._line(cases, targets.T[some]) for some in batches])[:, None]
 
     def _line(self, cases: ModelData, target: Array) -> Array:
