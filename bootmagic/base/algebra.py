@@ -1,11 +1,12 @@
 """Least squares for a whole batch of small systems, of which some may be singular."""
 
-from functools import cache, cached_property
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 from bootmagic.base.arrays import Array, upper_pairs
+from bootmagic.base.caching import cached_property
 
 # A pivot this small beside its diagonal element means that a column repeats the others.
 _SINGULAR = 1e-11

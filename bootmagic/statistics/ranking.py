@@ -8,11 +8,11 @@ NumPy's answer on the repeated rows, and it extends continuously to fractional o
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from bootmagic.base.arrays import Array, take_each, tally
+from bootmagic.base.caching import cached_property
 from bootmagic.statistics.declaration import Rows
 
 _QUICKLY_SORTED, _FEW_VALUES = 500, 100

@@ -5,12 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property, partial, reduce
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
 
 from bootmagic.base.arrays import Array, middles, repeated, require_alike, thinned
+from bootmagic.base.caching import cached_property
 from bootmagic.statistics.declaration import NOT_NEGATIVE, Bounds, BuiltIn, Rows
 from bootmagic.statistics.graph.nodes import Aggregate, Node, condition_of, unfiltered
 from bootmagic.statistics.graph.problem import Evaluation

@@ -7,12 +7,13 @@ the others by a small dense system. So the answer is exact, with no iteration.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache
 
 import numpy as np
 
 from bootmagic.base import algebra
 from bootmagic.base.arrays import BATCH_ELEMENTS, Array, slices, take_each
+from bootmagic.base.caching import cached_property
 from bootmagic.base.errors import BootError
 from bootmagic.base.wording import listed
 from bootmagic.statistics.models.basis import Basis

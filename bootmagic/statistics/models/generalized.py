@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 import scipy
 
 from bootmagic.base import algebra
 from bootmagic.base.arrays import BATCH_ELEMENTS, Array, slices
+from bootmagic.base.caching import cached_property
 from bootmagic.base.errors import BootError
 from bootmagic.statistics.models.declaration import (
     RANK_DEFICIENT,

@@ -113,7 +113,7 @@ class LeastSquares(LinearPredictor):
         require_alike(np.column_stack([noise, terms, self.basis.scale[:, 0]]))
         tame = kept & ~wild
         self._level = self.centred * (y * tame).sum(1, keepdims=True) / tame.sum(1, keepdims=True)
-        self._upper = upper_pairs(len(self.names))
+        self._upper, self._rows = upper_pairs(len(self.names)), algebra.Rows(q, x)
 
     def _rest(self, y: Array, q: Array) -> Array:
         """The residuals about the start. Those of an exact fit are 0, not rounding to resample."""
@@ -123,8 +123,9 @@ class LeastSquares(LinearPredictor):
     def fit(self, cases: ModelData) -> Fitted:
         q = self.basis.rotate(cases.x)
         rest = self._rest(cases.y, q)
-        gram, target = algebra.gram(q, cases.weights), algebra.project(q, cases.weights * rest)
-        return self.rotated_fit(self._start + algebra.solve(gram, target))
+        rows = self._rows if np.may_share_memory(q, self._rows.x) else algebra.Rows(q)
+        target = algebra.project(q, cases.weights * rest)
+        return self.rotated_fit(self._start + algebra.solve(rows.gram(cases.weights), target))
 
     @property
     def sum_count(self) -> int:
@@ -141,9 +142,8 @@ class LeastSquares(LinearPredictor):
 
     def from_sums(self, sums: Array) -> Fitted:
         size = len(self.names)
-        target, place = sums[:, 1 : 1 + size], np.empty((size, size), np.intp)
-        place[self._upper] = place[self._upper[::-1]] = 1 + size + np.arange(len(self._upper[0]))
-        step = algebra.solve(sums[:, place], target)
+        target = sums[:, 1 : 1 + size]
+        step = algebra.solve(sums[:, 1 + size + algebra.upper_places(size)], target)
         fitted = self.rotated_fit(repeated(self._start, len(step)) + step)
         if self._with_squares:
             deviation, total, rest = sums[:, -3:].T

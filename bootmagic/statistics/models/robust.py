@@ -1,7 +1,6 @@
 """Regressions that resist outliers: least median of squares, and quantile regression."""
 
 from dataclasses import replace
-from functools import cached_property
 from itertools import combinations
 from math import comb
 from typing import Any
@@ -10,6 +9,7 @@ import numpy as np
 
 from bootmagic.base import algebra
 from bootmagic.base.arrays import BATCH_ELEMENTS, Array, middle, slices
+from bootmagic.base.caching import cached_property
 from bootmagic.base.errors import BootError
 from bootmagic.base.parameters import Parameter, inner_probability
 from bootmagic.statistics.models.declaration import Fitted, ModelData, ModelNames, failed, model

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
 from bootmagic.base.arrays import Array
+from bootmagic.base.caching import cached_property
 from bootmagic.base.errors import BootError
 from bootmagic.base.notes import Note
 from bootmagic.design.design import Design
@@ -16,11 +18,13 @@ from bootmagic.resampling.bootstrap import Draws
 from bootmagic.resampling.schemes.residuals import leverage_factors, random_signs
 from bootmagic.statistics.graph.fits import Coefficients, Fit
 from bootmagic.statistics.graph.nodes import Element, condition_of
-from bootmagic.statistics.graph.problem import Problem
+from bootmagic.statistics.graph.problem import Evaluation, Problem
 from bootmagic.statistics.models.declaration import ModelData
 from bootmagic.statistics.models.linear import LeastSquares, LinearPredictor
 from bootmagic.verbs.hypotheses.null import Null
 from bootmagic.verbs.hypotheses.spreads import fans_out
+
+_SHARING = 32  # resamples that share each pass over a wide design
 
 
 def coefficients_of(problem: Problem) -> list[tuple[Fit, int]] | None:
@@ -50,43 +54,61 @@ def coefficients_of(problem: Problem) -> list[tuple[Fit, int]] | None:
     return found
 
 
+class _Projection:
+    """What all the coefficients of one model share."""
+
+    def __init__(self, fit: Fit, original: Evaluation) -> None:
+        model, cases = fit.model(original), fit.cases(original)
+        assert isinstance(model, LinearPredictor)
+        self.model, self.cases = model, cases
+        self.q = model.basis.rotate(cases.x[0]) / np.sqrt(cases.y.shape[1])
+        self.errors = self.left_over(cases.y - cases.y.mean() * model.centred)
+
+    def left_over(self, y: Array) -> Array:
+        return y - y @ self.q @ self.q.T
+
+    @cached_property
+    def leverage(self) -> Array:
+        return np.einsum("ij,ij->i", self.q, self.q)
+
+
 class _Restricted:
     """One coefficient, and the least-squares fit in which it equals `null`."""
 
     def __init__(self, problem: Problem, fit: Fit, column: int, null: float) -> None:
-        model, cases = fit.model(problem.original), fit.cases(problem.original)
-        assert isinstance(model, LinearPredictor)
+        self._whole = whole = problem.prepared((fit, _Projection), partial(_Projection, fit))
+        model, cases = whole.model, whole.cases
         self.model, self.cases, self.column = model, cases, column
-        self._q = model.basis.rotate(cases.x[0]) / np.sqrt(cases.y.shape[1])
+        self.observed_errors, self.left_over = whole.errors, whole.left_over
         # The coefficient is the inner product of the response with `loadings`.
-        self.loadings = self._q @ model.basis.to_coefficients[column] / np.sqrt(cases.y.shape[1])
-        y = cases.y - cases.y.mean() * model.centred
-        self.observed_errors = self.left_over(y)
+        self.loadings = whole.q @ model.basis.to_coefficients[column] / np.sqrt(cases.y.shape[1])
         gap = (cases.y @ self.loadings)[0] - null
         self.residuals = self.observed_errors + gap * self.loadings / np.sum(self.loadings**2)
         if abs(gap) < model.exact_to * abs(self.loadings).sum():
             self.residuals = np.zeros_like(self.residuals)  # rounding is no evidence
 
-    def left_over(self, y: Array) -> Array:
-        return y - y @ self._q @ self._q.T
-
     def adjusted_residuals(self) -> Array:
         """For the leverage of the model without this coefficient."""
         own = self.loadings**2 / np.sum(self.loadings**2)
-        leverage = np.asarray(self.model.leverage(self.cases))
-        return self.residuals * leverage_factors(1 - leverage + own)
+        return self.residuals * leverage_factors(1 - self._whole.leverage + own)
 
     def signed_t(self, errors: Array, design: Design) -> Callable[[Array], Array]:
         """The cluster-robust t of these errors, as a function of the units' signs (batch, units).
 
-        Signs leave each unit's cross-products as they are, so the rows are visited only once.
+        Signs leave each cluster's cross-products as they are, so its rows are visited only once.
+        Without clusters, those would be as large as the design for every coefficient.
         """
-        own = design.by_unit(errors * self.loadings)[0]
-        fits = design.by_unit(errors[:, :, None] * self._q)[0]
-        pulls = design.by_unit((self.loadings[:, None] * self._q)[None])[0]
+        own, q = design.by_unit(errors * self.loadings)[0], self._whole.q
+        if design.totals_rows:
+            fits, pulls = (
+                design.by_unit(v[:, :, None] * q)[0] for v in (errors, self.loadings[None])
+            )
 
         def t(signs: Array) -> Array:
-            scores = signs * own - signs @ fits @ pulls.T
+            if design.totals_rows:
+                scores = signs * own - signs @ fits @ pulls.T
+            else:
+                scores = self.left_over(signs * errors) * self.loadings
             return signs @ own / np.sqrt(np.einsum("ij,ij->i", scores, scores))
 
         return t
@@ -200,7 +222,7 @@ class WildWithNull(_OfCoefficients):
         super().__init__(problem, parts)
         self.terms, self._signs = list(range(len(parts))), signs
         design = self._sample.design
-        self.chunk_size = chunk_size_for(design.units)
+        self.chunk_size = max(chunk_size_for(design.units), min(len(parts), _SHARING))
         self._statistics = [
             part.signed_t(part.adjusted_residuals() if by_leverage else part.residuals, design)
             for part in parts
