@@ -114,7 +114,7 @@ def paired_sums(seeds: Array, values: Array, spans: Array, sums: Array) -> None:
 def _over_pairs(values: Array, pairs: Array) -> Any:
     """Each row of `values`, summed over the units in each row of `pairs`."""
     units = values.shape[1]
-    if len(values) > 2:
+    if len(values) not in (1, 2):
         first = pairs // units
         return values @ tally(np.hstack([first, pairs - first * units]), units).T
     pairs, ones = np.ascontiguousarray(pairs), np.ones(pairs.shape[1])

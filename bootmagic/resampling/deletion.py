@@ -154,8 +154,11 @@ def _delete_distinct(problem: Problem, index: int) -> Deleted | None:
     totals = np.empty((units, len(values) + 1))
     totals[:, 0] = sample.design.units - 1
     totals[:, 1:] = ((1 if counts is None else counts) - np.eye(units)) @ values.T
-    terms = problem.changing(index, Draw(units, known=sums.values_from(totals))).terms()
-    return Deleted(terms - problem.estimate, None, counts)
+    run = problem.changing(index, Draw(units, known=sums.values_from(totals)))
+    changes = run.terms() - problem.estimate
+    # Beside a large offset the changes need more digits, which `Perturbations` has.
+    swamped = counts is None and problem.rounding[0] > 1e-7 * abs(changes).max()
+    return None if swamped else Deleted(changes, None, counts)
 
 
 def influence_of_units(problem: Problem, index: int) -> Array:

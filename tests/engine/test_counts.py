@@ -107,7 +107,7 @@ def test_compiled_sums_take_the_same_bits_as_their_twins(rng, monkeypatch, bits,
 
 
 @pytest.mark.parametrize("units", [1, 2, 7, 8, 100, 127])
-@pytest.mark.parametrize("columns", [1, 2, 3, 8])
+@pytest.mark.parametrize("columns", [0, 1, 2, 3, 8])
 def test_compiled_pairs_take_the_same_bits_as_their_twins(rng, monkeypatch, columns, units):
     values = rng.normal(size=(columns, units))
     assert _twins_agree(monkeypatch, lambda r: paired_sums(r, values, 701))

@@ -120,7 +120,7 @@ def test_an_interrupt_keeps_the_blocks_that_had_finished(frame, monkeypatch):
     whole = run(text, frame=frame).table.set_index("g")
 
     def interrupted(*arguments):
-        if next(calls) == 20:
+        if next(calls) == 8:
             raise KeyboardInterrupt
         return draw(*arguments)
 
