@@ -161,7 +161,7 @@ def _high_product(context: Any, first: Any, second: Any) -> Any:
 
 @_kernel
 def _bound(product: int) -> tuple[uint64, uint64]:
-    """The limit that `kernels._draw_digits` draws below, and 2⁶⁴ modulo it."""
+    """The limit that `kernels._draw_fours` draws below, and 2⁶⁴ modulo it."""
     limit = uint64(product * (kernels.WHOLE_WORD // product + 1))
     return limit, (uint64(0) - limit) % limit
 
@@ -238,47 +238,76 @@ def _count_pairs(seed: Array, size: int, units: int) -> Array:
 
 
 @_kernel
-def floyd_subsets(seed: Array, size: int, units: int, chosen: int) -> Array:
-    state, masks, start = _seeded(seed), np.zeros((size, units), np.uint8), units - chosen
-    bounds = np.empty(((chosen + 3) // 4, 2), uint64)
-    for number, last in enumerate(range(start, units, 4)):
-        bounds[number] = _bound(np.arange(last + 1, min(last + 4, units) + 1).prod())
-    flat = masks.reshape(-1)
-    for resample in range(size):
-        row = uint64(resample * units)
-        for number in range(chosen // 4):
-            word, state = _next_word(state, bounds[number, 0], bounds[number, 1])
-            _pick(flat, row, word, uint64(start + 4 * number), 4)
-        if chosen % 4:
-            word, state = _next_word(state, bounds[-1, 0], bounds[-1, 1])
-            _pick(flat, row, word, uint64(units - chosen % 4), chosen % 4)
-    return masks
+def subset_bits(
+    seed: Array, size: int, units: int, chosen: int, numerator: int, digits: int
+) -> Array:
+    state, bits = _seeded(seed), np.zeros((size, (units + 63) // 64), uint64)
+    flat = bits.reshape(-1)
+    for digit in range(digits):
+        for place in range(len(flat)):
+            fresh, state = _next_bits(state)
+            flat[place] = flat[place] | fresh if numerator >> digit & 1 else flat[place] & fresh
+    lacking = np.full(size, chosen)
+    for row in range(size):
+        bits[row, -1] &= ~uint64(0) >> uint64(-units % 64)
+        for word in range(bits.shape[1]):
+            lacking[row] -= _ones(bits[row, word])
+    _switch_units((state, False, uint64(0)), bits, lacking, uint64(units))
+    return bits
 
 
 @_kernel
-def _pick(masks: Array, row: uint64, word: uint64, last: uint64, steps: int) -> None:
-    """Some steps of Floyd's method, in the mask that starts at `row`."""
-    for _ in range(steps):
-        base = last + uint64(1)
-        picked = row + _high_product(word, base)
-        masks[row + last] = masks[picked]
-        masks[picked] = 1
-        word, last = word * base, base
+def _ones(word: uint64) -> int:
+    count = 0
+    while word:  # the compiler makes this loop one instruction
+        word, count = word & (word - uint64(1)), count + 1
+    return count
 
 
 @_kernel
-def subset_sums(
-    seeds: Array, values: Array, spans: Array, chosen: Array, rest: int, sums: Array
-) -> None:
-    for start, stop, place in spans:
-        masks = floyd_subsets(seeds[place], sums.shape[2], stop - start, chosen[place])
+def _switch_units(source: _Source, bits: Array, lacking: Array, units: uint64) -> None:
+    waiting, drawn = np.flatnonzero(lacking), np.empty(np.abs(lacking).sum(), np.uint32)
+    count, total = len(waiting), len(drawn)
+    while total:
+        source = _draw_into(source, units, drawn[:total])
+        place, kept, total = uint64(0), 0, 0
+        for row in waiting[:count]:
+            removing, left = uint64(lacking[row] < 0), abs(lacking[row])
+            for _ in range(left):
+                word, bit = uint64(drawn[place] >> 6), uint64(drawn[place] & 63)
+                hit = (bits[uint64(row), word] >> bit ^ ~removing) & uint64(1)
+                bits[uint64(row), word] ^= hit << bit
+                place, left = place + uint64(1), left - np.int64(hit)
+            lacking[row], waiting[kept] = -left if removing else left, row
+            kept, total = kept + (left > 0), total + left
+        count = kept
+
+
+@_kernel
+def subset_sums(seeds: Array, values: Array, edges: Array, coins: Array, sums: Array) -> None:
+    for place, (chosen, numerator, digits, inverted) in enumerate(coins):
+        start, stop = edges[place], edges[place + 1]
+        bits = subset_bits(seeds[place], sums.shape[2], stop - start, chosen, numerator, digits)
+        bits = ~bits if inverted else bits
         for column in range(len(values)):
-            row, into = values[column, start:stop], sums[column, place]
-            for resample in range(len(masks)):
-                total = 0.0
-                for unit in range(len(row)):
-                    total += np.float64(np.int32(masks[resample, unit] ^ rest)) * row[unit]
-                into[resample] = total
+            _sum_over_bits(bits.view(np.uint8), values[column, start:stop], sums[column, place])
+
+
+@_kernel
+def _sum_over_bits(octets: Array, values: Array, sums: Array) -> None:
+    """From a table of the sums of every subset of each eight units, 64 units at a time."""
+    tables, sums[:] = np.zeros((8, 256)), 0
+    for first in range(0, len(values), 64):
+        for unit in range(64):
+            table, step = tables[unit // 8], 1 << unit % 8
+            value = values[first + unit] if first + unit < len(values) else 0.0
+            for subset in range(step):
+                table[uint64(step + subset)] = table[subset] + value
+        for row in range(len(sums)):
+            total = 0.0
+            for part in range(8):
+                total += tables[part, octets[row, uint64(first // 8 + part)]]
+            sums[row] += total
 
 
 @_kernel

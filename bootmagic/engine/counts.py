@@ -16,7 +16,6 @@ _LARGEST_COUNT = 18  # a larger one has probability below 10⁻¹⁷, the resolu
 _STEP_ELEMENTS = 1 << 21
 _FEW_UNITS, _SMALL_SAMPLE = 64, 256
 _MANY_SUMS = 12  # beyond which one matrix product with the counts is quickest for a small sample
-_ONES_IN_BYTE = np.array([byte.bit_count() for byte in range(256)], np.uint8)  # before NumPy 2
 
 
 class _Table:
@@ -151,34 +150,10 @@ def counted_sums(counts: Array, values: Array) -> Array:
 
 
 def random_subsets(rng: Generator, size: int, units: int, chosen: int) -> Array:
-    """Masks of `chosen` units each, every subset being equally likely.
-
-    Among many units, toss a coin for each, then switch random units until the number is right. No
-    step tells one unit from another, so the subsets are uniform.
-    """
-    if 2 * chosen > units:
-        return ~random_subsets(rng, size, units, units - chosen)
-    if units <= _SMALL_SAMPLE and chosen <= size:
-        seed = rng.bit_generator.random_raw(3)
-        return kernels.best().floyd_subsets(seed, size, units, chosen).view(bool)
-    # Units to add are easier to hit than units to remove, so a small subset starts short.
-    aim = chosen - 3 * np.sqrt(chosen) * (3 * chosen < units)
-    bits = _coins(rng, (size, -(-units // 8)), aim / units, np.sqrt(chosen + 1) / units / 2)
-    bits[:, -1] &= 0xFF << (-units % 8) & 0xFF
-    lacking: Array = chosen - _ones(bits)
-    masks = np.unpackbits(bits, axis=1, count=units).view(bool)
-    flat, starts = masks.reshape(-1), np.arange(size + 1) * units
-    removing, left = lacking < 0, np.abs(lacking)
-    while total := left.sum():
-        # A resample tries no more units than it still needs, so it never overshoots.
-        places = starts[:-1].repeat(left) + rng.integers(units, size=total, dtype=np.uint32)
-        places = places.compress(flat.take(places) == removing.repeat(left))
-        places.sort()
-        flat[places] ^= True  # a unit that was hit twice is switched once
-        distinct = np.append(places[:1], places[1:].compress(places[1:] != places[:-1]))
-        ends = distinct.searchsorted(starts)
-        left -= ends[1:] - ends[:-1]
-    return masks
+    """Masks of `chosen` units each, every subset being equally likely."""
+    *coins, inverted = _coins_for(units, chosen)
+    bits = kernels.best().subset_bits(rng.bit_generator.random_raw(3), size, units, *coins)
+    return kernels.unpacked(~bits if inverted else bits, units).view(bool)
 
 
 def split_sums(
@@ -189,40 +164,23 @@ def split_sums(
 
     Each result is (1 + the table's rows, samples, size), and starts with the number of units.
     """
-    units, loops = edges[1:] - edges[:-1], kernels.best()
-    small, totals = (
-        units <= _SMALL_SAMPLE,
-        [np.empty((1 + len(t), len(units), size)) for t in tables],
-    )
-    for rest, (values, sums) in enumerate(zip(tables, totals, strict=True)):
-        sums[0] = (units - chosen if rest else chosen)[:, None]
-        loops.subset_sums(seeds, values, kernels.spans(edges, small), chosen, rest, sums[1:])
-    for start, stop, place in kernels.spans(edges, ~small).tolist():
-        masks = random_subsets(kernels.seeded(seeds[place]), size, stop - start, int(chosen[place]))
-        for rest, (values, sums) in enumerate(zip(tables, totals, strict=True)):
-            own = np.zeros((size, len(sums)))
-            held = (~masks if rest else masks).view(np.uint8)
-            loops.add_counted(held, values, start, stop - start, own)
-            sums[:, place] = own.T
+    units, totals = edges[1:] - edges[:-1], []
+    coins = np.array(list(map(_coins_for, units.tolist(), chosen.tolist())))
+    for rest, values in enumerate(tables):
+        totals.append(np.empty((1 + len(values), len(units), size)))
+        totals[rest][0] = (units - chosen if rest else chosen)[:, None]
+        kernels.best().subset_sums(seeds, values, edges, coins ^ [0, 0, 0, rest], totals[rest][1:])
     return totals
 
 
-def _ones(bits: Array) -> Array:
-    """The number of set bits in each row of bytes."""
-    counts = np.bitwise_count(bits) if hasattr(np, "bitwise_count") else _ONES_IN_BYTE.take(bits)
-    return counts.sum(axis=1, dtype=np.uint32).astype(np.intp)
-
-
-def _coins(rng: Generator, shape: tuple[int, int], probability: float, leeway: float) -> Array:
-    """Bytes of independent bits, each set with a chance within `leeway` of this one. Every further
-    random bit buys one more binary digit of the chance.
+@lru_cache(maxsize=4096)
+def _coins_for(units: int, chosen: int) -> tuple[int, int, int, int]:
+    """How to draw a subset: the size of the smaller side, its coins' chance as a numerator and a
+    number of binary digits, and 1 if that side is the rest. Each digit costs a random bit.
     """
-    probability = max(probability, 0)
-    digits = next(
-        d for d in range(64) if abs(round(probability * 2**d) / 2**d - probability) <= leeway
-    )
-    bits, numerator = np.zeros(shape, np.uint8), round(probability * 2**digits)
-    for digit in range(digits):
-        fresh = kernels.random_words(rng, bits.size, np.uint8).reshape(shape)
-        bits = bits | fresh if numerator >> digit & 1 else bits & fresh
-    return bits
+    fewer = min(chosen, units - chosen)
+    # Units to add are easier to hit than units to remove, so a small subset starts short.
+    chance = max(fewer - 3 * math.sqrt(fewer), 0) / units if 3 * fewer < units else fewer / units
+    leeway = math.sqrt(fewer + 1) / units / 2
+    digits = next(d for d in range(64) if abs(round(chance * 2**d) / 2**d - chance) <= leeway)
+    return fewer, round(chance * 2**digits), digits, int(fewer < chosen)

@@ -73,20 +73,17 @@ def add_drawn(units: Array, lengths: Array, values: Array, sums: Array) -> None:
         sums[filled, column] += np.add.reduceat(row.take(units, mode="wrap"), starts)
 
 
-def _draw_digits(rng: Generator, bases: Array, shape: tuple[int, int]) -> list[Array]:
-    """Four arrays of uniform whole numbers, each below its row of `bases`, from one 64-bit word
-    for each place: they are the digits of one draw below the bases' product. A last digit, which is
-    dropped, makes that product large enough for NumPy to take a whole word.
+def _draw_fours(rng: Generator, base: int, shape: tuple[int, int]) -> Array:
+    """Rows of uniform whole numbers below `base`, four for each of `shape`'s 64-bit words: they are
+    the digits of one draw. A last digit, which is dropped, makes NumPy take a whole word for it.
     """
-    product = bases.prod(axis=0)
-    dropped = WHOLE_WORD // product + 1
-    rest, digits = rng.integers(product * dropped, size=shape) // dropped, []
-    for base in bases[:0:-1]:
+    dropped, digits = WHOLE_WORD // base**4 + 1, np.empty((*shape, 4), np.int64)
+    rest = rng.integers(base**4 * dropped, size=shape) // dropped
+    for place in (3, 2, 1):
         quotient = rest // base
-        rest -= quotient * base
-        digits.append(rest)
-        rest = quotient
-    return [rest, *digits[::-1]]
+        digits[:, :, place], rest = rest - quotient * base, quotient
+    digits[:, :, 0] = rest
+    return digits.reshape(shape[0], -1)
 
 
 def spans(edges: Array, wanted: Array | list[bool]) -> Array:
@@ -102,10 +99,9 @@ def paired_sums(seeds: Array, values: Array, spans: Array, sums: Array) -> None:
     """
     for start, stop, place in spans.tolist():
         rng, units, own = seeded(seeds[place]), stop - start, values[:, start:stop]
-        words, bases = -(-units // 8), np.full(4, units * units)
+        words = -(-units // 8)
         for part in slices(sums.shape[2], BATCH_ELEMENTS // 4 // words):
-            digits = _draw_digits(rng, bases, (part.stop - part.start, words))
-            pairs = np.stack(digits, axis=2).reshape(len(digits[0]), -1)
+            pairs = _draw_fours(rng, units * units, (part.stop - part.start, words))
             sums[:, place, part] = _over_pairs(own, pairs[:, : units // 2])
             if units % 2:
                 sums[:, place, part] += own[:, pairs[:, units // 2] // units]
@@ -133,32 +129,56 @@ def count_uniform(rng: Generator, members: Array, draws: int, counts: Array) -> 
             own[members.ravel()] = row
 
 
-def floyd_subsets(seed: Array, size: int, units: int, chosen: int) -> Array:
-    """Masks (size, units) by Floyd's method: each of the last `chosen` units in turn picks one up
-    to itself, and is taken in its place if that one is taken already.
+def subset_bits(
+    seed: Array, size: int, units: int, chosen: int, numerator: int, digits: int
+) -> Array:
+    """Subsets of `chosen` units, as bits in rows of 64-bit words.
+
+    Toss a coin for each unit, with a chance of numerator / 2^digits, then switch random units until
+    the number is right. No step tells one unit from another, so the subsets are uniform.
     """
-    bases = np.ones(-(-chosen // 4) * 4, np.int64)
-    bases[:chosen] = np.arange(units - chosen, units) + 1
-    digits = _draw_digits(seeded(seed), bases.reshape(-1, 4).T, (size, len(bases) // 4))
-    places = [np.ascontiguousarray(digit.T) * size + np.arange(size) for digit in digits]
-    masks = np.zeros((units, size), np.uint8)
-    flat = masks.reshape(-1)
-    for step in range(chosen):
-        picked = places[step % 4][step // 4]
-        masks[units - chosen + step] = flat[picked]
-        flat[picked] = 1
-    return np.ascontiguousarray(masks.T)
+    rng, bits = seeded(seed), np.zeros((size, -(-units // 64)), np.uint64)
+    for digit in range(digits):
+        fresh = rng.bit_generator.random_raw(bits.shape)
+        bits = bits | fresh if numerator >> digit & 1 else bits & fresh
+    bits[:, -1] &= np.uint64((1 << (units - 1) % 64 + 1) - 1)
+    lacking: Array = chosen - _ones(bits)
+    flat = bits.reshape(-1).view(np.uint8)
+    removing, left, starts = lacking < 0, abs(lacking), np.arange(size + 1) * (64 * bits.shape[1])
+    while total := left.sum():
+        # A subset tries no more units than it still needs, so it never overshoots.
+        places = starts[:-1].repeat(left) + rng.integers(units, size=total)
+        places = places.compress(
+            flat.take(places >> 3) >> (places & 7) & 1 == removing.repeat(left)
+        )
+        places.sort()
+        places = np.append(places[:1], places[1:].compress(places[1:] != places[:-1]))
+        np.bitwise_xor.at(flat, places >> 3, (1 << (places & 7)).astype(np.uint8))
+        left -= np.diff(places.searchsorted(starts))
+    return bits
 
 
-def subset_sums(
-    seeds: Array, values: Array, spans: Array, chosen: Array, rest: int, sums: Array
-) -> None:
-    """As `paired_sums`, but over `floyd_subsets` of each sample's `chosen` number of units; or if
-    `rest` is 1, over the other units.
+def _ones(bits: Array) -> Array:
+    """The number of set bits in each row."""
+    if hasattr(np, "bitwise_count"):
+        return np.bitwise_count(bits).sum(axis=1, dtype=np.intp)
+    return np.unpackbits(bits.view(np.uint8), axis=1).sum(axis=1, dtype=np.intp)  # before NumPy 2
+
+
+def unpacked(bits: Array, units: int) -> Array:
+    return np.unpackbits(bits.view(np.uint8), axis=1, count=units, bitorder="little")
+
+
+def subset_sums(seeds: Array, values: Array, edges: Array, coins: Array, sums: Array) -> None:
+    """Fill `sums` (rows of `values`, samples, resamples) over subsets of the columns between each
+    two edges. A row of `coins` holds the arguments of `subset_bits`, and then 1 to invert them.
     """
-    for start, stop, place in spans.tolist():
-        masks = floyd_subsets(seeds[place], sums.shape[2], stop - start, int(chosen[place]))
-        sums[:, place] = values[:, start:stop] @ (masks ^ rest).T
+    for place, (*own, inverted) in enumerate(coins.tolist()):
+        start, units = int(edges[place]), int(edges[place + 1] - edges[place])
+        bits = subset_bits(seeds[place], sums.shape[2], units, *own)
+        totals = np.zeros((len(bits), len(values) + 1))
+        add_counted(unpacked(~bits if inverted else bits, units), values, start, units, totals)
+        sums[:, place] = totals[:, 1:].T
 
 
 def pair_sums(counts: Array, units: Array, low: Array, high: Array) -> Array:
@@ -210,11 +230,12 @@ def _trial(loops: ModuleType) -> Array:
     paired, subsets = np.empty((10, 2, 5)), np.empty((3, 2, 5))
     loops.paired_sums(seeds, values[:7], spans, paired[:7])
     loops.paired_sums(seeds, values[:3], spans, paired[7:])
-    loops.subset_sums(seeds, values[:3], spans, np.array([2, 1]), 1, subsets)
+    coins = np.array([[2, 1, 1, 0], [1, 1, 2, 1]])
+    loops.subset_sums(seeds, values[:3], np.array([0, 4, 6]), coins, subsets)
     odd = np.arange(6.0) % 2
     found = [
         *loops.draw_slots(rng, 9, np.arange(1 << 16, dtype=np.uint32), 40_000),
-        loops.floyd_subsets(seeds[0], 4, 6, 2),
+        unpacked(loops.subset_bits(seeds[0], 4, 70, 30, 1, 1), 70),
         loops.pair_sums(counts, np.arange(6, dtype=np.uint32), odd, 1 - odd),
     ]
     return np.concatenate(

@@ -45,9 +45,7 @@ def test_resampled_counts_are_multinomial(rng, draw, units):
 
 
 @pytest.mark.parametrize("chosen", [1, 3, 5])
-@pytest.mark.parametrize("few", [0, 256])
-def test_every_subset_is_equally_likely(rng, monkeypatch, chosen, few):
-    monkeypatch.setattr(counts, "_SMALL_SAMPLE", few)
+def test_every_subset_is_equally_likely(rng, chosen):
     masks = counts.random_subsets(rng, 30_000, 7, chosen)
     assert (masks.sum(axis=1) == chosen).all()
     assert (
@@ -55,12 +53,12 @@ def test_every_subset_is_equally_likely(rng, monkeypatch, chosen, few):
     )
 
 
-@pytest.mark.parametrize("bases", [[7, 7, 7, 7], [2, 3, 4, 1], [10_000] * 4])
-def test_the_digits_of_a_word_are_uniform_and_independent(rng, bases):
-    drawn = np.hstack(kernels._draw_digits(rng, np.array(bases), (200_000, 1)))
-    assert (drawn.min(axis=0) == 0).all() and (drawn.max(axis=0) + 1 == bases).all()
+@pytest.mark.parametrize("base", [2, 7, 10_000])
+def test_the_digits_of_a_word_are_uniform_and_independent(rng, base):
+    drawn = kernels._draw_fours(rng, base, (200_000, 1))
+    assert (drawn.min(axis=0) == 0).all() and (drawn.max(axis=0) + 1 == base).all()
     cells = (drawn % 10) @ 10 ** np.arange(4)
-    assert len(set(cells)) == np.minimum(bases, 10).prod()
+    assert len(set(cells)) == min(base, 10) ** 4
     assert stats.chisquare(np.unique(cells, return_counts=True)[1]).pvalue > 0.001
 
 
@@ -130,9 +128,13 @@ def test_counts_as_bytes_are_multinomial(rng, units):
     assert drawn[:, :half].sum(axis=1).var() == pytest.approx(half * (1 - half / units), rel=0.04)
 
 
-@pytest.mark.parametrize("chosen", [0, 1, 4, 9])
-def test_compiled_subsets_take_the_same_bits_as_their_twins(monkeypatch, chosen):
-    assert _twins_agree(monkeypatch, lambda r: counts.random_subsets(r, 37, 9, chosen))
+@pytest.mark.parametrize(
+    ("units", "chosen"),
+    [(1, 0), (1, 1), (2, 1), (9, 0), (9, 1), (9, 4), (9, 9), (64, 40), (65, 20), (5000, 900)],
+)
+def test_compiled_subsets_take_the_same_bits_as_their_twins(rng, monkeypatch, units, chosen):
+    assert (counts.random_subsets(rng, 37, units, chosen).sum(axis=1) == chosen).all()
+    assert _twins_agree(monkeypatch, lambda r: counts.random_subsets(r, 37, units, chosen))
 
 
 def test_stratified_counts_are_multinomial_within_each_stratum(rng, monkeypatch):

@@ -132,10 +132,9 @@ class Relabelling(Null):
             problem.require_one_group()
         # A subset takes a byte for each row and no gathering, so many more fit in a chunk.
         size = -(-rows // len(problem.groups) // 32) if quick else rows
-        self.chunk_size, self.kernel_rows = (
-            chunk_size_for(size, self.threadable),
-            2 * rows if quick else 0,
-        )
+        self.chunk_size = chunk_size_for(size, self.threadable)
+        # NumPy's loops pay as much to start on a group as for some hundreds of its rows.
+        self.kernel_rows = 2 * (rows + 500 * (len(problem.groups) - 1)) if quick else 0
         self.path = "enumerate every distinct arrangement" if exact else self._permutation.path
 
     def __call__(self, chunk: Chunk) -> Draws:
