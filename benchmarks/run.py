@@ -1,28 +1,29 @@
 """Print the tables of docs/performance.md: python benchmarks/run.py [--write] [word …]
 
 With words, only the workloads whose names hold one are timed. --write also puts the tables in the
-page. It needs the bench extra, and takes about five minutes.
+page. It needs the bench extra, and takes about seven minutes.
 """
 
+import math
 import os
 import re
 import sys
+import time
 import warnings
-from collections.abc import Iterator
-from functools import cache
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
-from unittest import mock
 
 import growth
 import sweep
 import workloads
 from common import best_of, fresh, machine, print_table, shown, times
-from peers import Peer
 from threadpoolctl import threadpool_limits
 from workloads import Workload
 
 import bootmagic
 
+_SECONDS = 4  # for each row
 _PAGE = Path(__file__).parents[1] / "docs" / "performance.md"
 _NAMES = workloads.variables()
 _COLD = """
@@ -35,43 +36,55 @@ print(time.perf_counter() - started)
 """
 
 
-@cache
-def warm(statement: str) -> tuple[float, float]:
+def in_turns(*works: Callable[[], object]) -> list[float]:
+    """The best time of each. They take turns, so that a change in the machine's speed meets all."""
+    best, started = [math.inf] * len(works), time.perf_counter()
+    while time.perf_counter() - started < _SECONDS or math.inf in best:
+        for place, work in enumerate(works):
+            best[place] = min(best[place], best_of(work, repeats=10, budget=0.1))
+    return best
+
+
+def runs(statement: str) -> list[Callable[[], object]]:
     """With Numba, and without."""
 
-    def best() -> float:
-        return best_of(lambda: bootmagic.run(statement, _NAMES), repeats=50, budget=1)
+    def plain() -> None:
+        os.environ["BOOTMAGIC_NO_NUMBA"] = "1"
+        bootmagic.run(statement, _NAMES)
+        del os.environ["BOOTMAGIC_NO_NUMBA"]
 
     bootmagic.run(statement, _NAMES)
-    with mock.patch.dict(os.environ, BOOTMAGIC_NO_NUMBA="1"):
-        plain = best()
-    return best(), plain
+    return [lambda: bootmagic.run(statement, _NAMES), plain]
 
 
-def ours(statement: str) -> list[str]:
-    return [*map(shown, warm(statement)), shown(fresh(_COLD, statement)[0])]
-
-
-def peer_time(peer: Peer, resamples: int) -> float:
-    peer.prepare()
-    timed = resamples // peer.thinning
-    with threadpool_limits(1, "blas"):  # on matrices this small, its threads only slow a peer
-        return best_of(lambda: peer.work(timed), repeats=50, budget=1) * resamples / timed
+def ours(statement: str, warm: list[float]) -> list[str]:
+    return [*map(shown, warm), shown(fresh(_COLD, statement)[0])]
 
 
 def beside_peers(workload: Workload) -> Iterator[list[str]]:
-    statement = f"{workload.statement} B={workload.resamples}"
-    own = [workload.name, *ours(statement)]
+    statement, total = f"{workload.statement} B={workload.resamples}", workload.resamples
+    counts = [total // peer.thinning for peer in workload.peers]
     for peer in workload.peers:
-        theirs = peer_time(peer, workload.resamples)
-        name = peer.name + ("†" if peer.thinning > 1 else "")
-        yield [*own, f"{name} {shown(theirs)}", *(times(theirs / t) for t in warm(statement))]
+        peer.prepare()
+    with threadpool_limits(1, "blas"):  # on matrices this small, its threads only slow a peer
+        works = (partial(p.work, count) for p, count in zip(workload.peers, counts, strict=True))
+        found = in_turns(*runs(statement), *works)
+    own = [workload.name, *ours(statement, found[:2])]
+    for peer, count, taken in zip(workload.peers, counts, found[2:], strict=True):
+        theirs, name = taken * total / count, peer.name + ("†" if peer.thinning > 1 else "")
+        yield [*own, f"{name} {shown(theirs)}", *(times(theirs / t) for t in found[:2])]
         own = [""] * len(own)
 
 
 def beside_a_mean(name: str, statement: str) -> list[str]:
-    pairs = zip(warm(statement), warm(workloads.PLAIN_MEAN), strict=True)
-    return [name, *ours(statement), *(times(own / mean) for own, mean in pairs)]
+    found = in_turns(*runs(statement), *runs(workloads.PLAIN_MEAN))
+    ratios = (times(found[place] / found[place + 2]) for place in range(2))
+    return [name, *ours(statement, found[:2]), *ratios]
+
+
+def grouped(text: str) -> list[str]:
+    statement = f"{text} data=rows by=g"
+    return [f"`{text}`", *ours(statement, in_turns(*runs(statement)))]
 
 
 def tables(words: list[str]) -> Iterator[str]:
@@ -90,7 +103,7 @@ def tables(words: list[str]) -> Iterator[str]:
     )
     yield print_table(
         ["With `by=g`", *ours_header],
-        ([f"`{own}`", *ours(f"{own} data=rows by=g")] for own in filter(wanted, workloads.GROUPED)),
+        map(grouped, filter(wanted, workloads.GROUPED)),
     )
     if not words:
         yield print_table(["Work", "Time"], growth.other_rows())

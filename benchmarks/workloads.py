@@ -9,7 +9,6 @@ import peers
 
 PLAIN_MEAN = "bootstrap mean(x) data=rows B=999"
 BESIDE_A_MEAN = {
-    "`mean(x)`": PLAIN_MEAN,
     "`mean(x), median(x)`": "bootstrap mean(x), median(x) data=rows B=999",
     "`mean(x)` in 10⁴ strata": f"{PLAIN_MEAN} strata=cell",
 }

@@ -84,11 +84,12 @@ def resampled_sums(rng: Generator, values: Array, size: int) -> Array:
     units = values.shape[1]
     if len(values) > _MANY_SUMS and units <= _SMALL_SAMPLE:
         return counted_sums(resampled_counts(rng, size, units).astype(float), values)
+    if units < _FEW_UNITS:
+        sums, missing = np.zeros((size, len(values) + 1)), np.full(size, units)
+    else:
+        sums = _short_sums(rng, values, size)
+        missing = units - sums[:, 0].astype(np.intp)
     loops = kernels.best()
-    sums = (
-        np.zeros((size, len(values) + 1)) if units < _FEW_UNITS else _short_sums(rng, values, size)
-    )
-    missing = units - sums[:, 0].astype(np.intp)
     loops.add_drawn(loops.draw_below(rng, units, int(missing.sum())), missing, values, sums)
     sums[:, 0] = units
     return sums

@@ -143,8 +143,8 @@ def subset_bits(
         bits = bits | fresh if numerator >> digit & 1 else bits & fresh
     bits[:, -1] &= np.uint64((1 << (units - 1) % 64 + 1) - 1)
     lacking: Array = chosen - _ones(bits)
-    flat = bits.reshape(-1).view(np.uint8)
-    removing, left, starts = lacking < 0, abs(lacking), np.arange(size + 1) * (64 * bits.shape[1])
+    removing, left = lacking < 0, np.abs(lacking)
+    flat, starts = bits.reshape(-1).view(np.uint8), np.arange(size + 1) * (64 * bits.shape[1])
     while total := left.sum():
         # A subset tries no more units than it still needs, so it never overshoots.
         places = starts[:-1].repeat(left) + rng.integers(units, size=total)

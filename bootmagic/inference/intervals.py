@@ -4,7 +4,7 @@ falls below with probability p; two-sided and one-sided intervals and p-values a
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from enum import Enum, auto
+from enum import IntEnum, auto
 from typing import Any, TypeVar
 
 import numpy as np
@@ -21,7 +21,7 @@ Limits = Callable[[Array], Limit]  # from p of shape (k, cells) or (k, 1)
 F = TypeVar("F", bound=Callable[[Replicates], Limits])
 
 
-class Ingredient(Enum):
+class Ingredient(IntEnum):
     """What a method needs beside the replicates."""
 
     ACCELERATION = auto()

@@ -56,6 +56,8 @@ class Needed:
 
     def only(self, ingredient: Ingredient) -> Array:
         """Which cells need it for every one of their intervals."""
+        if ingredient not in self:
+            return self._none
         others = (~cells for needs, cells in self._cells.items() if needs is not ingredient)
         return reduce(np.logical_and, others, self[ingredient])
 

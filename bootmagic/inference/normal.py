@@ -12,15 +12,7 @@ from bootmagic.base.arrays import Array
 
 _MANY = 200  # values
 _inverse_cdf = NormalDist().inv_cdf
-
-
-def _ppf(p: float) -> float:
-    if 0 < p < 1:
-        return _inverse_cdf(p)
-    return -math.inf if p == 0 else math.inf if p == 1 else math.nan
-
-
-_each_ppf, _each_erfc = np.frompyfunc(_ppf, 1, 1), np.frompyfunc(math.erfc, 1, 1)
+_ENDS = {0: -math.inf, 1: math.inf}
 
 
 def norm_pdf(z: Array) -> Array:
@@ -28,10 +20,14 @@ def norm_pdf(z: Array) -> Array:
 
 
 def norm_cdf(z: Array | float) -> Array:
-    if np.size(z) > _MANY:
+    if (z := np.asarray(z)).size > _MANY:
         return scipy.special.ndtr(z)
-    return np.asarray(_each_erfc(z / -math.sqrt(2)), float) / 2
+    each = [math.erfc(own / -math.sqrt(2)) / 2 for own in z.ravel().tolist()]
+    return np.array(each).reshape(z.shape)
 
 
 def norm_ppf(p: Array | float) -> Array:
-    return scipy.special.ndtri(p) if np.size(p) > _MANY else np.asarray(_each_ppf(p), float)
+    if (p := np.asarray(p)).size > _MANY:
+        return scipy.special.ndtri(p)
+    each = [_inverse_cdf(q) if 0 < q < 1 else _ENDS.get(q, math.nan) for q in p.ravel().tolist()]
+    return np.array(each).reshape(p.shape)

@@ -45,7 +45,7 @@ class Moments:
 
     def __init__(self, sums: Array, centrings: Sequence[Centring], degree: int) -> None:
         keys = products(len(centrings), degree)
-        self._sums = dict(zip(keys, sums.T[:, :, None], strict=False))
+        self._sums = {key: sums[:, index : index + 1] for index, key in enumerate(keys)}
         self._centrings = centrings
         self.count = self._sums[()]
         self.columns = len(centrings)

@@ -8,9 +8,10 @@ import pandas as pd
 from bootmagic.base.arrays import Array, positions_by_code, thinned
 from bootmagic.results.result import Curve, Influence
 from bootmagic.statistics.graph.fits import FittedValues
-from bootmagic.statistics.graph.nodes import Node, walk
+from bootmagic.statistics.graph.nodes import Node
 from bootmagic.statistics.graph.problem import Problem, Statistic
 from bootmagic.statistics.graph.survival import Survival
+from bootmagic.statistics.graph.traits import Traits
 from bootmagic.verbs.findings import Exhibits
 from bootmagic.verbs.levels import MOST_POINTS, comparisons
 
@@ -20,7 +21,9 @@ def terms_of(problem: Problem, statistic: Statistic) -> list[int]:
 
 
 def curve_in(node: Node) -> FittedValues | Survival | None:
-    curves = (n for n in walk([node]) if isinstance(n, FittedValues | Survival) and n.along)
+    curves = (
+        n for n in Traits.of_node(node).nodes if isinstance(n, FittedValues | Survival) and n.along
+    )
     return next(curves, None)
 
 

@@ -28,6 +28,7 @@ from bootmagic.statistics.graph.nodes import (
 from bootmagic.statistics.graph.problem import Problem, Statistic
 from bootmagic.statistics.graph.summary import statistic_name
 from bootmagic.statistics.graph.survival import Survival
+from bootmagic.statistics.graph.traits import Traits
 
 MOST_POINTS = 1000
 _CENTRES = ("mean", "median", "trim_mean", "quantile", "geomean", "wmean")
@@ -108,6 +109,10 @@ def _is_numeric(node: Node) -> bool:
 
 def sides_of(problem: Problem, statistic: Statistic) -> list[Side]:
     """The samples whose raw values stand behind a contrast, the reference first."""
+    return problem.prepared((sides_of, statistic), lambda _: _sides_of(problem, statistic))
+
+
+def _sides_of(problem: Problem, statistic: Statistic) -> list[Side]:
     if any(isinstance(node, Survival) for node in statistic.node.below):
         return []  # censored times, and their means, would mislead
     if statistic.sides:
@@ -117,7 +122,7 @@ def sides_of(problem: Problem, statistic: Statistic) -> list[Side]:
         pairs = zip(statistic.sides, raws, strict=True)
         sides = [Side(level, raw, node) for (level, node), raw in pairs if raw is not None]
         return sides if len(sides) == len(raws) else []
-    aggregates = [node for node in walk([statistic.node]) if isinstance(node, Aggregate)]
+    aggregates = Traits.of_node(statistic.node).aggregates
     by_sample = {problem.homes[arg.anchor]: (arg, a) for a in aggregates for arg in a.inputs[::-1]}
     sides = [Side(problem.samples[i].name, *own) for i, own in reversed(by_sample.items())]
     sides = sides if len(sides) > 1 else _within_sample(statistic.node)

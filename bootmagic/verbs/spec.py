@@ -79,7 +79,7 @@ class Spec:
 
     @cached_property
     def traits(self) -> Traits:
-        return Traits(statistic.node for statistic in self.statistics)
+        return Traits.of_statistics(self.statistics)
 
     def check(self) -> None:
         """Refuse options that do not go together, or with the statistics."""

@@ -64,7 +64,7 @@ def lay_out(
     )
     blocks: Iterable[tuple[int, ...]] = [(number,) for number in range(len(keys))]
     plain = len(members) > 1 and structure.columns == structure.cuts and not series
-    if plain and Traits(s.node for s in statistics).batches_groups(batching.models):
+    if plain and Traits.of_statistics(statistics).batches_groups(batching.models):
         most = min(max(_BLOCK_REPLICATES // batching.resamples, 16), LARGEST_BLOCK)
         blocks = _blocks(raw, members, most)
     for numbers in blocks:

@@ -74,8 +74,8 @@ class Study:
     @cached_property
     def calls_user_code(self) -> bool:
         block = self.blocks[0]
-        roles = Traits(node for sample in block.samples for node in sample.roles.values())
-        return any(traits.calls or traits.costly for traits in (Traits.of(block), roles))
+        roles = (Traits.of_node(node) for s in block.samples for node in s.roles.values())
+        return any(traits.calls or traits.costly for traits in (Traits.of(block), *roles))
 
     def check(self, check: Callable[[Problem], object], progress: Progress) -> None:
         """Keep the groups that pass, in blocks that the check can take."""

@@ -260,7 +260,7 @@ class Evaluation:
         """(batch, terms)."""
         parts = [self.value(statistic.node) for statistic in self.problem.statistics]
         parts = [p if len(p) == self.size else p.repeat(self.size // len(p), axis=0) for p in parts]
-        return np.concatenate(parts, axis=1)
+        return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
 
     def weights(self, node: Node) -> Array | None:
         """The weight of each position, which is 0 where a filter leaves it out."""

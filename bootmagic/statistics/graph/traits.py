@@ -1,6 +1,6 @@
 """What the planner can tell about statistics from their graphs."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from bootmagic.statistics.graph.calls import UserCall
 from bootmagic.statistics.graph.fits import Fit, SumOfSquares
 from bootmagic.statistics.graph.new_observation import NewObservation
 from bootmagic.statistics.graph.nodes import Aggregate, Constant, Element, Node, Operation, walk
-from bootmagic.statistics.graph.problem import Problem
+from bootmagic.statistics.graph.problem import Problem, Statistic
 from bootmagic.statistics.graph.summary import Summary
 
 
@@ -25,7 +25,12 @@ class Traits:
 
     @classmethod
     def of(cls, problem: Problem) -> "Traits":
-        return problem.prepared(cls, lambda _: cls(s.node for s in problem.statistics))
+        return problem.prepared(cls, lambda _: cls.of_statistics(problem.statistics))
+
+    @classmethod
+    def of_statistics(cls, statistics: Sequence[Statistic]) -> "Traits":
+        roots = [statistic.node for statistic in statistics]
+        return cls.of_node(roots[0]) if len(roots) == 1 else cls(roots)
 
     @classmethod
     def of_node(cls, node: Node) -> "Traits":
