@@ -15,6 +15,7 @@ from bootmagic.base.arrays import BATCH_ELEMENTS, Array, slices, tally
 # Loading Numba takes about as long as it saves on this many drawn rows.
 _REPAYS_NUMBA = 1.5e8
 _rows_drawn = 0.0
+_BITS = np.uint8(1) << np.arange(8, dtype=np.uint8)
 WHOLE_WORD = 1 << 33  # a limit for which NumPy draws 64 bits, not 32
 LARGEST_PAIRED = 128  # units, whose table of pairs stays in cache
 
@@ -144,17 +145,17 @@ def subset_bits(
     bits[:, -1] &= np.uint64((1 << (units - 1) % 64 + 1) - 1)
     lacking: Array = chosen - _ones(bits)
     removing, left = lacking < 0, np.abs(lacking)
-    flat, starts = bits.reshape(-1).view(np.uint8), np.arange(size + 1) * (64 * bits.shape[1])
-    while total := left.sum():
+    flat, stride = bits.reshape(-1).view(np.uint8), 64 * bits.shape[1]
+    starts = np.arange(size) * stride
+    while len(firsts := starts.repeat(left)):
         # A subset tries no more units than it still needs, so it never overshoots.
-        places = starts[:-1].repeat(left) + rng.integers(units, size=total)
-        places = places.compress(
-            flat.take(places >> 3) >> (places & 7) & 1 == removing.repeat(left)
-        )
+        places = firsts + rng.integers(units, size=len(firsts))
+        held = flat.take(places >> 3) & _BITS.take(places & 7) > 0
+        places = places.compress(held == removing.take(firsts // stride))
         places.sort()
-        places = np.append(places[:1], places[1:].compress(places[1:] != places[:-1]))
-        np.bitwise_xor.at(flat, places >> 3, (1 << (places & 7)).astype(np.uint8))
-        left -= np.diff(places.searchsorted(starts))
+        places = np.concatenate([places[:1], places[1:][places[1:] != places[:-1]]])
+        np.bitwise_xor.at(flat, places >> 3, _BITS.take(places & 7))
+        left -= np.bincount(places // stride, minlength=size)
     return bits
 
 

@@ -100,7 +100,7 @@ def _restored(centre: Array, offset: Array, unit: float) -> Array:
     """centre + unit·offset, but exactly 0 if they cancel, so that a ratio to it is not finite."""
     value = centre + (offset if unit == 1 else unit * offset)
     if value.dtype.kind != "c":  # a derivative does not need it
-        value[abs(value) < _RESIDUE * abs(centre)] = 0
+        value[abs(value) < _RESIDUE * abs(centre.item() if centre.size == 1 else centre)] = 0
     return value
 
 

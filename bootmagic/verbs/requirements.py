@@ -15,7 +15,7 @@ _SURELY_FIT = 1e5
 
 def require_two_units(problem: Problem) -> None:
     for sample in problem.samples:
-        if sample.design.sizes.min() < 2:
+        if min(sample.design.sizes.tolist()) < 2:
             unit = "cluster" if sample.design.clustered else sample.noun
             message = (
                 f"{sample.name} has only one {unit}, which cannot show how the statistic varies."

@@ -1,6 +1,5 @@
 """Lay out a study: find the samples, and cut their rows into blocks of groups."""
 
-from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -219,8 +218,8 @@ def _missing_notes(structure: Structure, raw: Sequence[RawSample]) -> list[Note]
 
 
 def _equal_length_notes(structure: Structure, raw: Sequence[RawSample]) -> list[Note]:
-    lengths = Counter(source.length for source in raw)
-    alike = [source.name for source in raw if lengths[source.length] > 1]
+    lengths = [source.length for source in raw]
+    alike = [source.name for source in raw if lengths.count(source.length) > 1]
     if not alike or structure.paired is not None or structure.cluster or structure.pweights:
         return []
     text = (

@@ -29,7 +29,7 @@ def support_of(run: Evaluation, aggregate: Aggregate) -> Array:
     support = np.full((3, len(values)), np.nan)
     support[0] = values.shape[1] if weights is None else weights.sum(axis=1)
     location = isinstance(aggregate, Summary) and aggregate.statistic.location
-    if location and binary_rows(values[:, :100]).any():
+    if location and not {0, 1}.isdisjoint(values[:, 0].tolist()):  # it is quick to rule most out
         ones = np.sum(values if weights is None else values * weights, axis=1)
         support[1:] = np.where(binary_rows(values), [ones, support[0] - ones], np.nan)
     return support

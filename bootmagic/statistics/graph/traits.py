@@ -35,9 +35,9 @@ class Traits:
     @classmethod
     def of_node(cls, node: Node) -> "Traits":
         """They are kept with the node, as rules and notes ask for them again and again."""
-        if "traits" not in vars(node):
-            vars(node)["traits"] = cls([node])
-        return vars(node)["traits"]
+        if (traits := getattr(node, "traits", None)) is None:
+            object.__setattr__(node, "traits", traits := cls([node]))
+        return traits
 
     @cached_property
     def smooth(self) -> bool:
