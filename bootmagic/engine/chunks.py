@@ -7,7 +7,6 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from functools import cache
-from hashlib import blake2b
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
@@ -15,7 +14,6 @@ import numpy as np
 from bootmagic.base.arrays import BATCH_ELEMENTS, Array, slices
 from bootmagic.base.caching import cached_property
 from bootmagic.base.errors import UnbatchableError
-from bootmagic.engine.kernels import seeded
 
 
 @dataclass(frozen=True)
@@ -36,13 +34,13 @@ class Stream:
         """For a single group. Several draw from `Chunk.seeds`."""
         if len(self.groups) > 1:
             raise UnbatchableError
-        # A hash takes a tenth of the time of NumPy's SeedSequence, and every chunk needs one.
-        key = " ".join(map(str, (self.seed, *self.groups, "/", *self.path)))
-        return seeded(np.frombuffer(blake2b(key.encode(), digest_size=24).digest(), np.uint64))
+        sequence = np.random.SeedSequence(self.seed, spawn_key=self.groups + self.path)
+        return np.random.Generator(np.random.SFC64(sequence))
 
 
 # For random choices that must not depend on the statement's seed or on B.
 FIXED_STREAM = Stream(0, (1 << 20,))
+_OF_SEEDS = 1 << 21  # a step in a path that no other stream takes
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # its multiples differ in about half of their bits
 
 
@@ -73,7 +71,7 @@ class Chunk:
 
     @cached_property
     def _seeder(self) -> tuple[np.random.BitGenerator, Array]:
-        shared = self.stream.of_groups(()).child(2, self.index).generator()
+        shared = self.stream.of_groups(()).child(_OF_SEEDS, self.index).generator()
         numbers = np.array(self.stream.groups or (0,), np.uint64)
         return shared.bit_generator, (numbers * _GOLDEN)[:, None]
 

@@ -123,7 +123,7 @@ class Origin:
 
     @property
     def labels(self) -> pd.Index:
-        return pd.RangeIndex(self.length) if self.index is None else self.index
+        return pd.RangeIndex.from_range(range(self.length)) if self.index is None else self.index
 
 
 class Sources:
