@@ -117,9 +117,12 @@ class Replicates:
     def _moments(self) -> _Moments:
         """Of the finite replicates."""
         deviations = self.values - self.estimate[:, None]
-        if not self._all_finite:
+        if self._all_finite:
+            ordered = self.distribution.values
+            scale = np.maximum(ordered[:, -1] - self.estimate, self.estimate - ordered[:, 0])
+        else:
             deviations[np.isinf(deviations)] = np.nan
-        scale = np.fmax.reduce(abs(deviations), axis=1)
+            scale = np.fmax.reduce(abs(deviations), axis=1)
         bias, flat = self.average(deviations), ~(scale > self.tolerance)
         if self.variance_scales is not None:  # they give a variance, but no bias and no shape
             mean_square = self.average(self.variance_scales * (deviations / scale[:, None]) ** 2)

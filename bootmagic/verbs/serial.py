@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bootmagic.base.arrays import Array, take_each
+from bootmagic.base.arrays import Array, row_products, take_each
 from bootmagic.base.errors import BootError
 from bootmagic.base.notes import GroupNote, Note
 from bootmagic.inference.normal import norm_ppf
@@ -79,15 +79,15 @@ def _lagged(series: Array) -> tuple[Array, Array]:
     """How strongly each value follows those just before it: as a normal deviate that bears unequal
     spreads, and as a factor on the variance of the sum.
     """
-    reach = 2 * np.sqrt(np.sum(series**2, axis=1) / np.count_nonzero(series, axis=1))[:, None]
-    tame = np.clip(series, -reach, reach)
-    tame = _centred(tame, series != 0, None)
+    kept = series != 0
+    reach = 2 * np.sqrt(row_products(series, series) / kept.sum(axis=1))[:, None]
+    tame = _centred(np.minimum(np.maximum(series, -reach), reach), kept, None)
     lags = min(15, int(math.sqrt(series.shape[1]) / 1.5))
     running = np.zeros((len(tame), lags + 1 + tame.shape[1]))
     np.cumsum(tame, axis=1, out=running[:, lags + 1 :])
     products = tame * (running[:, lags:-1] - running[:, : -lags - 1])
-    total = products.sum(axis=1)
-    return total / np.sqrt(np.sum(products**2, axis=1)), 1 + 2 * total / np.sum(tame**2, axis=1)
+    total, spread = products.sum(axis=1), np.sqrt(row_products(products, products))
+    return total / spread, 1 + 2 * total / row_products(tame, tame)
 
 
 def _dependent_groups(
@@ -134,7 +134,7 @@ def _series(
 def _centred(values: Array, kept: Array, strata: Array | None) -> Array:
     """The kept values less the mean of their group or stratum, followed by zeros."""
     if strata is None and kept.all():
-        return values - values.mean(axis=1, keepdims=True)
+        return values - values.sum(axis=1, keepdims=True) / values.shape[1]
     values = np.where(kept, values, 0)
     if strata is None:
         means = values.sum(axis=1, keepdims=True) / kept.sum(axis=1, keepdims=True)
@@ -146,7 +146,7 @@ def _centred(values: Array, kept: Array, strata: Array | None) -> Array:
 
 
 def _lag_one(series: Array) -> Array:
-    return np.sum(series[:, 1:] * series[:, :-1], axis=1) / np.sum(series * series, axis=1)
+    return row_products(series[:, 1:], series[:, :-1]) / row_products(series, series)
 
 
 def _is_ranked(series: Array) -> bool:
