@@ -154,6 +154,41 @@ def test_comparisons_keep_the_precision_of_their_column(df):
     assert list(table.estimate) == pytest.approx([2 / 3, 1 / 3, 1 / 15, 15])
 
 
+@pytest.mark.parametrize(
+    "comparison", ["a * 100 > 10", "a - 0.1 > 0", "a + 0.1 <= 0.3", "a * 3 == b", "0.2 >= abs(-a)"]
+)
+def test_arithmetic_in_a_comparison_keeps_that_precision_too(comparison):
+    steps = np.arange(60) % 4
+    names = {"a": np.float32(steps / 10), "b": np.float32(steps * 0.3)}
+    expected = eval(comparison, dict(names)).mean()
+    assert row(f"bootstrap mean({comparison}) B=9", **names).estimate == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("statistic", "blind"),
+    [
+        ("np.mean(np.isnan(x))", True),
+        ("mean(pd.notna(x))", True),
+        ("mean(np.nan_to_num(x))", True),
+        ("mean(np.where(np.isnan(x), 0, x))", True),
+        ("mean(np.isnan(x)[z > 0])", True),
+        ("mean(x[~np.isnan(x)])", False),
+        ("mean(x) + mean(np.isnan(z))", False),
+    ],
+)
+def test_a_search_for_missing_values_is_told_that_they_are_gone(df, statistic, blind):
+    df = df.assign(x=df.x.where(df.id > 2))
+    notes = run(f"bootstrap {statistic} data=df B=9", df=df, np=np, pd=pd).notes
+    assert any("could see them" in note.text for note in notes) == blind
+    assert row("bootstrap mean(gone) B=9", gone=np.isnan(df.x)).estimate == pytest.approx(0.2)
+
+
+def test_a_function_of_the_rows_order_is_no_total():
+    text = "coverage f(x) from=normal n=50 scheme=stationary trials=5 B=19"
+    assert row(text, f=lambda x: np.mean(np.diff(x) ** 2)).truth == pytest.approx(2, abs=0.05)
+    assert "truth=" in refusal(text, f=lambda x: np.sum(np.diff(x) ** 2)).message
+
+
 def test_a_short_list_of_settings_gets_a_note(df):
     notes = run("bootstrap np.quantile(x, qs) B=99", x=df.x, qs=[0.1, 0.9], np=np).notes
     assert any("write the list out" in note.text for note in notes)

@@ -17,19 +17,18 @@ from bootmagic.base.errors import BootError
 from bootmagic.base.source import Span
 from bootmagic.language import tree
 from bootmagic.language.compiler.equivalents import holds_numbers, summarised
+from bootmagic.language.compiler.missing import OF_MISSING, has_missing, too_late
 from bootmagic.language.compiler.scope import Scope
 from bootmagic.statistics.data.frames import Library
 from bootmagic.statistics.elementwise import FUNCTIONS, OPERATORS
 from bootmagic.statistics.graph.calls import UserCall, call_with
 from bootmagic.statistics.graph.nodes import (
-    Column,
     Constant,
     Frame,
     Node,
     condition_of,
     is_logical,
     unfiltered,
-    walk,
 )
 
 if TYPE_CHECKING:
@@ -37,10 +36,6 @@ if TYPE_CHECKING:
 
 _SAME_EVERYWHERE = {"mean", "sum", "median", "min", "max"}
 _UNCHANGED = {"to_numpy", "copy", "dropna", "drop_nulls"}
-_OF_MISSING = {
-    "isna", "isnull", "notna", "notnull", "fillna", "ffill", "bfill", "interpolate",
-    "is_null", "is_not_null", "is_nan", "is_not_nan", "null_count", "fill_null", "fill_nan",
-}  # fmt: skip
 _CORRELATIONS = {"pearson": "corr", "spearman": "spearman"}
 
 
@@ -142,15 +137,8 @@ def _check_method(
     name = method.name.name
     if library is None or not hasattr(library.column_type, name):
         raise binder.no_attribute(method)
-    if name in _OF_MISSING:
-        origins = binder.graph.sources.origins
-        columns = (node for node in walk([owner]) if isinstance(node, Column))
-        if any(origins[column].values.missing is not None for column in columns):
-            raise BootError(
-                f"Rows with a missing value are dropped before .{name}() could see them. Apply it "
-                "in Python first, and give the result a name.",
-                method.name.span,
-            )
+    if name in OF_MISSING and has_missing(owner, binder.graph.sources):
+        raise BootError(too_late(f".{name}()"), method.name.span)
 
 
 class _Native:

@@ -11,6 +11,7 @@ from bootmagic.base.wording import listed, nearest, percent
 from bootmagic.engine.progress import Progress
 from bootmagic.language import tree
 from bootmagic.language.compiler.binding import Binding, read_table
+from bootmagic.language.compiler.missing import blind_to_missing
 from bootmagic.language.compiler.options import by_name, expressions, read_value
 from bootmagic.language.compiler.scope import Scope
 from bootmagic.resampling.partitioned.scouting import with_fit_pilot
@@ -62,6 +63,8 @@ class Statement:
         if isinstance(data, PartitionedTable):
             data = self._scouted(data, progress)
         verb = self._kind.of(self._spec(data))
+        if any(note.code == "dropped_missing" for note in verb.study.notes):
+            verb.study.notes += blind_to_missing(verb.spec.statistics, verb.spec.sources)
         verb.study.notes += self._low_levels()
         for name in self.own:
             if name not in self.in_use:

@@ -15,7 +15,7 @@ from bootmagic.engine.chunks import FIXED_STREAM
 from bootmagic.resampling.schemes.sampler import Sampler
 from bootmagic.statistics.graph.problem import Problem
 from bootmagic.statistics.graph.sample import Draw, Role
-from bootmagic.statistics.graph.traits import Traits, grows_with_size
+from bootmagic.statistics.graph.traits import Traits, grows_with_size, on_copies
 
 _PILOT = 32  # resamples, which say roughly how large a standard error is
 _REFITS = 5
@@ -59,9 +59,7 @@ class ModelTruth:
         """A total, say, is that of the population scaled down to the sample's size."""
         if not grows_with_size(self._problem):
             return 1.0
-        once, twice = (
-            self._problem.evaluate([s.whole(n) for s in self._problem.samples])[0] for n in (8, 16)
-        )
+        once, twice = (on_copies(self._problem, n)[0] for n in (8, 16))
         return self._copies ** -np.nan_to_num(
             np.round(2 * np.log2(twice / once)) / 2, posinf=0, neginf=0
         )

@@ -48,6 +48,7 @@ from bootmagic.statistics.models.learners import Attribute
 
 N = TypeVar("N", bound=Node)
 _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<="}
+_TO_SINGLE = Function("float32", lambda v: v.astype(np.float32).astype(float), analytic=False)
 
 
 def has_labels(node: Node) -> bool:
@@ -253,17 +254,32 @@ class Graph:
         return self.lookup(("%", right), ids, [int(level) % divisor for level in ids.levels], span)
 
     def _as_stored(self, sides: list[Node]) -> list[Node]:
-        """The sides of a comparison in the column's own precision: 0.1 in float32 is not 0.1."""
-        columns = [column for column in map(unfiltered, sides) if type(column) is Column]
-        kinds = [str(self.sources.series(column).dtype).lower() for column in columns]
-        single = any(kind.startswith(("float32", "float[")) for kind in kinds)
+        """The sides of a comparison in the columns' own precision: 0.1 in float32 is not 0.1."""
+        single = [self._is_single(unfiltered(side)) for side in sides]
+        return [
+            self._in_single(side)
+            if own or (any(single) and isinstance(side, Constant))
+            else self.exact(side)
+            for side, own in zip(sides, single, strict=True)
+        ]
 
-        def stored(side: Node) -> Node:
-            if single and isinstance(side, Constant) and isinstance(side.value, float):
-                return self.constant(float(np.float32(side.value)), side.span)
-            return self.exact(side)
+    def _is_single(self, node: Node) -> bool:
+        """Whether it is a float32 column, or arithmetic on such columns and constants."""
+        if isinstance(node, Operation) and not is_logical(node):
+            return all(isinstance(arg, Constant) or self._is_single(arg) for arg in node.args)
+        kind = str(self.sources.series(node).dtype) if type(node) is Column else ""
+        return kind.lower().startswith(("float32", "float["))
 
-        return [stored(side) for side in sides]
+    def _in_single(self, node: Node) -> Node:
+        """The node, rounded to float32 after each step."""
+        if isinstance(node, Filter):
+            return self.filtered(self._in_single(node.args[0]), node.args[1], node.span)
+        if isinstance(node, Constant) and isinstance(node.value, float):
+            return self.constant(float(np.float32(node.value)), node.span)
+        if not isinstance(node, Operation):
+            return node
+        step = self._operation(node.function, [*map(self._in_single, node.args)], node.span)
+        return self._operation(_TO_SINGLE, [step], node.span)
 
     def _operation(self, function: Function, nodes: list[Node], span: Span) -> Node:
         return self.once((function, *nodes), lambda: Operation(span, tuple(nodes), function))

@@ -4,12 +4,14 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from bootmagic.base.arrays import Array
 from bootmagic.base.caching import cached_property
 from bootmagic.statistics.graph.calls import UserCall
 from bootmagic.statistics.graph.fits import Fit, SumOfSquares
 from bootmagic.statistics.graph.new_observation import NewObservation
 from bootmagic.statistics.graph.nodes import Aggregate, Constant, Element, Node, Operation, walk
 from bootmagic.statistics.graph.problem import Problem, Statistic
+from bootmagic.statistics.graph.sample import Draw
 from bootmagic.statistics.graph.summary import Summary
 
 
@@ -124,6 +126,21 @@ def _is_linear(node: Node, varying: list[Node]) -> bool:
     return scaled or name in ("+", "-", "negative")
 
 
+def on_copies(problem: Problem, times: int) -> Array:
+    """The terms with every unit `times` over. A user's function may read the order of the rows, so
+    it gets the copies end to end.
+    """
+    in_order = Traits.of(problem).calls and len(problem.groups) == 1
+    return problem.evaluate(
+        [
+            Draw(1, np.tile(np.arange(sample.rows), times)[None])
+            if in_order and sample.design.plain
+            else sample.whole(times)
+            for sample in problem.samples
+        ]
+    )
+
+
 def grows_with_size(problem: Problem) -> bool:
     """Whether some term goes as a power of n, as a total, an F statistic or a standard error does.
 
@@ -136,10 +153,7 @@ def grows_with_size(problem: Problem) -> bool:
     ):
         return False
     first = 8 if problem.rows < 100 * len(problem.groups) else 1  # past any small-sample correction
-    once, twice, fourfold = (
-        problem.evaluate([sample.whole(first * times) for sample in problem.samples])
-        for times in (1, 2, 4)
-    )
+    once, twice, fourfold = (on_copies(problem, first * times) for times in (1, 2, 4))
     power, again = np.log2(twice / once), np.log2(fourfold / twice)
     real = abs(once) > np.minimum(
         1e3 * problem.rounding[:, None], 1e-10
