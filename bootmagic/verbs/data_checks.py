@@ -165,8 +165,9 @@ def _visible_shares(basis: Basis, cases: ModelData, sample: Sample) -> Array:
     """
     q = basis.rotate(cases.x) * ((cases.weights[:, :, None] > 0) / basis.counts**0.5)
     pulls, design = basis.restore(q), sample.design  # of each row on each coefficient
-    if design.clusters is None:
-        absorbed: Any = algebra.project(pulls**2, np.sum(q**2, axis=2))
+    if design.clusters is None or design.units == design.rows:
+        weights = 1 if design.clusters is None or design.row_weights is None else design.row_weights
+        absorbed: Any = algebra.project(pulls**2, np.sum(q**2, axis=2) * weights**2)
     elif 50 * design.units <= design.rows:  # few clusters: take each one's own cross-products
         roots = q[0] if design.row_weights is None else q[0] * np.sqrt(design.row_weights[:, None])
         parts = (roots.T.take(rows, axis=1) for rows in positions_by_code(design.clusters))
