@@ -25,6 +25,12 @@ from bootmagic.verbs.hypotheses.null import Null
 from bootmagic.verbs.hypotheses.spreads import fans_out
 
 _SHARING = 32  # resamples that share each pass over a wide design
+_LARGEST_T = 1e9
+
+
+def _t(gaps: Array, variances: Array) -> Array:
+    """Those whose standard error is only rounding are tied, so that rounding cannot rank them."""
+    return np.clip(gaps / np.sqrt(variances), -_LARGEST_T, _LARGEST_T)
 
 
 def coefficients_of(problem: Problem) -> list[tuple[Fit, int]] | None:
@@ -109,7 +115,7 @@ class _Restricted:
                 scores = signs * own - signs @ fits @ pulls.T
             else:
                 scores = self.left_over(signs * errors) * self.loadings
-            return signs @ own / np.sqrt(np.einsum("ij,ij->i", scores, scores))
+            return _t(signs @ own, np.einsum("ij,ij->i", scores, scores))
 
         return t
 
@@ -195,7 +201,7 @@ class FreedmanLane(_OfCoefficients):
             return np.asarray(fitted.coefficients)[:, part.column]
         df = errors.shape[1] - len(part.model.names)
         variance = np.sum(part.left_over(errors) ** 2, axis=1) / df * np.sum(part.loadings**2)
-        return errors @ part.loadings / np.sqrt(variance)
+        return _t(errors @ part.loadings, variance)
 
     def __call__(self, chunk: Chunk) -> Draws:
         order = self._labels.arranged(chunk.rng, chunk.size, chunk.numbers if self.exact else None)
@@ -227,13 +233,21 @@ class WildWithNull(_OfCoefficients):
             part.signed_t(part.adjusted_residuals() if by_leverage else part.residuals, design)
             for part in parts
         ]
+        self.notes = [
+            Note(
+                "zero_se",
+                f"{problem.terms[n].name} has a standard error of 0, as the model fits the "
+                f"{design.unit}s behind it exactly, so its p-value says little.",
+            )
+            for n in np.flatnonzero(abs(self.observed) == _LARGEST_T)
+        ]
         self.hypothesis = "each coefficient equals its null value"
         each = " for each cluster" if design.clustered else ""
         self.action = f"rebuilt with the null imposed and random {signs.title()} signs{each}"
 
     def _statistic(self, part: _Restricted, errors: Array) -> Array:
         scores = self._sample.design.by_unit(part.left_over(errors) * part.loadings)
-        return errors @ part.loadings / np.sqrt(np.sum(scores**2, axis=1))
+        return _t(errors @ part.loadings, np.sum(scores**2, axis=1))
 
     def __call__(self, chunk: Chunk) -> Draws:
         signs = random_signs(chunk.rng, self._signs, (chunk.size, self._sample.design.units))

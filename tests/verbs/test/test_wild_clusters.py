@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import draws
+from support import draws, row, run
 
 from bootmagic.verbs.hypotheses import coefficients
 
@@ -22,3 +22,25 @@ def test_the_t_statistics_are_those_of_refitted_models(rng, monkeypatch, cluster
     y = restricted + signs[:, d.id] * (d.y.to_numpy() - restricted)
     scores = (y - y @ solver.T @ x.T) * solver[2] @ members
     assert found == pytest.approx(y @ solver[2] / np.linalg.norm(scores, axis=1))
+
+
+@pytest.mark.parametrize(
+    ("text", "x"),
+    [
+        ("ols(y ~ x) cluster=x", np.arange(40) % 2),
+        ("ols(y ~ C(x)) cluster=x", np.arange(60) % 6),
+        ("ols(y ~ x + I(x**2))", np.array([0.3, 1.1, 2.9])),
+    ],
+)
+def test_a_model_that_fits_every_unit_finds_nothing_in_noise(rng, text, x):
+    for _ in range(4):
+        result = run(f"test {text} B=199", x=x, y=rng.normal(size=len(x)))
+        assert result.table.p_value.min() > 0.3
+        assert "zero_se" in {note.code for note in result.notes}
+
+
+def test_arrangements_that_fit_exactly_are_tied(rng):
+    """One of the 20 splits is as extreme as the data on each side, in whatever order its rows."""
+    for _ in range(6):
+        x = rng.permutation([0.0, 0, 0, 1, 1, 1])
+        assert row("permute ols(y ~ x)", x=x, y=x.copy()).p_value == pytest.approx(2 / 20)
