@@ -3,7 +3,7 @@
 import numpy as np
 
 from bootmagic.base.arrays import Array
-from bootmagic.base.errors import BootError
+from bootmagic.base.errors import BootError, UnbatchableError
 from bootmagic.statistics.models.declaration import ModelData, ModelNames
 
 _DEPENDENT = 1e-10
@@ -37,6 +37,8 @@ class Basis:
         triangle = np.zeros(unshift.shape)
         triangle[:, : x.shape[1]] = np.linalg.qr(present / self.scale, "r") / np.sqrt(self.counts)
         groups, self.dependent = np.nonzero(abs(np.diagonal(triangle, 0, 1, 2)) < _DEPENDENT)
+        if len(set(groups.tolist())) > 1 + len(x) // 8:  # too many to isolate by halving the block
+            raise UnbatchableError
         triangle[groups, self.dependent, self.dependent] = 1
         self._rotation = np.linalg.inv(triangle) / self.scale.swapaxes(1, 2)
         self.to_coefficients = (unshift @ self._rotation)[0 if len(x) == 1 else slice(None)]

@@ -27,6 +27,7 @@ from bootmagic.statistics.models.declaration import (
 )
 
 _WILD_RESPONSE = 1e4  # times the typical distance from the median
+_WIDEST_BATCHED = 8  # coefficients; with more, the groups of by= are quicker one at a time
 
 
 class LinearPredictor(Model):
@@ -91,6 +92,8 @@ class LeastSquares(LinearPredictor):
 
     def __init__(self, original: ModelData, layout: ModelNames, pilot: bool = False) -> None:
         """A `pilot` is a part of the data: it only conditions the sums, and may lack full rank."""
+        if original.size > 1 and len(layout.columns) > _WIDEST_BATCHED:
+            raise UnbatchableError
         self.names, self._with_squares = layout.columns, layout.with_squares
         self.basis = Basis(original)
         if not pilot:

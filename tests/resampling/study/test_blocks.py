@@ -115,6 +115,21 @@ def test_groups_of_unequal_size_share_blocks(rng, monkeypatch, text):
     assert set(sizes) == {15}
 
 
+@pytest.mark.parametrize("levels", ["wide", "lacking"])
+def test_models_that_gain_nothing_from_a_block_go_alone_at_once(rng, monkeypatch, levels):
+    g, row = np.arange(48).repeat(24), np.arange(48 * 24)
+    names = {"g": g, "y": rng.normal(size=len(g))}
+    names["k"] = row % 12 if levels == "wide" else row % 2 + g % 3
+    sizes, attempts = [], study.attempts
+    monkeypatch.setattr(
+        study, "attempts", lambda *a: sizes.append(len(a[1].groups)) or attempts(*a)
+    )
+    table = run("jackknife ols(y ~ C(k)) by=g jobs=1", **names).table
+    means = pd.DataFrame(names).groupby(["g", "k"]).y.mean().groupby("g").first()
+    np.testing.assert_allclose(table.query("term == 'Intercept'").estimate, means)
+    assert set(sizes) == {6, 1}
+
+
 def test_an_interrupt_keeps_the_blocks_that_had_finished(frame, monkeypatch):
     text, calls, draw = "bootstrap mean(x) data=frame by=g B=199 jobs=1", count(), evidence.draw
     whole = run(text, frame=frame).table.set_index("g")
