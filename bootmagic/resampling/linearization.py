@@ -6,6 +6,8 @@ with a large offset.
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import reduce
+from operator import iadd
 from typing import Any
 
 import numpy as np
@@ -18,6 +20,7 @@ from bootmagic.statistics.graph.sample import Draw, Linear
 from bootmagic.statistics.graph.summary import Summary
 
 _STEP = 1e-30
+_ROUNDING = 1e-12  # of a variance, beside the sum of its parts
 _CANCELLED = 1e-5  # of a standard error, whose square then keeps six digits
 
 
@@ -86,10 +89,12 @@ def variance_from_sums(run: Evaluation, linear: Linear) -> Array:
     slopes = _slopes(run, linear, first=1)  # the number of units does not vary
     slopes = [np.ascontiguousarray(slope.T) for slope in slopes]
     covariances = iter(linear.covariance.T)  # the upper triangle, row by row
-    variance = np.zeros((len(run.problem.terms), run.size))
+    apart, shared = np.zeros((2, len(run.problem.terms), run.size))
     for row, slope in enumerate(slopes):
-        pull = next(covariances) * slope / 2
-        for other in slopes[row + 1 :]:
-            pull += next(covariances) * other
-        variance += slope * pull
-    return np.maximum(2 * variance, 0).T
+        apart += next(covariances) * slope * slope
+        if others := slopes[row + 1 :]:
+            shared += slope * reduce(iadd, (next(covariances) * other for other in others))
+    variance = apart + 2 * shared
+    # Where the parts cancel, as in a resample that a model fits exactly, only rounding is left.
+    variance[variance <= _ROUNDING * abs(apart)] = 0
+    return variance.T

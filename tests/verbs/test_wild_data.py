@@ -116,3 +116,12 @@ def test_a_group_on_which_the_method_fails_is_left_out(rng, groups, jobs):
     assert "Left out 1 group of g (1)" in result.notes[0].text
     assert f"({groups - 1} in all)" in result.design
     assert "standard error of 0" in refusal(text, frame=frame.assign(x=5.0)).message
+
+
+@pytest.mark.parametrize("n", [6, 7])
+def test_a_resample_that_is_fitted_exactly_has_no_standard_error(rng, n):
+    """With three distinct rows, its residuals are 0. Their rounding must not set a limit."""
+    for _ in range(4):
+        x, z, y = rng.normal(size=(3, n))
+        table = run("bootstrap ols(y ~ x + z) ci=t B=1999", x=x, y=y, z=z).table
+        assert ((table.upper - table.lower) / table.se).max() < 1e4
