@@ -27,6 +27,7 @@ SEPARATED = (
 )
 _ITERATIONS = 60
 _HALVINGS = 30
+_SLOW = 10  # iterations, after which a fit may have stopped only for want of digits
 _CONVERGED = 1e-5  # the step after one this small would be about its square
 _NEGLIGIBLE = 4e-9  # a next step, as foretold by how fast the last two shrank
 _MANY_ROWS = 1000  # with fewer, the steps shrink too unevenly to foretell
@@ -106,6 +107,8 @@ class GeneralizedLinear(LinearPredictor):
             if self.basis.rows >= _MANY_ROWS:
                 done |= size**3 < _NEGLIGIBLE * np.minimum(last, 0.07) ** 2
             estimate[active[done]] = current[active[done]]
+            if iteration >= _SLOW and len(late := active[done]):
+                estimate[late[self._separated(cases.take(late), current[late])]] = np.nan
             going = ~done & ~np.isnan(size)
             active, last = active[going], size[going]
         deficient = failed(estimate)
@@ -114,6 +117,13 @@ class GeneralizedLinear(LinearPredictor):
             gram = algebra.gram(part.x, part.weights)
             deficient[deficient.copy()] = failed(algebra.solve(gram, self._start))
         return estimate, deficient
+
+    def _separated(self, cases: ModelData, at: Array) -> Array:
+        """Whether some coefficient rests only on rows that are foretold to within rounding."""
+        curvature = self.derivatives(_linear_predictor(cases, at), cases.y)[1]
+        curvature = np.where(cases.weights != 0, curvature, 0)
+        curvature[curvature < 1e-12 * curvature.max(axis=1, keepdims=True)] = 0
+        return failed(algebra.solve(algebra.gram(cases.x, cases.weights * curvature), at))
 
     def _step(self, cases: ModelData, at: Array) -> Array:
         slope, curvature = self.derivatives(_linear_predictor(cases, at), cases.y)

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import statsmodels.api as sm
+from support import run
 
 from bootmagic.statistics.models import MODELS
 from bootmagic.statistics.models.declaration import RANK_DEFICIENT, ModelData, ModelNames
@@ -71,3 +72,11 @@ def test_a_factor_of_many_levels(rng):
     assert fitted.failures[RANK_DEFICIENT].tolist() == [True, False, False]
     expected = [reference("logit", data, data.y[0], own) for own in weights[1:]]
     assert fitted.coefficients[1:] == pytest.approx(np.array(expected), abs=2e-7)
+
+
+def test_a_rare_level_without_events_is_separated_among_many_rows(rng):
+    g = np.arange(30_000) < 5
+    d = {"g": 1 * g, "y": 1 * np.where(g, np.arange(30_000) == 0, rng.random(30_000) < 0.3)}
+    text = "bootstrap mean(y[g == 1]), probit(y ~ g) data=d B=150 ci=none"
+    share, _, effect = run(text, d=d).replicates.to_numpy().T
+    assert np.array_equal(np.isnan(effect), ~((share > 0) & (share < 1)))
