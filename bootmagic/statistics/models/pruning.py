@@ -57,7 +57,7 @@ def pruned_tree(
     from sklearn import config_context
 
     grow, x = config_context(skip_parameter_validation=True)(_grow), _as_trees_take(x)
-    tree = grow(x, y, weights, costs, min_leaf)
+    tree = grow(x, np.asarray_chkfinite(y), weights, costs, min_leaf)
     unit = np.arange(len(y)) if clusters is None else np.unique(clusters, return_inverse=True)[1]
     units = unit.max() + 1
     fold = np.random.default_rng(0).permutation(units)[unit] % folds

@@ -79,6 +79,8 @@ class LeastMedianOfSquares(LinearPredictor):
 
     def _fit_one(self, cases: ModelData) -> Array:
         x, y, weights = cases.one(0)
+        if not (np.isfinite(x).all() and np.isfinite(y).all()):
+            return np.full(len(self.names), np.nan)
         q = self.basis.rotate(x)
         present = cases.weights[0] > 0
         if np.array_equal(cases.x[0], self._x) and (self._exact or present.all()):
@@ -87,7 +89,7 @@ class LeastMedianOfSquares(LinearPredictor):
             candidates = _Minimax(q, self._subsets(len(y))).fits(y)
         half = weights.sum() // 2 + 1
         candidates = np.vstack([_through_heavy_rows(q, y, weights, half), candidates])
-        if not len(candidates) or np.isnan(y).any():
+        if not len(candidates):
             return np.full(len(self.names), np.nan)
         spreads, bound = np.full(len(candidates), np.inf), np.inf
         for some in slices(len(candidates), min(max(BATCH_ELEMENTS // len(y), 8), 256)):
@@ -259,6 +261,7 @@ def _centre_of_face(x: Array, y: Array, weights: Array, near: Array, on_fit: Arr
     """
     through = np.where(on_fit, weights, 0)
     gram = algebra.gram(x, through)
+    gram[~np.isfinite(gram)] = 0  # an undefined predictor fails its own resample, not the batch
     inverse = np.linalg.pinv(gram, 1e-11, hermitian=True)
     pull = algebra.project(x, through * (y - algebra.combine(x, near)))
     fit = near + algebra.combine(inverse, pull)

@@ -346,3 +346,14 @@ def test_models_compare_between_groups():
     assert "autocorrelated" not in codes(
         'bootstrap pca_share(mec, vec, alg, ana, sta) data="scores"'
     )
+
+
+@pytest.mark.parametrize("formula", ["w ~ log(x) + z", "log(x) ~ w + z"])
+@pytest.mark.parametrize("model", ["quantreg({})", "lms({})", "importance(tree({}))"])
+def test_a_resample_with_an_undefined_value_fails_alone(model, formula, rng):
+    pytest.importorskip("sklearn")
+    d = {"x": np.append(0.05, rng.uniform(2, 3, 14)), "w": rng.random(15), "z": rng.random(15)}
+    text = f"bootstrap mean(log(x)), {model.format(formula)} data=d scheme=smooth h=0.3 B=40"
+    failed = run(text, d=d).replicates.isna().to_numpy()
+    assert failed.any()
+    assert (failed == failed[:, :1]).all()
