@@ -72,7 +72,7 @@ class TestSpec(HypothesisSpec):
         names = {statistic_name(statistic.node) for statistic in self.statistics}
         if "modes" in names:
             return Imposed.MODES
-        anova = names == {"anova"}
+        anova = names == {"anova"} and not self.structure.given("compare")
         if self.under == "pooled" or (self.traits.upper_tail and not anova):
             return Imposed.POOLED
         return Imposed.EQUAL_MEANS if anova else Imposed.WILD if self._is_wild else Imposed.SHIFT

@@ -128,3 +128,11 @@ def test_silvermans_test_finds_two_modes(rng):
     table = run("test modes(x) null=1,2 B=199", x=rng.normal([-3, 3] * 100)).table
     assert table.p_value[0] == 1 / 200
     assert table.p_value[1] > 0.1
+
+
+def test_two_arms_anovas_are_compared_by_pooling(rng):
+    d = {"x": rng.normal(size=60), "g": np.arange(60) % 3, "arm": np.arange(60) // 30}
+    text = "test anova(x, g) data=d compare=arm B=99"
+    first, second = (stats.f_oneway(*x.reshape(-1, 3).T).statistic for x in d["x"].reshape(2, -1))
+    assert row(text, d=d).estimate == pytest.approx(second - first)
+    assert row(text, d=d).p_value == row(f"{text} under=pooled", d=d).p_value
