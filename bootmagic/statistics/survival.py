@@ -7,7 +7,7 @@ import numpy as np
 from bootmagic.base.arrays import Array, take_each
 from bootmagic.base.parameters import Parameter, number, several
 from bootmagic.statistics.declaration import SHARE, Rows, statistic
-from bootmagic.statistics.ranking import Ties, cumulative, onwards
+from bootmagic.statistics.ranking import Ties, cumulative, onwards, weighted_sum
 
 _CENSORED: dict[str, Any] = {
     "columns": ("time", "event"),
@@ -49,6 +49,23 @@ def _survival_influence(time: Rows, event: Rows, at: tuple[float, ...]) -> Array
     own = take_each(exposure, last) - event.values / take_each(left, last)
     whole = np.where(passed[:, 0] > 0, take_each(exposure, passed[:, 0] - 1), 0)[:, None]
     return table.beyond(at)[:, None] * np.where(runs[:, :, None] < passed, own[:, :, None], whole)
+
+
+def effective_trials(time: Rows, event: Rows, at: float) -> Array:
+    """The size of an uncensored sample that would be as precise at this time.
+
+    Greenwood's variance overlooks those censored since the last event, so it is taken with one
+    more event at the end. Without censoring, that gives the number of rows.
+    """
+    weights = time.weights_or_ones
+    last = time.values[weights > 0].max()
+    at = min(at, last)
+    event = Rows(event.values * (time.values < last), event.weights)  # keeps the curve above 0
+    left = weighted_sum((time.values > at) | ((time.values == at) & (event.values == 0)), weights)
+    survival = kaplan_meier(time, event, (at,))
+    greenwood = weighted_sum(_survival_influence(time, event, (at,))[:, :, 0] ** 2, weights)
+    lower = survival * (1 - 1 / left)
+    return (1 - lower) / (lower * greenwood / survival**2 + survival / left**2)
 
 
 @statistic(

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
-from support import codes, refusal, row, run
+from scipy import stats
+from support import codes, limits, refusal, row, run
 
 SurvfuncRight = pytest.importorskip("statsmodels.duration.survfunc").SurvfuncRight
 
@@ -85,3 +86,38 @@ def test_arms_share_the_times_of_a_curve(d):
 )
 def test_mistakes_are_refused(call, advice, d):
     assert advice in refusal(f"bootstrap {call} data=d", d=d).message
+
+
+def test_few_events_without_censoring_get_the_binomial_answer():
+    t, at = np.arange(30.0) // 2 + 1, [0.5, 1, 14, 15, 99]
+    tests = [stats.binomtest(int(np.sum(t > own)), 30, 0.9, "less") for own in at]
+    wanted = [stats.binomtest(own.k, 30).proportion_ci() for own in tests]
+    assert limits(f"bootstrap km(t, t > 0, at={at}) B=99", t=t) == approx(np.array(wanted))
+    found = run(f"test km(t, t > 0, at={at}) null=0.9 alternative=less B=99", t=t).table.p_value
+    assert list(found) == approx([own.pvalue for own in tests], abs=1e-6)
+
+
+def test_those_censored_before_any_event_are_no_evidence():
+    t = np.arange(1.0, 31)
+    wanted = stats.binomtest(10, 10).proportion_ci()
+    assert limits("bootstrap km(t, t > 25, at=20.5) B=99", t=t) == approx(np.array(wanted))
+
+
+def test_few_events_in_two_arms_or_in_counted_rows(d):
+    text = "bootstrap {} data=d compare=arm B=99"
+    rate, rates = text.format("km(t, t >= 0, at=0)"), text.format("mean(t > 0)")
+    assert limits(rate, d=d) == approx(limits(rates, d=d))
+    text = "bootstrap km(t, died, at=24) data=d B=99"
+    counted, repeated = row(f"{text} freq=n", d=d[:60]), d.loc[d.index[:60].repeat(d.n[:60])]
+    assert counted.method == "exact"
+    assert [counted.lower, counted.upper] == approx(limits(text, d=repeated))
+
+
+@pytest.mark.parametrize("share", [0.97, 0.15])
+def test_the_default_interval_covers_in_either_tail(share, rng):
+    covered, at = [], -np.log(share)
+    for life, seen_until in rng.exponential([[1], [3]], (100, 2, 30)):
+        if (t := np.minimum(life, seen_until)).max() > at:
+            low, high = limits(f"bootstrap km(t, e, at={at}) B=20", t=t, e=life <= seen_until)
+            covered.append(low <= share <= high)
+    assert np.mean(covered) > 0.92

@@ -1,7 +1,11 @@
-"""Recognise a statistic that is a function of independent rates, such as a risk ratio."""
+"""Recognise a statistic that is a function of independent rates, such as a risk ratio.
+
+Survival at a given time counts as a rate, among as many trials as the censoring leaves it.
+"""
 
 from dataclasses import dataclass
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,7 +25,10 @@ from bootmagic.statistics.graph.nodes import (
 )
 from bootmagic.statistics.graph.problem import Evaluation, Problem
 from bootmagic.statistics.graph.summary import statistic_name
+from bootmagic.statistics.graph.survival import Survival
 from bootmagic.statistics.graph.traits import Traits
+from bootmagic.statistics.survival import effective_trials
+from bootmagic.verbs.exhibits import terms_of
 
 FEW_EVENTS = 15  # of the rarer outcome, below which ci=auto does not resample a rate
 
@@ -69,15 +76,21 @@ class _Expression:
 
 
 def rates_of(problem: Problem, root: Node) -> Rates | None:
-    """Its counts have shape (rates, groups), and are NaN where a group's are no such rates."""
+    """Its counts are (rates, groups, terms), and NaN where a group's are no such rates."""
     return problem.prepared((root, Rates), lambda run: _rates_of(run, root))
 
 
-def with_few_events(problem: Problem, root: Node) -> Array:
-    """The groups in which it is a function of rates, and some outcome is seldom or never seen."""
+def few_events(problem: Problem, root: Node) -> Array:
+    """(groups, terms): whether it is a function of rates, and some outcome is seldom seen."""
     if (rates := rates_of(problem, root)) is None:
-        return np.zeros(len(problem.groups), bool)
-    return np.minimum(rates.events, rates.trials - rates.events).min(axis=0) < FEW_EVENTS
+        return np.zeros((len(problem.groups), problem.original.value(root).shape[1]), bool)
+    # Effective counts are whole but for rounding where nothing is censored.
+    return np.minimum(rates.events, rates.trials - rates.events).min(axis=0) < FEW_EVENTS - 1e-6
+
+
+def with_few_events(problem: Problem, root: Node) -> Array:
+    """The groups in which that holds of some term."""
+    return np.asarray(few_events(problem, root).any(axis=1))
 
 
 def require_rates(problem: Problem, method: str) -> None:
@@ -99,9 +112,11 @@ def rates_by_cell(problem: Problem, wanted: Array, alternative: str) -> Array:
     found = np.full(len(wanted), None, object)
     for cell in np.flatnonzero(wanted).tolist():
         group, term = divmod(cell, len(problem.terms))
-        rates = rates_of(problem, problem.terms[term].statistic.node)
+        statistic = problem.terms[term].statistic
+        rates = rates_of(problem, statistic.node)
         assert rates is not None
-        counts = rates.events[:, group], rates.trials[:, group]
+        place = terms_of(problem, statistic).index(term)
+        counts = rates.events[:, group, place], rates.trials[:, group, place]
         found[cell] = Rates(rates.function, *counts, alternative)
     return found
 
@@ -114,21 +129,26 @@ def _rates_of(run: Evaluation, root: Node) -> Rates | None:
     whole = {run.sample(leaf): n for n, leaf in enumerate(leaves) if statistic_name(leaf) == "sum"}
     if not leaves or not all(run.sample(size) in whole for size in sizes):
         return None
-    above = (n for n in walk([root]) if not n.per_row and not isinstance(n, Aggregate | Constant))
-    arithmetic = all(isinstance(node, Operation | Odds) and node.analytic for node in above)
-    if not (arithmetic and run.value(root).shape[1] == 1 and all(_may_be(run, a) for a in leaves)):
+    above = [n for n in walk([root]) if not n.per_row and not isinstance(n, Aggregate)]
+    if not (all(map(_is_arithmetic, above)) and all(_may_be(run, leaf) for leaf in leaves)):
         return None
-    outcomes = [_outcomes(run, leaf) for leaf in leaves]
-    counts = np.array([[np.sum(x * w, axis=1), w.sum(axis=1)] for x, w in outcomes])
-    usable = np.all([binary_rows(np.where(w > 0, x, 0)) for x, w in outcomes], axis=0)
-    for (a, (_, first)), (b, (_, second)) in combinations(zip(leaves, outcomes, strict=True), 2):
+    counted, shape = [_counts(run, leaf) for leaf in leaves], run.value(root).shape
+    events = np.array([np.broadcast_to(own.events, shape) for own in counted])
+    trials = np.array([np.broadcast_to(own.trials, shape) for own in counted])
+    usable = ~np.isnan(events).any(axis=0)
+    for (a, first), (b, second) in combinations(zip(leaves, counted, strict=True), 2):
         if run.sample(a) is run.sample(b):
-            usable &= ~np.any(first * second, axis=1)
+            usable &= ~np.any(first.weights * second.weights, axis=1, keepdims=True)
     function = _Expression(root, [*leaves], {size: whole[run.sample(size)] for size in sizes})
     if not (usable.any() and function.monotone):
         return None
-    events, trials = np.where(usable, counts, np.nan).swapaxes(0, 1)
-    return Rates(function, events, trials)
+    return Rates(function, np.where(usable, events, np.nan), np.where(usable, trials, np.nan))
+
+
+def _is_arithmetic(node: Node) -> bool:
+    if isinstance(node, Constant):
+        return np.size(node.value) == 1
+    return isinstance(node, Operation | Odds) and node.analytic
 
 
 def _is_size(leaf: Aggregate) -> bool:
@@ -136,9 +156,10 @@ def _is_size(leaf: Aggregate) -> bool:
 
 
 def _may_be(run: Evaluation, leaf: Aggregate) -> bool:
-    """Whether it is a mean or a sum of independent rows, the first of which are 0 or 1."""
+    """Whether it reads independent rows, and is a share or adds up what starts with 0s and 1s."""
     name = statistic_name(leaf)
-    share = isinstance(leaf, Metric) and leaf.is_share
+    survival = isinstance(leaf, Survival) and bool(leaf.parameters.get("at"))
+    share = survival or (isinstance(leaf, Metric) and leaf.is_share)
     if not (share or name in ("mean", "sum")) or not all(arg.fixed for arg in leaf.inputs):
         return False
     design, arg = run.sample(leaf).design, leaf.inputs[0]
@@ -154,6 +175,22 @@ def _may_be(run: Evaluation, leaf: Aggregate) -> bool:
         if np.array_equal(means[design.strata], values[0]):
             return False  # the strata fix it
     return bool(binary_rows(values[:, :100]).any())
+
+
+class _Counts(NamedTuple):
+    events: Array  # (groups, terms); NaN where the outcomes are not 0 or 1
+    trials: Array
+    weights: Array  # (groups, rows)
+
+
+def _counts(run: Evaluation, leaf: Aggregate) -> _Counts:
+    if isinstance(leaf, Survival):
+        time, event = (run.rows(arg)[0] for arg in leaf.args)
+        trials = np.hstack([effective_trials(time, event, at) for at in leaf.parameters["at"]])
+        return _Counts(run.value(leaf) * trials, trials, time.weights_or_ones)
+    x, weights = _outcomes(run, leaf)
+    events = np.where(binary_rows(np.where(weights > 0, x, 0)), np.sum(x * weights, axis=1), np.nan)
+    return _Counts(events[:, None], weights.sum(axis=1, keepdims=True), weights)
 
 
 def _outcomes(run: Evaluation, leaf: Aggregate) -> tuple[Array, Array]:

@@ -12,7 +12,7 @@ from bootmagic.inference.normal import norm_ppf
 from bootmagic.inference.pvalues import inverted
 from bootmagic.inference.replicates import Replicates
 from bootmagic.verbs.bootstrap.plan import Plan
-from bootmagic.verbs.bootstrap.rates import rates_by_cell, with_few_events
+from bootmagic.verbs.bootstrap.rates import few_events, rates_by_cell
 from bootmagic.verbs.findings import Cell
 from bootmagic.verbs.replicate_notes import noted
 
@@ -23,8 +23,8 @@ class Counted:
     def __init__(self, plan: Plan, nulls: Array) -> None:
         problem, self.cells = plan.problem, np.zeros(len(nulls), bool)
         if plan.can.acceleration == "jackknife" and plan.procedure.se is None:
-            few = [with_few_events(problem, term.statistic.node) for term in problem.terms]
-            self.cells = np.ravel(few, "F")
+            few = [few_events(problem, statistic.node) for statistic in problem.statistics]
+            self.cells = np.hstack(few).ravel()
         self.less, self.greater = np.full((2, len(nulls)), np.nan)
         for side, p in (("less", self.less), ("greater", self.greater)):
             rates = rates_by_cell(problem, self.cells, side)

@@ -154,7 +154,7 @@ def test_two_samples_are_studentized_by_delongs_standard_error():
     assert result.details["observed"].iloc[0] == pytest.approx(signs.mean() / variance**0.5)
 
 
-@pytest.mark.parametrize("at", [0, 4, 7.5])
+@pytest.mark.parametrize("at", [1, 4, 7.5])
 def test_survival_is_studentized_by_greenwoods_standard_error(at):
     result = run(f"test km(tied, y, at={at}) data=d null=0.5 B=19", d=D)
     deaths, at_risk = np.array(
