@@ -121,3 +121,14 @@ def test_the_default_interval_covers_in_either_tail(share, rng):
             low, high = limits(f"bootstrap km(t, e, at={at}) B=20", t=t, e=life <= seen_until)
             covered.append(low <= share <= high)
     assert np.mean(covered) > 0.92
+
+
+@pytest.mark.parametrize("call", ["km(time, event, at=1)", "km_median(time, event)"])
+def test_a_time_is_not_swapped_with_its_event(call, rng):
+    names = {"time": rng.exponential(size=30), "event": np.ones(30)}
+    assert "test" in refusal(f"permute {call}", **names).message
+
+
+def test_a_named_interval_is_told_of_few_events():
+    names = {"time": np.arange(1.0, 31), "event": np.ones(30)}
+    assert "small_n" in codes("bootstrap km(time, event, at=2.5) ci=t B=199", **names)

@@ -35,6 +35,8 @@ def mirrored_pair(aggregates: Sequence[Aggregate]) -> Pair | None:
 
     Columns that both sides read, such as the outcome, stay where they are.
     """
+    if len(aggregates) == 1 and isinstance(only := aggregates[0], Summary) and only.statistic.joint:
+        return None  # its columns play different parts, as a time and an event do
     inputs = summarised(aggregates)
     parts = (
         [[node] for node in inputs]

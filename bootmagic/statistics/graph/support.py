@@ -9,6 +9,7 @@ from bootmagic.statistics.graph.nodes import Aggregate, binary_rows, condition_o
 from bootmagic.statistics.graph.problem import Evaluation, Problem
 from bootmagic.statistics.graph.summary import Summary
 from bootmagic.statistics.graph.traits import Traits
+from bootmagic.statistics.survival import effective_trials
 
 
 def smallest_sample(problem: Problem, traits: Traits) -> Array:
@@ -32,4 +33,9 @@ def support_of(run: Evaluation, aggregate: Aggregate) -> Array:
     if location and not {0, 1}.isdisjoint(values[:, 0].tolist()):  # it is quick to rule most out
         ones = np.sum(values if weights is None else values * weights, axis=1)
         support[1:] = np.where(binary_rows(values), [ones, support[0] - ones], np.nan)
+    if isinstance(aggregate, Summary) and (times := aggregate.parameters.get("at")):
+        time, event = (run.rows(arg)[0] for arg in aggregate.args)
+        trials = np.hstack([effective_trials(time, event, at) for at in times])
+        shares = run.value(aggregate)
+        support[1:] = np.round([shares * trials, (1 - shares) * trials]).min(axis=2)
     return support
