@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Hashable, Sequence
 from functools import reduce
 from itertools import compress
-from operator import and_, eq
 from typing import Any
 
 import numpy as np
@@ -179,7 +178,7 @@ def distinct_columns(values: Array) -> tuple[Array, Array | None]:
         return values, None
     seen = glimpse[:, _examples(glimpse)[0]]
     if seen.shape[1] <= min(most, 8):  # comparing with a few columns is quicker than hashing
-        sizes = np.array([np.count_nonzero(reduce(and_, map(eq, values, c))) for c in seen.T])
+        sizes = np.array([np.count_nonzero((values == c[:, None]).all(axis=0)) for c in seen.T])
         if sizes.sum() == values.shape[1]:
             return seen, sizes.astype(float)
     examples, sizes = _examples(values)
