@@ -78,7 +78,7 @@ def _tree(problem: Problem, fit: Fit) -> TreePanel:
         node, parent = waiting.pop()
         left, right = nodes.children_left[node], nodes.children_right[node]
         if left >= 0 and stops[left] == left:
-            text = f"{names[nodes.feature[node]]} ≤ {significant(nodes.threshold[node], 4)}"
+            text = f"{names[nodes.feature[node]]} ≤ {significant(pruned.threshold(node), 4)}"
             waiting += [(right, len(panel["texts"])), (left, len(panel["texts"]))]
         else:
             prediction = _prediction(pruned.decisions[node], model.classes, fit)

@@ -118,6 +118,13 @@ def test_a_group_on_which_the_method_fails_is_left_out(rng, groups, jobs):
     assert "standard error of 0" in refusal(text, frame=frame.assign(x=5.0)).message
 
 
+@pytest.mark.parametrize(("origin", "unit"), [(1.7e9, 10), (0, 1e-9)])
+def test_a_tree_splits_a_predictor_of_any_offset_and_scale(rng, origin, unit):
+    z = rng.normal(size=80)
+    names = {"x": origin + unit * z, "y": 5.0 * (z > 0), "at": origin + unit}
+    assert row("bootstrap predict(tree(y ~ x), x=at) B=9", **names).estimate == pytest.approx(5)
+
+
 @pytest.mark.parametrize("n", [6, 7])
 def test_a_resample_that_is_fitted_exactly_has_no_standard_error(rng, n):
     """With three distinct rows, its residuals are 0. Their rounding must not set a limit."""

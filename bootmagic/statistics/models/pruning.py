@@ -23,9 +23,17 @@ class PrunedTree:
     decisions: Array  # for each node: its prediction
     stops: Array  # (nodes, penalties): its ancestor, or itself, that is a leaf once pruned
     chosen: int = 0
+    origin: Array | float = 0.0  # it was grown on (x − origin) / unit
+    unit: Array | float = 1.0
 
     def _nodes(self, x: Array) -> Array:
-        return self.stops[self.grown.tree_.apply(_as_trees_take(x)), self.chosen]
+        leaves = self.grown.tree_.apply(_as_trees_take(x, self.origin, self.unit))
+        return self.stops[leaves, self.chosen]
+
+    def threshold(self, node: int) -> float:
+        nodes = self.grown.tree_
+        each = np.full(nodes.n_features, nodes.threshold[node]) * self.unit + self.origin
+        return float(each[nodes.feature[node]])
 
     def predict(self, x: Array) -> Array:
         return self.decisions[self._nodes(x)]
@@ -56,8 +64,10 @@ def pruned_tree(
     """The tree at its best cross-validated size. Copies of a row, or a cluster, share a fold."""
     from sklearn import config_context
 
-    grow, x = config_context(skip_parameter_validation=True)(_grow), _as_trees_take(x)
+    grow, place = config_context(skip_parameter_validation=True)(_grow), _origin_and_unit(x)
+    x = _as_trees_take(x, *place)
     tree = grow(x, np.asarray_chkfinite(y), weights, costs, min_leaf)
+    tree.origin, tree.unit = place
     unit = np.arange(len(y)) if clusters is None else np.unique(clusters, return_inverse=True)[1]
     units = unit.max() + 1
     fold = np.random.default_rng(0).permutation(units)[unit] % folds
@@ -70,9 +80,17 @@ def pruned_tree(
     return tree
 
 
-def _as_trees_take(x: Array) -> Array:
+def _origin_and_unit(x: Array) -> tuple[Array, Array]:
+    """scikit-learn splits in float32, and not between values within 10⁻⁷. So a column that is far
+    from 0, as times are, or that is tiny, is moved and stretched.
+    """
+    low, span = x.min(axis=0), np.ptp(x, axis=0)
+    return np.where(abs(low) > 100 * span, low, 0), np.where((span > 0) & (span < 0.01), span, 1)
+
+
+def _as_trees_take(x: Array, origin: Array | float, unit: Array | float) -> Array:
     """Checked once here, since scikit-learn's own checks take longer than a small tree."""
-    return np.asarray_chkfinite(x, np.float32)
+    return np.asarray_chkfinite((x - origin) / unit, np.float32)
 
 
 def _grow(x: Array, y: Array, weights: Array, costs: Array | None, min_leaf: int) -> PrunedTree:
