@@ -72,6 +72,11 @@ def rare(rng: Generator) -> Data:
     return {"x": 1 * (rng.random(100) < 0.02)}
 
 
+def for_quantiles(rng: Generator) -> Data:
+    (a, b), (j, k) = rng.exponential(size=(2, 60)), rng.poisson(20, (2, 60))
+    return {"a": a, "b": b, "j": j, "k": k}
+
+
 def series(rng: Generator) -> Data:
     return {"x": lfilter([1], [1, -0.5], rng.normal(size=300))[100:]}
 
@@ -102,6 +107,17 @@ CASES: list[tuple[str, Callable[[Generator], Data], list[str]]] = [
             "test median(a)",
             "test skew(a) scheme=parametric",
             "test modes(a) null=1 B=99",
+        ],
+    ),
+    (
+        "60 independent rows: a and b exponential, j and k Poisson",
+        for_quantiles,
+        [
+            "test quantile(a, 0.9) null=log(10)",
+            "test mad(a) - mad(b)",
+            "test median(j) - median(k)",
+            'test coef(quantreg(a ~ b, 0.9), "b") B=199',
+            'test coef(quantreg(a ~ b, 0.9), "b") B=79 inner=25',
         ],
     ),
     (

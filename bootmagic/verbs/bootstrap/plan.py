@@ -24,6 +24,7 @@ from bootmagic.verbs import explaining
 from bootmagic.verbs.bootstrap.automatic import choose
 from bootmagic.verbs.bootstrap.procedure import Procedure
 from bootmagic.verbs.bootstrap.rates import require_rates
+from bootmagic.verbs.bootstrap.shapes import has_erratic_se
 from bootmagic.verbs.requirements import refuse_cluster_effects, require_enumerable
 
 NESTED_INNER = 50
@@ -73,6 +74,8 @@ class Plan:
             choices[number::terms] = choose(
                 problem, term.statistic, estimates, self.procedure, self.samplers, sufficient
             )
+        for cell in self._spared():
+            choices[cell] = Choice("percentile")
         require_on_scale(problem, self.estimate, choices)
         if name != "auto" and choices[0].needs is Ingredient.RATES:
             require_rates(problem, name)
@@ -80,6 +83,14 @@ class Plan:
             if choice.needs in (Ingredient.ACCELERATION, Ingredient.DERIVATIVES):
                 self._check_scores(choice.method, cell)
         return choices
+
+    def _spared(self) -> list[int]:
+        """The cells that are better not studentized."""
+        problem, own = self.problem, self.procedure
+        if not own.spares_quantiles or own.se or own.inner or self.can.acceleration != "jackknife":
+            return []
+        each = [has_erratic_se(problem, Traits.of_node(t.statistic.node)) for t in problem.terms]
+        return np.flatnonzero(np.ravel(each, "F")).tolist()
 
     def _check_scores(self, method: str, term: int) -> None:
         blocks = score_blocks(self.samplers)

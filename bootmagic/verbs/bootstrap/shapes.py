@@ -228,6 +228,27 @@ def tied(problem: Problem, traits: Traits) -> Array:
     return found
 
 
+def has_erratic_se(problem: Problem, traits: Traits) -> Array:
+    """Whether it is a kind of quantile whose se rests on the gaps between a few rows, so that a
+    studentized test rejects far too often. Those about the median of untied values are steadier.
+    """
+    run, found = problem.original, np.zeros(len(problem.groups), bool)
+    for node in () if traits.extreme else traits.summaries:
+        median = tuple(node.probabilities) == (0.5,)
+        found |= _is_tied_near(run, node) if median else not node.linearizable
+    return found | any(fit.kind.parametric and not fit.smooth for fit in traits.fits)
+
+
+def _is_tied_near(run: Evaluation, summary: Summary) -> Array:
+    """Whether several rows hold the value that is nearest to it."""
+    rows = run.rows(summary.args[0])[0]
+    counts = rows.weights_or_ones
+    counts = counts > 0 if run.sample(summary).design.freq is None else counts
+    gaps = np.where(counts > 0, abs(rows.values - run.value(summary)), np.inf)
+    nearest = take_each(rows.values, gaps.argmin(axis=1)[:, None])
+    return np.sum(counts * (rows.values == nearest), axis=1) > 1
+
+
 def _few_values(values: Array, weights: Array | None) -> Array:
     order = np.argsort(values)
     ordered = take_each(values, order)

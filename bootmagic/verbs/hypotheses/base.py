@@ -54,7 +54,7 @@ class HypothesisVerb(Verb[S]):
         if self.spec.adjust:
             shown["adjustment"] = self.spec.adjust
         if self._nulls[0].studentized:
-            shown["replicate_name"] = "studentized statistic"
+            shown["replicate_name"] = self._nulls[0].replicate_name
         return report(self.name, self.study, findings, self._sentence(), shown)
 
     def plots_offered(self) -> list[str]:

@@ -27,6 +27,7 @@ class Null:
     path: str  # for `explain`
     by_scheme = False  # its action is that of a scheme
     studentized = False
+    replicate_name = "studentized statistic"  # if it is
     equal_spread = True  # its null hypothesis makes groups or errors alike in spread
     has_classical = True  # a textbook test may ask the same question
     serial = False  # it allows for dependence between neighbouring rows

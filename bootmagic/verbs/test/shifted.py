@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
+import scipy
 
 from bootmagic.base.arrays import Array
 from bootmagic.base.caching import cached_property
@@ -13,6 +15,8 @@ from bootmagic.base.wording import listed
 from bootmagic.design.crossed import recoded
 from bootmagic.design.design import Design
 from bootmagic.engine.chunks import Chunk, chunk_size_for
+from bootmagic.inference.intervals import Ingredient
+from bootmagic.inference.replicates import Replicates
 from bootmagic.resampling.bootstrap import Draws, Resampling
 from bootmagic.statistics.declaration import Rows
 from bootmagic.statistics.graph.problem import Problem
@@ -41,7 +45,9 @@ class ByScheme(Null):
 
 
 class Studentized(ByScheme):
-    """Compares (t − null)/se with (t* − t)/se*."""
+    """Compares (t − null)/se with (t* − t)/se*; or where the plan finds no se*, with (t − t*)/se,
+    which is to ask whether the null lies outside the percentile interval.
+    """
 
     studentized = True
 
@@ -49,11 +55,15 @@ class Studentized(ByScheme):
         super().__init__(plan, plan.job)
         self._plan, self._nulls = plan, np.resize(nulls, len(plan.estimate))
         self.serial, self.centres = plan.can.series, np.zeros(len(plan.estimate))
+        self._spared = ~plan.needed[Ingredient.SE]
+        if self._spared.any():
+            self.replicate_name = "standardized statistic"
         pairs = zip(plan.problem.terms, nulls, strict=True)
         self.hypothesis = listed((f"{term.name} = {null:g}" for term, null in pairs), most=3)
 
     def compared(self, output: Draws) -> tuple[Array, Array]:
         r, terms = replicates_of(self._plan, output).recentred(), self._plan.problem.terms
+        r = _with_fixed_se(r, self._spared) if self._spared.any() else r
         flat, counted = ~(r.estimate_se > r.negligible_se) | r.constant, self.counted.cells
         for cell in np.flatnonzero(flat & ~counted):
             raise BootError(
@@ -61,6 +71,7 @@ class Studentized(ByScheme):
                 "cannot be studentized. Use permute."
             )
         observed, pivots = (r.estimate - self._nulls) / r.estimate_se, r.pivots
+        pivots[self._spared] *= -1
         if counted.any():
             observed[counted], pivots[counted] = self.counted.as_deviates(pivots.shape[1])
         return observed, pivots
@@ -71,6 +82,14 @@ class Studentized(ByScheme):
 
     def known_p(self, alternative: str | None) -> Array:
         return self.counted.p_values(alternative or "two_sided")
+
+
+def _with_fixed_se(r: Replicates, cells: Array) -> Replicates:
+    """These cells' se* is the se, shrunk so as to widen their interval as ci=expanded does."""
+    widening = np.sqrt(1 + 1 / r.df) * scipy.special.stdtrit(r.df, 0.975) / 1.96
+    ses = np.where(cells[:, None], (r.se / widening)[:, None], 0 if r.ses is None else r.ses)
+    pivot_se = np.where(cells, r.se, 0 if r.pivot_se is None else r.pivot_se)
+    return replace(r, ses=np.broadcast_to(ses, r.values.shape), pivot_se=pivot_se)
 
 
 class EqualMeans(Null):

@@ -65,6 +65,7 @@ class TestSpec(HypothesisSpec):
         when=_only(Imposed.SHIFT),
         without=["ci", "level", "alternative", "transform", "jab", "robust"],
         intervals=("t",),
+        spares_quantiles=True,
     )
 
     @cached_property

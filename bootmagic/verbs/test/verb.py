@@ -36,8 +36,9 @@ from bootmagic.verbs.test.spec import Imposed, TestSpec
 
 @verb
 class Test(HypothesisVerb[TestSpec]):
-    """A bootstrap test of null= (by default 0). It is studentized, so samples may differ in spread;
-    least-squares coefficients get the wild bootstrap with the null imposed.
+    """A bootstrap test of null= (by default 0). Samples may differ in spread. It is studentized,
+    except for most quantiles; least-squares coefficients get the wild bootstrap with the null
+    imposed.
     """
 
     name = "test"
