@@ -9,7 +9,7 @@ import scipy
 
 from bootmagic.base.arrays import Array
 from bootmagic.inference.distribution import Limit
-from bootmagic.inference.normal import norm_cdf
+from bootmagic.inference.normal import norm_cdf, norm_ppf
 
 RULES = {
     "two_sided": "two-sided: twice the smaller tail",
@@ -105,3 +105,15 @@ def inverted(
         low, high = np.where(passed, low, middle), np.where(passed, middle, high)
     tails = np.where(beyond, floor, np.where(high < 7, norm_cdf(high), 1))
     return np.minimum(1, len(sides) * tails.min(axis=0))
+
+
+def deviates(less: Array, greater: Array) -> Array:
+    """The normal deviates that have these one-sided p-values."""
+    return norm_ppf(np.minimum(less, 0.5)) - norm_ppf(np.minimum(greater, 0.5))
+
+
+def normal_scores(values: Array) -> Array:
+    """A normal sample in the order of each row's values, with ties broken at random."""
+    shuffled = np.random.default_rng(0).random(values.shape)
+    ranks, failed = np.lexsort([shuffled, values]).argsort() + 1, np.isnan(values)
+    return norm_ppf(np.where(failed, np.nan, ranks / (np.sum(~failed, axis=1, keepdims=True) + 1)))

@@ -50,14 +50,12 @@ class Drawn(NamedTuple):
 
 def draw(plan: Plan, runner: Runner, stream: Stream) -> Drawn:
     procedure, jackknife = plan.procedure, Jackknife(plan.problem, runner)
-    ingredients = _Ingredients(plan, runner, stream, jackknife)
+    ingredients = Ingredients(plan, runner, stream, jackknife)
 
     def drawn(output: Draws) -> Drawn:
         replicates = replicates_of(plan, output)
         try:
-            replicates = replace(replicates, **ingredients.fields)
-            if ses := ingredients.deletion_ses(replicates):
-                replicates = replace(replicates, **ses)
+            replicates = ingredients.added_to(replicates)
         except KeyboardInterrupt:
             runner.interrupted = True
             notes = plan.problem.in_each_group([_INTERRUPTED])
@@ -121,7 +119,7 @@ def _standard_errors(plan: Plan, output: Draws) -> tuple[Array | None, Array | N
 
 
 @dataclass
-class _Ingredients:
+class Ingredients:
     """What takes further runs. It does not depend on the resamples, so it is found once."""
 
     plan: Plan
@@ -130,8 +128,12 @@ class _Ingredients:
     jackknife: Jackknife
     notes: list[GroupNote] = field(default_factory=list)
 
+    def added_to(self, r: Replicates) -> Replicates:
+        r = replace(r, **self._fields)
+        return replace(r, **ses) if (ses := self._deletion_ses(r)) else r
+
     @cached_property
-    def fields(self) -> dict[str, Array]:
+    def _fields(self) -> dict[str, Array]:
         """Of `Replicates`."""
         plan, found = self.plan, {}
         if Ingredient.ACCELERATION in plan.needed:
@@ -159,7 +161,7 @@ class _Ingredients:
             and not any(design.reweighted for design in designs)
         )
 
-    def deletion_ses(self, r: Replicates) -> dict[str, Array]:
+    def _deletion_ses(self, r: Replicates) -> dict[str, Array]:
         """The fields of `Replicates` for the intervals that rest on deletions."""
         found: dict[str, Array] = {}
         for scale, cells in self.plan.scales_needing(Ingredient.JACKKNIFE, Ingredient.LONG_RUN):

@@ -1,5 +1,6 @@
 """Decide, for one problem, what to draw and what to compute of each resample."""
 
+from itertools import compress
 from typing import Literal
 
 import numpy as np
@@ -68,14 +69,15 @@ class Plan:
     def _choices(self, name: str) -> list[Choice]:
         problem, terms = self.problem, len(self.problem.terms)
         choices = [named(name, self.procedure)] * len(self.estimate)
-        for number, term in enumerate(problem.terms if name == "auto" else ()):
-            estimates = self.estimate[number::terms]
-            sufficient = self.can.accelerates_unasked and self._sufficient[number]
-            choices[number::terms] = choose(
-                problem, term.statistic, estimates, self.procedure, self.samplers, sufficient
-            )
-        for cell in self._spared():
-            choices[cell] = Choice("percentile")
+        for number, term in enumerate(problem.terms):
+            if any(automatic := self._automatic(name, term.statistic)):
+                estimates = self.estimate[number::terms]
+                sufficient = self.can.accelerates_unasked and self._sufficient[number]
+                auto = choose(
+                    problem, term.statistic, estimates, self.procedure, self.samplers, sufficient
+                )
+                for group in compress(range(len(auto)), automatic):
+                    choices[group * terms + number] = auto[group]
         require_on_scale(problem, self.estimate, choices)
         if name != "auto" and choices[0].needs is Ingredient.RATES:
             require_rates(problem, name)
@@ -84,13 +86,12 @@ class Plan:
                 self._check_scores(choice.method, cell)
         return choices
 
-    def _spared(self) -> list[int]:
-        """The cells that are better not studentized."""
-        problem, own = self.problem, self.procedure
-        if not own.spares_quantiles or own.se or own.inner or self.can.acceleration != "jackknife":
-            return []
-        each = [has_erratic_se(problem, Traits.of_node(t.statistic.node)) for t in problem.terms]
-        return np.flatnonzero(np.ravel(each, "F")).tolist()
+    def _automatic(self, name: str, statistic: Statistic) -> list[bool]:
+        """For each group, whether it takes the choice of ci=auto in place of this method."""
+        own = self.procedure
+        if name != "t" or not own.spares_quantiles or own.se or own.inner or self.can.new_values:
+            return [name == "auto"] * len(self.problem.groups)
+        return list(has_erratic_se(self.problem, Traits.of_node(statistic.node)))
 
     def _check_scores(self, method: str, term: int) -> None:
         blocks = score_blocks(self.samplers)

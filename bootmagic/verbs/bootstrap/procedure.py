@@ -54,7 +54,7 @@ class Procedure:
     scheme: Scheme = choice("scheme", SCHEMES, Cases)
     jab: bool = option("jab", False)
     robust: tuple[float, ...] = option("robust", ())
-    spares_quantiles: bool = False  # they get `percentile` in place of `t`, unless se= or inner=
+    spares_quantiles: bool = False  # they get `auto` in place of `t`, unless se= or inner=
     better_bias: bool = False  # also evaluate the statistics at the mean resample
 
     @cached_property

@@ -8,8 +8,7 @@ from bootmagic.base.arrays import Array
 from bootmagic.base.notes import GroupNote
 from bootmagic.inference.intervals import INTERVALS
 from bootmagic.inference.limits import SMALLEST_TAIL
-from bootmagic.inference.normal import norm_ppf
-from bootmagic.inference.pvalues import inverted
+from bootmagic.inference.pvalues import deviates, inverted, normal_scores
 from bootmagic.inference.replicates import Replicates
 from bootmagic.verbs.bootstrap.plan import Plan
 from bootmagic.verbs.bootstrap.rates import few_events, rates_by_cell
@@ -59,7 +58,5 @@ class Counted:
 
         They stand in for the pivots in plots, and in adjusting for several tests.
         """
-        less, greater = (np.minimum(p[self.cells], 0.5) for p in (self.less, self.greater))
-        scores = norm_ppf(np.arange(1, resamples + 1) / (resamples + 1))
-        shuffled = np.random.default_rng(0).permuted(np.tile(scores, (len(less), 1)), axis=1)
-        return norm_ppf(less) - norm_ppf(greater), shuffled
+        less, greater = self.less[self.cells], self.greater[self.cells]
+        return deviates(less, greater), normal_scores(np.zeros((len(less), resamples)))

@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
-import scipy
 
 from bootmagic.base.arrays import Array
 from bootmagic.base.caching import cached_property
@@ -14,14 +12,18 @@ from bootmagic.base.errors import BootError
 from bootmagic.base.wording import listed
 from bootmagic.design.crossed import recoded
 from bootmagic.design.design import Design
-from bootmagic.engine.chunks import Chunk, chunk_size_for
+from bootmagic.engine.chunks import FIXED_STREAM, Chunk, chunk_size_for
+from bootmagic.engine.runner import Runner
 from bootmagic.inference.intervals import Ingredient
+from bootmagic.inference.limits import infer
+from bootmagic.inference.pvalues import deviates, inverted, normal_scores
 from bootmagic.inference.replicates import Replicates
 from bootmagic.resampling.bootstrap import Draws, Resampling
+from bootmagic.resampling.influence import Jackknife
 from bootmagic.statistics.declaration import Rows
 from bootmagic.statistics.graph.problem import Problem
 from bootmagic.statistics.graph.summary import Summary
-from bootmagic.verbs.bootstrap.draw import replicates_of
+from bootmagic.verbs.bootstrap.draw import Ingredients, replicates_of
 from bootmagic.verbs.bootstrap.plan import Plan
 from bootmagic.verbs.hypotheses.null import Null
 from bootmagic.verbs.hypotheses.welch import welch
@@ -45,8 +47,8 @@ class ByScheme(Null):
 
 
 class Studentized(ByScheme):
-    """Compares (t − null)/se with (t* − t)/se*; or where the plan finds no se*, with (t − t*)/se,
-    which is to ask whether the null lies outside the percentile interval.
+    """Compares (t − null)/se with (t* − t)/se*. Where the plan takes another interval than the
+    bootstrap-t, the p-value is that interval's.
     """
 
     studentized = True
@@ -57,24 +59,42 @@ class Studentized(ByScheme):
         self.serial, self.centres = plan.can.series, np.zeros(len(plan.estimate))
         self._spared = ~plan.needed[Ingredient.SE]
         if self._spared.any():
-            self.replicate_name = "standardized statistic"
+            self.replicate_name = "normal score"
         pairs = zip(plan.problem.terms, nulls, strict=True)
         self.hypothesis = listed((f"{term.name} = {null:g}" for term, null in pairs), most=3)
 
     def compared(self, output: Draws) -> tuple[Array, Array]:
-        r, terms = replicates_of(self._plan, output).recentred(), self._plan.problem.terms
-        r = _with_fixed_se(r, self._spared) if self._spared.any() else r
-        flat, counted = ~(r.estimate_se > r.negligible_se) | r.constant, self.counted.cells
+        r, counted = replicates_of(self._plan, output), self.counted.cells
+        observed, pivots, flat = np.empty(len(r)), np.empty(r.values.shape), r.constant.copy()
+        if len(cells := np.flatnonzero(~self._spared)):
+            own = r.take(cells).recentred()
+            observed[cells] = (own.estimate - self._nulls[cells]) / own.estimate_se
+            pivots[cells] = own.pivots
+            flat[cells] = own.constant | ~(own.estimate_se > own.negligible_se)
+        terms = self._plan.problem.terms
         for cell in np.flatnonzero(flat & ~counted):
             raise BootError(
                 f"{terms[cell % len(terms)].name} has a standard error of 0 on this data, so it "
                 "cannot be studentized. Use permute."
             )
-        observed, pivots = (r.estimate - self._nulls) / r.estimate_se, r.pivots
-        pivots[self._spared] *= -1
+        if len(cells := np.flatnonzero(self._spared)):
+            observed[cells], pivots[cells] = self._by_intervals(r, cells)
         if counted.any():
-            observed[counted], pivots[counted] = self.counted.as_deviates(pivots.shape[1])
+            observed[counted], pivots[counted] = self.counted.as_deviates(r.values.shape[1])
         return observed, pivots
+
+    def _by_intervals(self, r: Replicates, cells: Array) -> tuple[Array, Array]:
+        """These cells' p-values as normal deviates, and the normal scores of their replicates."""
+        r, choices = self._ingredients.added_to(r).take(cells), self._plan.choices[0]
+        limits = infer(r, [choices[cell] for cell in cells], [0.95], "two_sided").at
+        floor = 0.5 / (r.distribution.size + 1)  # just beyond the outermost score
+        tails = (inverted(limits, self._nulls[cells], side, floor) for side in ("less", "greater"))
+        return deviates(*tails), normal_scores(r.values)
+
+    @cached_property
+    def _ingredients(self) -> Ingredients:
+        runner = Runner(jobs=1)
+        return Ingredients(self._plan, runner, FIXED_STREAM, Jackknife(self._plan.problem, runner))
 
     @cached_property
     def counted(self) -> Counted:
@@ -82,14 +102,6 @@ class Studentized(ByScheme):
 
     def known_p(self, alternative: str | None) -> Array:
         return self.counted.p_values(alternative or "two_sided")
-
-
-def _with_fixed_se(r: Replicates, cells: Array) -> Replicates:
-    """These cells' se* is the se, shrunk so as to widen their interval as ci=expanded does."""
-    widening = np.sqrt(1 + 1 / r.df) * scipy.special.stdtrit(r.df, 0.975) / 1.96
-    ses = np.where(cells[:, None], (r.se / widening)[:, None], 0 if r.ses is None else r.ses)
-    pivot_se = np.where(cells, r.se, 0 if r.pivot_se is None else r.pivot_se)
-    return replace(r, ses=np.broadcast_to(ses, r.values.shape), pivot_se=pivot_se)
 
 
 class EqualMeans(Null):

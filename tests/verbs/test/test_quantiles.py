@@ -6,13 +6,20 @@ from scipy import stats
 from support import row, run
 
 
-@pytest.mark.parametrize("below", [62, 70, 88])
-def test_a_quantile_agrees_with_the_binomial_distribution(below):
-    """The 301st of 401 resampled values is under the null if at least 301 draws are."""
-    x, under = np.arange(401.0), 4 * below
-    tail = stats.binom.sf(300, 401, under / 401)
-    found = row(f"test quantile(x, 0.75) null={under - 0.5} alternative=greater B=9999", x=x)
-    assert found.p_value == pytest.approx(tail, abs=0.015)
+@pytest.mark.parametrize("under", [280, 290, 300, 315])
+def test_a_quantile_agrees_with_the_sign_test(under):
+    """The number of values under the true quantile is binomial."""
+    exact = stats.binom.cdf(under, 401, 0.75) - stats.binom.pmf(under, 401, 0.75) / 2
+    text = f"test quantile(x, 0.75) null={under - 0.5} alternative=greater B=9999"
+    assert row(text, x=np.arange(401.0)).p_value == pytest.approx(exact, abs=0.05)
+
+
+@pytest.mark.parametrize("design", ["", "cluster=u", "scheme=circular", "alternative=less"])
+def test_it_agrees_with_the_default_interval(design, rng):
+    names = {"x": rng.exponential(size=120), "u": np.arange(120) // 3}
+    text = f"iqr(x) null=1.3 B=1999 {design}"
+    p = [row(f"{verb} {text}", **names).p_value for verb in ("test", "bootstrap")]
+    assert p[0] == pytest.approx(p[1], abs=0.002)
 
 
 def test_a_regression_quantile_keeps_its_level(rng):
