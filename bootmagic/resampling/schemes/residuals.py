@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.random import Generator
@@ -10,6 +11,7 @@ from numpy.random import Generator
 from bootmagic.base.arrays import Array, take_each
 from bootmagic.base.caching import cached_property
 from bootmagic.base.errors import BootError, option_error
+from bootmagic.base.notes import Note
 from bootmagic.base.options import option
 from bootmagic.resampling.schemes.declaration import Abilities, Scheme, scheme
 from bootmagic.resampling.schemes.responses import (
@@ -112,8 +114,10 @@ class _Resampled(_FromResiduals):
         return source.rebuild(parents, errors * take_each(scale, picks), picks)
 
     def _centred(self, residuals: Array) -> Array:
+        share = self.source.share
+        centre = np.mean if share is None else partial(np.quantile, q=share)
         for group in self.sample.design.stratum_units:
-            residuals[:, group] -= residuals[:, group].mean(axis=1, keepdims=True)
+            residuals[:, group] -= centre(residuals[:, group], axis=1, keepdims=True)
         return residuals
 
     def scores(self) -> list[Scores] | None:
@@ -195,7 +199,13 @@ class Residual(_ModelBased):
 class _Signed(_FromResiduals):
     def __init__(self, problem: Problem, index: int, by_leverage: bool, signs: str) -> None:
         super().__init__(problem, index, by_leverage)
-        self._signs = signs
+        self._signs, share = signs, self.source.share
+        if share is not None and (share != 0.5 or signs == "mammen"):
+            raise option_error(
+                "scheme",
+                "These signs would move the quantile that the model fits. Use scheme=cases, which "
+                "also allows errors of unequal spread.",
+            )
 
     def redraw(self, rng: Generator, parents: Draw) -> Draw:
         residuals, design = self.residuals(parents), self.sample.design
@@ -215,6 +225,14 @@ class Wild(_ModelBased):
     structure = ("cluster",)
 
     signs: str = option("signs", "rademacher")
+
+    def notes(self) -> list[Note]:
+        text = (
+            "Random signs understate the uncertainty of a median regression, most of all in small "
+            "samples. scheme=cases does not, and also allows errors of unequal spread."
+        )
+        median = isinstance(self._model, Fit) and self._model.kind.name == "quantreg"
+        return [Note("not_smooth", text)] if median else []
 
     def describe(self, samplers: list[Sampler]) -> str:
         return f"rebuilt from the {self._residuals} with random {self.signs.title()} signs"

@@ -9,6 +9,7 @@ from bootmagic.base import algebra
 from bootmagic.base.arrays import Array, take_each
 from bootmagic.base.caching import cached_property
 from bootmagic.base.errors import BootError, option_error
+from bootmagic.inference.normal import norm_ppf
 from bootmagic.resampling.schemes.sampler import Sampler
 from bootmagic.resampling.schemes.scores import Scores, normal_nodes
 from bootmagic.statistics.elementwise import INVERSES
@@ -56,6 +57,8 @@ def generating_model(problem: Problem, index: int) -> Regression | Autoregressio
 class _Generator:
     """A model that splits data into fitted values and residuals, and builds data from errors."""
 
+    share: float | None = None  # of the errors that lie below 0; None where their mean is 0
+
     def __init__(self, problem: Problem, index: int, model: Node) -> None:
         self.problem, self._index = problem, index
         self.response = model.args[0]
@@ -93,6 +96,7 @@ class Regression(_Generator):
         super().__init__(problem, index, fit)
         self.fit, self.model = fit, fit.model(problem.original)
         self.cases: ModelData = fit.cases(problem.original)
+        self.share = {"quantreg": fit.parameters.get("q"), "lms": 0.5}.get(fit.kind.name)
         if not np.isfinite(self.split(Draw())[0]).all():
             cause = next(iter(problem.original.value(fit).failures), "it has no finite values")
             raise BootError(f"The generating model failed: {cause}.", fit.span)
@@ -243,6 +247,8 @@ class SimulatedResponses(Sampler):
 
     def _sd(self, residuals: Array) -> Array:
         df = residuals.shape[1] - self._source.parameter_count
+        if self._source.share is not None:
+            residuals = residuals - residuals.mean(axis=1, keepdims=True)
         return np.sqrt(np.sum(residuals**2, axis=1, keepdims=True) / df)
 
     @property
@@ -255,7 +261,8 @@ class SimulatedResponses(Sampler):
         shape = (parents.size, fitted.shape[1])
         picks = self.sample.design.draw_units(rng, parents.size) if self._covariates else None
         if self._kind == "normal":
-            errors = self._sd(residuals) * rng.standard_normal(shape)
+            deviates = rng.standard_normal(shape) - norm_ppf(self._source.share or 0.5)
+            errors = self._sd(residuals) * deviates
             return self._source.rebuild(parents, errors, picks)
         if picks is not None:
             fitted, rows = _picked(fitted, rows, picks)
