@@ -16,7 +16,7 @@ CODES = {
     "flat_jackknife": "The acceleration was 0/0 and was taken as 0.",
     "grouped_jackknife": "The acceleration came from deleting random groups of rows.",
     "extreme": "A minimum, a maximum, or a pile of replicates on the boundary.",
-    "not_smooth": "The jackknife, the delta method, ABC or wild signs met a median or the like.",
+    "not_smooth": "A method for smooth statistics was used on a median or the like.",
     "total": "The jackknife was used on a total, which shrinks with every deletion.",
     "failed_replicates": "Some replicates were undefined. More than half is an error.",
     "infinite_replicates": "Some replicates were infinite; they are left out of the se.",

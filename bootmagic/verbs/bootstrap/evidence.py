@@ -26,7 +26,7 @@ from bootmagic.verbs.bootstrap import panels
 from bootmagic.verbs.bootstrap.draw import draw
 from bootmagic.verbs.bootstrap.plan import Plan
 from bootmagic.verbs.bootstrap.procedure import Procedure
-from bootmagic.verbs.bootstrap.row_checks import RowChecks
+from bootmagic.verbs.bootstrap.row_checks import RowChecks, erratic_ses
 from bootmagic.verbs.data_checks import lone_units, too_little_data
 from bootmagic.verbs.findings import Cell, Columns, Exhibits, cells_of, joined, where_any
 from bootmagic.verbs.replicate_notes import failures
@@ -130,6 +130,8 @@ class Gather:
         little = too_little_data(problem, level, exact)
         found.notes = [*drawn.notes, *found.notes, *little]
         found.notes += problem.in_each_group(plan.procedure.scheme.notes())
+        if plan.inner:
+            found.notes += erratic_ses(plan, found.cells, ~drawn.replicates.constant)
         if not plan.can.series:
             found.notes += serial_dependence(problem)
         if not plan.trusts_model:

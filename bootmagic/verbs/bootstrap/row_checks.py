@@ -36,6 +36,23 @@ _IN_SPELLS = 2  # both a skewness, and the factor that dependence puts on the va
 _FEW_SPANS = 5  # independent values that a series is worth
 
 
+def erratic_ses(plan: Plan, cells: Sequence[Cell], among: Array | bool = True) -> list[GroupNote]:
+    """Where a kind of quantile is studentized all the same."""
+    if not plan.inner or plan.can.new_values or Ingredient.SE not in plan.needed:
+        return []
+    traits = (Traits.of_node(term.statistic.node) for term in plan.problem.terms)
+    erratic = np.ravel([shapes.has_erratic_se(plan.problem, own) for own in traits], "F")
+    return noted(
+        cells,
+        among & erratic & plan.needed[Ingredient.SE],
+        "not_smooth",
+        lambda name, _: (
+            f"The se of {name} within a resample rests on a few rows, so studentizing by it "
+            "overstates the evidence. The default method, without ci=, se= or inner=, does better."
+        ),
+    )
+
+
 class RowChecks:
     def __init__(self, plan: Plan, jackknife: Jackknife, cells: Sequence[Cell]) -> None:
         self._plan, self._problem = plan, plan.problem

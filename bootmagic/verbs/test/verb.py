@@ -16,6 +16,7 @@ from bootmagic.statistics.graph.traits import Traits
 from bootmagic.verbs.bootstrap.draw import replicates_of
 from bootmagic.verbs.bootstrap.plan import Plan
 from bootmagic.verbs.bootstrap.procedure import Procedure
+from bootmagic.verbs.bootstrap.row_checks import erratic_ses
 from bootmagic.verbs.bootstrap.verb import Bootstrap
 from bootmagic.verbs.data_checks import lone_units, too_little_data
 from bootmagic.verbs.declaration import Verb, verb
@@ -124,6 +125,8 @@ class _Bootstrapping(Testing):
         if not (plan and plan.trusts_model) and self.imposed is not Imposed.POOLED:
             yield from lone_units(problem)
         yield from problem.in_each_group(plan.procedure.scheme.notes() if plan else ())
+        if plan and isinstance(null, Studentized):
+            yield from erratic_ses(plan, found.cells)
         if plan and plan.can.blurs:
             yield from blurred(found.cells, replicates_of(plan, output))
         if (extreme := Traits.of(problem).extreme) and not isinstance(null, Simulated):

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy import stats
-from support import row, run
+from support import codes, row, run
 
 
 @pytest.mark.parametrize("under", [280, 290, 300, 315])
@@ -46,3 +46,10 @@ def test_other_terms_and_groups_are_tested_as_if_alone(rng):
     together = run(f"test {', '.join(terms)} by=g null=0.9 B=3999", x=x, g=g).table
     alone = [row(f"test {t} null=0.9 B=3999", x=x[g == k]).p_value for k in (0, 1) for t in terms]
     assert list(together.p_value) == pytest.approx(alone, abs=0.07)
+
+
+@pytest.mark.parametrize(("verb", "option"), [("test", "inner=10"), ("bootstrap", "ci=t inner=10")])
+def test_studentizing_on_request_gets_a_note(verb, option, rng):
+    names = dict(zip("xy", rng.normal(size=(2, 40)), strict=True))
+    assert "not_smooth" in codes(f"{verb} quantreg(y ~ x) B=39 {option}", **names)
+    assert "not_smooth" not in codes(f"{verb} quantreg(y ~ x) B=39", **names)
