@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 from numpy.random import Generator
@@ -114,10 +113,8 @@ class _Resampled(_FromResiduals):
         return source.rebuild(parents, errors * take_each(scale, picks), picks)
 
     def _centred(self, residuals: Array) -> Array:
-        share = self.source.share
-        centre = np.mean if share is None else partial(np.quantile, q=share)
         for group in self.sample.design.stratum_units:
-            residuals[:, group] -= centre(residuals[:, group], axis=1, keepdims=True)
+            residuals[:, group] -= self.source.centre(residuals[:, group])
         return residuals
 
     def scores(self) -> list[Scores] | None:

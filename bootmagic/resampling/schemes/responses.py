@@ -57,12 +57,18 @@ def generating_model(problem: Problem, index: int) -> Regression | Autoregressio
 class _Generator:
     """A model that splits data into fitted values and residuals, and builds data from errors."""
 
-    share: float | None = None  # of the errors that lie below 0; None where their mean is 0
+    share: float | None = None  # the quantile of the errors that it fits; None for their mean
 
     def __init__(self, problem: Problem, index: int, model: Node) -> None:
         self.problem, self._index = problem, index
         self.response = model.args[0]
         self._check_response_is_replaceable()
+
+    def centre(self, residuals: Array) -> Array | float:
+        """What a fit to these as errors would take for its own."""
+        if self.share is None:
+            return residuals.mean(axis=1, keepdims=True)
+        return np.quantile(residuals, self.share, axis=1, keepdims=True)
 
     def run(self, parents: Draw) -> Evaluation:
         if not parents.values:
@@ -100,6 +106,10 @@ class Regression(_Generator):
         if not np.isfinite(self.split(Draw())[0]).all():
             cause = next(iter(problem.original.value(fit).failures), "it has no finite values")
             raise BootError(f"The generating model failed: {cause}.", fit.span)
+
+    def centre(self, residuals: Array) -> Array | float:
+        # lms fits the middle of the densest half, which in its own residuals is 0 already.
+        return 0.0 if self.fit.kind.name == "lms" else super().centre(residuals)
 
     @cached_property
     def leverage(self) -> Array | None:

@@ -21,10 +21,11 @@ def test_the_normal_model_gives_the_textbook_standard_error(rng):
     assert found.se == pytest.approx(np.sqrt(0.09 / 1000) / 0.1755, rel=0.2)
 
 
-def test_outliers_do_not_drag_the_responses_of_lms(rng):
+def test_outliers_and_skew_do_not_drag_the_responses_of_lms(rng):
     x, noise = rng.normal(size=(2, 30))
-    y = noise + 20 * (np.arange(30) < 6)
-    assert abs(row("bootstrap lms(y ~ x) scheme=residual B=49", x=x, y=y).bias) < 1
+    for y in (noise + 20 * (np.arange(30) < 6), np.exp(noise)):
+        found = row("bootstrap lms(y ~ x) scheme=residual B=99", x=x, y=y)
+        assert abs(found.bias) < found.se
 
 
 def test_signs_suit_only_a_median_and_hardly_that(rng):
