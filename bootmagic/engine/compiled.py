@@ -50,8 +50,9 @@ def draw_below(rng: Generator, limit: int, count: int) -> Array:
 def count_uniform(rng: Generator, members: Array, draws: int, counts: Array) -> None:
     if not _takes_half_words(rng, members.shape[1]):
         return kernels.count_uniform(rng, members, draws, counts)
+    each = kernels.digits_for(members.shape[1], draws)
     with _borrowed(rng) as stored:
-        return _count_uniform(stored, members, draws, counts)
+        return _count_uniform(stored, members, draws, each, counts)
 
 
 def _takes_half_words(rng: Generator, limit: int) -> bool:
@@ -129,14 +130,19 @@ def _draw_into(source: _Source, limit: uint64, drawn: Array) -> _Source:
 
 
 @_kernel
-def _count_uniform(stored: Array, members: Array, draws: int, counts: Array) -> None:
-    source, drawn = _load(stored), np.empty(len(members) * draws, np.uint32)
-    for resample in range(len(counts)):
-        source, own = _draw_into(source, uint64(members.shape[1]), drawn), counts[resample]
+def _count_uniform(stored: Array, members: Array, draws: int, each: int, counts: Array) -> None:
+    (state, has_spare, spare), size = _load(stored), uint64(members.shape[1])
+    (limit, rejected), units = _bound(members.shape[1] ** each), members.ravel().astype(np.uint32)
+    for own in counts:
         for stratum in range(len(members)):
-            for step in range(stratum * draws, (stratum + 1) * draws):
-                own[uint64(members[stratum, drawn[uint64(step)]])] += 1
-    _store(source, stored)
+            start, left = uint64(stratum) * size, draws
+            while left > 0:
+                word, state = _next_word(state, limit, rejected)
+                for _ in range(min(left, each)):
+                    own[units[start + _high_product(word, size)]] += 1
+                    word *= size
+                left -= each
+    _store((state, has_spare, spare), stored)
 
 
 @_kernel
@@ -161,7 +167,7 @@ def _high_product(context: Any, first: Any, second: Any) -> Any:
 
 @_kernel
 def _bound(product: int) -> tuple[uint64, uint64]:
-    """The limit that `kernels._draw_fours` draws below, and 2⁶⁴ modulo it."""
+    """The limit that `kernels._draw_digits` draws below, and 2⁶⁴ modulo it."""
     limit = uint64(product * (kernels.WHOLE_WORD // product + 1))
     return limit, (uint64(0) - limit) % limit
 

@@ -74,17 +74,21 @@ def add_drawn(units: Array, lengths: Array, values: Array, sums: Array) -> None:
         sums[filled, column] += np.add.reduceat(row.take(units, mode="wrap"), starts)
 
 
-def _draw_fours(rng: Generator, base: int, shape: tuple[int, int]) -> Array:
-    """Rows of uniform whole numbers below `base`, four for each of `shape`'s 64-bit words: they are
-    the digits of one draw. A last digit, which is dropped, makes NumPy take a whole word for it.
+def _draw_digits(rng: Generator, base: int, each: int, shape: tuple[int, int]) -> Array:
+    """(each, *shape): uniform whole numbers below `base`, which are the digits of one draw for each
+    64-bit word. A last digit, which is dropped, makes NumPy take a whole word for it.
     """
-    dropped, digits = WHOLE_WORD // base**4 + 1, np.empty((*shape, 4), np.int64)
-    rest = rng.integers(base**4 * dropped, size=shape) // dropped
-    for place in (3, 2, 1):
-        quotient = rest // base
-        digits[:, :, place], rest = rest - quotient * base, quotient
-    digits[:, :, 0] = rest
-    return digits.reshape(shape[0], -1)
+    dropped, digits = WHOLE_WORD // base**each + 1, np.empty((each, *shape), np.int64)
+    np.floor_divide(rng.integers(base**each * dropped, size=shape), dropped, out=digits[-1])
+    for place in range(each - 1, 0, -1):
+        np.floor_divide(digits[place], base, out=digits[place - 1])
+        digits[place] -= digits[place - 1] * base
+    return digits
+
+
+def digits_for(base: int, draws: int) -> int:
+    """How many of these draws a word gives. With 8 bits to spare, few words are rejected."""
+    return max(1, min(draws, 56 // base.bit_length()))
 
 
 def spans(edges: Array, wanted: Array | list[bool]) -> Array:
@@ -102,7 +106,8 @@ def paired_sums(seeds: Array, values: Array, spans: Array, sums: Array) -> None:
         rng, units, own = seeded(seeds[place]), stop - start, values[:, start:stop]
         words = -(-units // 8)
         for part in slices(sums.shape[2], BATCH_ELEMENTS // 4 // words):
-            pairs = _draw_fours(rng, units * units, (part.stop - part.start, words))
+            pairs = _draw_digits(rng, units * units, 4, (part.stop - part.start, words))
+            pairs = np.stack(list(pairs), axis=2).reshape(-1, 4 * words)
             sums[:, place, part] = _over_pairs(own, pairs[:, : units // 2])
             if units % 2:
                 sums[:, place, part] += own[:, pairs[:, units // 2] // units]
@@ -121,11 +126,14 @@ def _over_pairs(values: Array, pairs: Array) -> Any:
 def count_uniform(rng: Generator, members: Array, draws: int, counts: Array) -> None:
     """Fill `counts` (resamples, units) from `draws` in each stratum, a row of `members`."""
     strata, size = members.shape
+    each = digits_for(size, draws)
+    words = -(-draws // each)
     for part in slices(len(counts), BATCH_ELEMENTS // members.size):
         batch = part.stop - part.start
-        drawn = rng.integers(size, size=(batch * strata, draws))
-        drawn += np.arange(0, batch * members.size, size)[:, None]
-        found = np.bincount(drawn.ravel(), minlength=batch * members.size).astype(np.uint8)
+        drawn, end = _draw_digits(rng, size, each, (batch * strata, words)), batch * members.size
+        drawn += np.arange(0, end, size).repeat(words).reshape(drawn.shape[1:])
+        drawn[draws % each or each :, :, -1:] = end  # the last word's spare digits
+        found = np.bincount(drawn.ravel(), minlength=end)[:end].astype(np.uint8)
         for own, row in zip(counts[part], found.reshape(batch, -1), strict=True):
             own[members.ravel()] = row
 

@@ -136,7 +136,9 @@ class Resampling:
 
 def _held(sample: Sample, draw: Draw) -> Array:
     columns = (draw.linear.state if draw.linear else _unit_counts(sample, draw)).T
-    return columns.reshape(len(columns), len(sample.design.groups), -1).sum(axis=2).T
+    kind = np.uint32 if columns.dtype == np.uint8 else None  # twice as quick as 64 bits
+    totals = columns.reshape(len(columns), len(sample.design.groups), -1).sum(axis=2, dtype=kind)
+    return totals.T.astype(float)
 
 
 def _unit_counts(sample: Sample, draw: Draw) -> Array:

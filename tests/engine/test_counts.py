@@ -55,7 +55,7 @@ def test_every_subset_is_equally_likely(rng, chosen):
 
 @pytest.mark.parametrize("base", [2, 7, 10_000])
 def test_the_digits_of_a_word_are_uniform_and_independent(rng, base):
-    drawn = kernels._draw_fours(rng, base, (200_000, 1))
+    drawn = kernels._draw_digits(rng, base, 4, (200_000, 1))[:, :, 0].T
     assert (drawn.min(axis=0) == 0).all() and (drawn.max(axis=0) + 1 == base).all()
     cells = (drawn % 10) @ 10 ** np.arange(4)
     assert len(set(cells)) == min(base, 10) ** 4
@@ -135,6 +135,18 @@ def test_counts_as_bytes_are_multinomial(rng, units):
 def test_compiled_subsets_take_the_same_bits_as_their_twins(rng, monkeypatch, units, chosen):
     assert (counts.random_subsets(rng, 37, units, chosen).sum(axis=1) == chosen).all()
     assert _twins_agree(monkeypatch, lambda r: counts.random_subsets(r, 37, units, chosen))
+
+
+@pytest.mark.parametrize("fewer", [0, 1])
+@pytest.mark.parametrize("size", [1, 2, 14, 15, 16, 37, 256, 70_000])
+def test_a_stratum_takes_as_many_words_as_its_draws_need(rng, monkeypatch, size, fewer):
+    strata, resamples = [rng.permutation(2 * size).reshape(2, size)], max(200_000 // size, 4)
+    drawn = counts.stratified_counts(rng, resamples, strata, fewer)[:, strata[0]].astype(int)
+    assert (drawn.sum(axis=2) == size - fewer).all()
+    assert drawn.var() == pytest.approx((size - fewer) * (size - 1) / size**2, abs=0.02)
+    if size > 1:
+        assert stats.chisquare(drawn.sum(axis=(0, 1))).pvalue > 1e-4
+    assert _twins_agree(monkeypatch, lambda r: counts.stratified_counts(r, 3, strata, fewer))
 
 
 def test_stratified_counts_are_multinomial_within_each_stratum(rng, monkeypatch):
