@@ -154,13 +154,17 @@ def test_two_samples_are_studentized_by_delongs_standard_error():
     assert result.details["observed"].iloc[0] == pytest.approx(signs.mean() / variance**0.5)
 
 
-@pytest.mark.parametrize("at", [1, 4, 7.5])
-def test_survival_is_studentized_by_greenwoods_standard_error(at):
-    result = run(f"test km(tied, y, at={at}) data=d null=0.5 B=19", d=D)
+@pytest.mark.parametrize(
+    ("at", "option", "default"),
+    [(0, "se=delta", "exact"), (1, "", "expanded"), (4, "", "expanded"), (7.5, "", "expanded")],
+)
+def test_survival_is_studentized_by_greenwoods_standard_error(at, option, default):
+    """At 0 there are few events, which are studentized only on request."""
+    result = run(f"test km(tied, y, at={at}) data=d null=0.5 B=19 {option}", d=D)
     deaths, at_risk = np.array(
         [[(D.y & (D.tied == t)).sum(), (D.tied >= t).sum()] for t in range(int(at) + 1)]
     ).T
     survival = np.prod(1 - deaths / at_risk)
     se = survival * np.sqrt(np.sum(deaths / at_risk / (at_risk - deaths)))
     assert result.details["observed"].iloc[0] == pytest.approx((survival - 0.5) / se)
-    assert run(f"bootstrap km(tied, y, at={at}) data=d B=99", d=D).table.method[0] == "expanded"
+    assert run(f"bootstrap km(tied, y, at={at}) data=d B=99", d=D).table.method[0] == default
