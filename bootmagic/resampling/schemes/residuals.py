@@ -113,8 +113,9 @@ class _Resampled(_FromResiduals):
         return source.rebuild(parents, errors * take_each(scale, picks), picks)
 
     def _centred(self, residuals: Array) -> Array:
+        assert isinstance(self.source, Regression)
         for group in self.sample.design.stratum_units:
-            residuals[:, group] -= self.source.centre(residuals[:, group])
+            residuals[:, group] -= self.source.model.centre(residuals[:, group])
         return residuals
 
     def scores(self) -> list[Scores] | None:

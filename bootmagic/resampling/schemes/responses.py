@@ -57,18 +57,12 @@ def generating_model(problem: Problem, index: int) -> Regression | Autoregressio
 class _Generator:
     """A model that splits data into fitted values and residuals, and builds data from errors."""
 
-    share: float | None = None  # the quantile of the errors that it fits; None for their mean
+    share: float | None = None  # as a `Model` has it
 
     def __init__(self, problem: Problem, index: int, model: Node) -> None:
         self.problem, self._index = problem, index
         self.response = model.args[0]
         self._check_response_is_replaceable()
-
-    def centre(self, residuals: Array) -> Array | float:
-        """What a fit to these as errors would take for its own."""
-        if self.share is None:
-            return residuals.mean(axis=1, keepdims=True)
-        return np.quantile(residuals, self.share, axis=1, keepdims=True)
 
     def run(self, parents: Draw) -> Evaluation:
         if not parents.values:
@@ -102,14 +96,10 @@ class Regression(_Generator):
         super().__init__(problem, index, fit)
         self.fit, self.model = fit, fit.model(problem.original)
         self.cases: ModelData = fit.cases(problem.original)
-        self.share = {"quantreg": fit.parameters.get("q"), "lms": 0.5}.get(fit.kind.name)
+        self.share = self.model.share
         if not np.isfinite(self.split(Draw())[0]).all():
             cause = next(iter(problem.original.value(fit).failures), "it has no finite values")
             raise BootError(f"The generating model failed: {cause}.", fit.span)
-
-    def centre(self, residuals: Array) -> Array | float:
-        # lms fits the middle of the densest half, which in its own residuals is 0 already.
-        return 0.0 if self.fit.kind.name == "lms" else super().centre(residuals)
 
     @cached_property
     def leverage(self) -> Array | None:

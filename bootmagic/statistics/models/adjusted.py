@@ -36,7 +36,7 @@ class Adjusted(Model):
             self.plain_cases(original), replace(layout, columns=columns, offsets=()), **parameters
         )
         self.names, self.classes = self.plain.names, self.plain.classes
-        self.centred = self.plain.centred
+        self.centred, self.share = self.plain.centred, self.plain.share
 
     @property
     def parameter_count(self) -> int:
@@ -77,6 +77,9 @@ class Adjusted(Model):
     def influence(self, cases: ModelData, fitted: Fitted) -> Array:
         influence = self.plain.influence(self.plain_cases(cases), _plain(fitted))
         return influence * _own_weights(cases)[:, :, None]
+
+    def centre(self, residuals: Array) -> Array | float:
+        return self.plain.centre(residuals)
 
     def squares(self, cases: ModelData, fitted: Fitted) -> Array:
         plain = self.plain_cases(cases)

@@ -130,6 +130,7 @@ class Model:
 
     names: tuple[str, ...] = ()  # of its coefficients
     classes: Array | None = None  # the response's values, if it classifies
+    share: float | None = None  # the quantile of normal errors that it fits; None for their mean
     centred = True  # whether r2 measures variation about the mean
 
     def __init__(self, original: ModelData, layout: ModelNames, **parameters: Any) -> None:
@@ -183,6 +184,10 @@ class Model:
     def residuals(self, cases: ModelData, fitted: Fitted) -> Array:
         """The response less its fitted value: (batch, rows)."""
         return cases.y - fitted.predict(cases.x)
+
+    def centre(self, residuals: Array) -> Array | float:
+        """What a fit would find in each row of its own residuals, if they were the errors."""
+        return residuals.mean(axis=1, keepdims=True)
 
     def squares(self, cases: ModelData, fitted: Fitted) -> Array:
         """Each row's squared residual and squared deviation: (batch, rows, 2)."""

@@ -55,6 +55,7 @@ class LeastMedianOfSquares(LinearPredictor):
     example = 'bootstrap lms(log(survival) ~ 0 + dose) data="cell" scheme=residual scale=dose B=499'
     costly = True
     fractional = False
+    share = 0.5
 
     def __init__(self, original: ModelData, layout: ModelNames) -> None:
         super().__init__(original, layout)
@@ -66,6 +67,10 @@ class LeastMedianOfSquares(LinearPredictor):
         self._exact = comb(len(self._q), len(self.names) + 1) <= _EXACT_SUBSETS
         y = original.one(0)[1]
         self._rounding = 1e-9 * middle(abs(y - middle(y))) + 1e-13 * middle(abs(y))
+
+    def centre(self, residuals: Array) -> float:
+        """It fits the middle of the densest half, which is 0 already."""
+        return 0.0
 
     def _subsets(self, rows: int) -> Array:
         size = len(self.names) + 1
@@ -154,12 +159,16 @@ class QuantileRegression(LinearPredictor):
     name = "quantreg"
     example = 'bootstrap quantreg(improvement ~ compliance, 0.5) data="cholesterol" B=999'
     parameters = (Parameter("q", _shares, 0.5),)
+    share: float
 
     def __init__(self, original: ModelData, layout: ModelNames, q: float) -> None:
         if isinstance(q, tuple):
             raise BootError("Here quantreg takes one q.")
         super().__init__(original, layout)
-        self._share, self._data = q, original
+        self.share, self._data = q, original
+
+    def centre(self, residuals: Array) -> Array:
+        return np.quantile(residuals, self.share, axis=1, keepdims=True)
 
     @cached_property
     def _nearest(self) -> tuple[Array, Array]:
@@ -212,7 +221,7 @@ class QuantileRegression(LinearPredictor):
         rest = cases.y - algebra.combine(q, start)
         scale = np.sum(weights * abs(rest), axis=1, keepdims=True) / weights.sum(1, keepdims=True)
         rest = rest / np.where(scale > 0, scale, 1)
-        return start + scale * _interior_point(q, rest, weights, self._share)
+        return start + scale * _interior_point(q, rest, weights, self.share)
 
 
 def _interior_point(x: Array, y: Array, weights: Array, share: float) -> Array:
