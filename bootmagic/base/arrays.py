@@ -60,11 +60,6 @@ def take_each(values: Array, positions: Array) -> Array:
     return values[np.arange(len(values))[:, None], positions]
 
 
-def row_products(first: Array, second: Array) -> Array:
-    """The dot product of each row of one array with that of the other."""
-    return (first[:, None] @ second[:, :, None])[:, 0, 0]
-
-
 def slices(total: int, size: int) -> list[slice]:
     """Consecutive slices of at most `size` that cover 0 … total − 1."""
     size = max(1, size)

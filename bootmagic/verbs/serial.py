@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bootmagic.base.arrays import Array, row_products, take_each
+from bootmagic.base.arrays import Array, take_each
 from bootmagic.base.errors import BootError
 from bootmagic.base.notes import GroupNote, Note
 from bootmagic.inference.normal import norm_ppf
@@ -14,6 +14,7 @@ from bootmagic.statistics.graph.fits import Fit
 from bootmagic.statistics.graph.nodes import Aggregate, Frame, unfiltered
 from bootmagic.statistics.graph.problem import Problem
 from bootmagic.statistics.graph.sample import Sample
+from bootmagic.statistics.ranking import weighted_sum
 
 SERIES_ROWS = 5000  # that are looked at
 _FEWEST_ROWS = 20
@@ -80,14 +81,14 @@ def _lagged(series: Array) -> tuple[Array, Array]:
     spreads, and as a factor on the variance of the sum.
     """
     kept = series != 0
-    reach = 2 * np.sqrt(row_products(series, series) / kept.sum(axis=1))[:, None]
+    reach = 2 * np.sqrt(weighted_sum(series, series) / kept.sum(axis=1, keepdims=True))
     tame = _centred(np.minimum(np.maximum(series, -reach), reach), kept, None)
     lags = min(15, int(math.sqrt(series.shape[1]) / 1.5))
     running = np.zeros((len(tame), lags + 1 + tame.shape[1]))
     np.cumsum(tame, axis=1, out=running[:, lags + 1 :])
     products = tame * (running[:, lags:-1] - running[:, : -lags - 1])
-    total, spread = products.sum(axis=1), np.sqrt(row_products(products, products))
-    return total / spread, 1 + 2 * total / row_products(tame, tame)
+    total, spread = products.sum(axis=1), np.sqrt(weighted_sum(products, products)[:, 0])
+    return total / spread, 1 + 2 * total / weighted_sum(tame, tame)[:, 0]
 
 
 def _dependent_groups(
@@ -146,7 +147,7 @@ def _centred(values: Array, kept: Array, strata: Array | None) -> Array:
 
 
 def _lag_one(series: Array) -> Array:
-    return row_products(series[:, 1:], series[:, :-1]) / row_products(series, series)
+    return (weighted_sum(series[:, 1:], series[:, :-1]) / weighted_sum(series, series))[:, 0]
 
 
 def _is_ranked(series: Array) -> bool:

@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 
 from bootmagic.base.notes import Note
+from bootmagic.resampling.study.pairing import columns_of
 from bootmagic.statistics.data.sources import Sources
-from bootmagic.statistics.graph.nodes import Column, Filter, Node, walk
+from bootmagic.statistics.graph.nodes import Filter, Node, walk
 from bootmagic.statistics.graph.problem import Statistic
 
 OF_MISSING = {
@@ -15,8 +16,7 @@ OF_MISSING = {
 
 
 def has_missing(node: Node, sources: Sources) -> bool:
-    columns = (own for own in walk([node]) if isinstance(own, Column))
-    return any(sources.origins[column].values.missing is not None for column in columns)
+    return any(sources.origins[column].values.missing is not None for column in columns_of([node]))
 
 
 def too_late(what: str) -> str:

@@ -8,8 +8,8 @@ from bootmagic.base.arrays import Array
 from bootmagic.statistics.graph.nodes import Aggregate, binary_rows, condition_of
 from bootmagic.statistics.graph.problem import Evaluation, Problem
 from bootmagic.statistics.graph.summary import Summary
+from bootmagic.statistics.graph.survival import Survival
 from bootmagic.statistics.graph.traits import Traits
-from bootmagic.statistics.survival import effective_trials
 
 
 def smallest_sample(problem: Problem, traits: Traits) -> Array:
@@ -33,9 +33,7 @@ def support_of(run: Evaluation, aggregate: Aggregate) -> Array:
     if location and not {0, 1}.isdisjoint(values[:, 0].tolist()):  # it is quick to rule most out
         ones = np.sum(values if weights is None else values * weights, axis=1)
         support[1:] = np.where(binary_rows(values), [ones, support[0] - ones], np.nan)
-    if isinstance(aggregate, Summary) and (times := aggregate.parameters.get("at")):
-        time, event = (run.rows(arg)[0] for arg in aggregate.args)
-        trials = np.hstack([effective_trials(time, event, at) for at in times])
-        shares = run.value(aggregate)
+    if isinstance(aggregate, Survival) and aggregate.parameters.get("at"):
+        shares, trials = run.value(aggregate), aggregate.trials(run)
         support[1:] = np.round([shares * trials, (1 - shares) * trials]).min(axis=2)
     return support

@@ -12,6 +12,7 @@ from bootmagic.base.errors import BootError
 from bootmagic.statistics.graph.nodes import Node, unfiltered
 from bootmagic.statistics.graph.problem import Evaluation
 from bootmagic.statistics.graph.summary import Summary
+from bootmagic.statistics.survival import effective_trials
 
 _MOST_STEPS = 50
 _FEW = 5
@@ -25,6 +26,11 @@ class Survival(Summary):
     def along(self) -> tuple[str, Node] | None:
         time = unfiltered(self.args[0])
         return (time.span.text, time) if self.parameters.get("at", ()) is None else None
+
+    def trials(self, original: Evaluation) -> Array:
+        """The effective number at each time of at=."""
+        time, event = (original.rows(arg)[0] for arg in self.args)
+        return np.hstack([effective_trials(time, event, at) for at in self.parameters["at"]])
 
     def _observed(self, original: Evaluation) -> tuple[Array, Array]:
         time, event = self._inputs(original)[0]

@@ -19,7 +19,7 @@ from bootmagic.statistics.graph.support import smallest_sample, support_of
 from bootmagic.statistics.graph.traits import Traits, is_location
 from bootmagic.verbs.bootstrap import shapes
 from bootmagic.verbs.bootstrap.procedure import Procedure
-from bootmagic.verbs.bootstrap.rates import rates_of, with_few_events
+from bootmagic.verbs.bootstrap.rates import few_events, rates_of
 
 LARGE_SAMPLE = 1000
 _AFFORDABLE = 5000  # units × terms, up to which studentizing every resample is quick
@@ -98,9 +98,8 @@ def _rules(
     corrected = "bca" if can.acceleration else "percentile"
     widened = "expanded" if by_units else corrected
     if by_units and (rates := rates_of(problem, node)) is not None:
-        yield _Rule(
-            with_few_events(problem, node), rates.method, "an outcome is too rare to resample"
-        )
+        rare = np.asarray(few_events(problem, node).any(axis=1))  # its terms share one method
+        yield _Rule(rare, rates.method, "an outcome is too rare to resample")
     for holds, reason in _without_a_pivot(
         problem, traits, can.acceleration == "scores", sufficient
     ):

@@ -130,8 +130,7 @@ class Gather:
         little = too_little_data(problem, level, exact)
         found.notes = [*drawn.notes, *found.notes, *little]
         found.notes += problem.in_each_group(plan.procedure.scheme.notes())
-        if plan.inner:
-            found.notes += erratic_ses(plan, found.cells, ~drawn.replicates.constant)
+        found.notes += erratic_ses(plan, found.cells, ~drawn.replicates.constant)
         if not plan.can.series:
             found.notes += serial_dependence(problem)
         if not plan.trusts_model:

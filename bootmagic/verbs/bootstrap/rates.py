@@ -27,7 +27,6 @@ from bootmagic.statistics.graph.problem import Evaluation, Problem
 from bootmagic.statistics.graph.summary import statistic_name
 from bootmagic.statistics.graph.survival import Survival
 from bootmagic.statistics.graph.traits import Traits
-from bootmagic.statistics.survival import effective_trials
 from bootmagic.verbs.exhibits import terms_of
 
 FEW_EVENTS = 15  # of the rarer outcome, below which ci=auto does not resample a rate
@@ -86,11 +85,6 @@ def few_events(problem: Problem, root: Node) -> Array:
         return np.zeros((len(problem.groups), problem.original.value(root).shape[1]), bool)
     # Effective counts are whole but for rounding where nothing is censored.
     return np.minimum(rates.events, rates.trials - rates.events).min(axis=0) < FEW_EVENTS - 1e-6
-
-
-def with_few_events(problem: Problem, root: Node) -> Array:
-    """The groups in which that holds of some term."""
-    return np.asarray(few_events(problem, root).any(axis=1))
 
 
 def require_rates(problem: Problem, method: str) -> None:
@@ -185,8 +179,7 @@ class _Counts(NamedTuple):
 
 def _counts(run: Evaluation, leaf: Aggregate) -> _Counts:
     if isinstance(leaf, Survival):
-        time, event = (run.rows(arg)[0] for arg in leaf.args)
-        trials = np.hstack([effective_trials(time, event, at) for at in leaf.parameters["at"]])
+        trials, time = leaf.trials(run), run.rows(leaf.args[0])[0]
         return _Counts(run.value(leaf) * trials, trials, time.weights_or_ones)
     x, weights = _outcomes(run, leaf)
     events = np.where(binary_rows(np.where(weights > 0, x, 0)), np.sum(x * weights, axis=1), np.nan)
